@@ -1,0 +1,1 @@
+"""Probe observations, and readers for users' files."""

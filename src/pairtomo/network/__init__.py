@@ -1,0 +1,23 @@
+"""What is probed: arrival laws, queues and links, probe plans and load schedules."""
+
+from pairtomo.network.arrivals import Arrivals
+from pairtomo.network.delays import Delay, Fork
+from pairtomo.network.parameters import Parameter, parameters, truth_at, unknowns
+from pairtomo.network.probes import Link, Probes
+from pairtomo.network.topology import Network, NetworkLike, Queue, load_network
+
+__all__ = [
+    "Arrivals",
+    "Delay",
+    "Fork",
+    "Link",
+    "Network",
+    "NetworkLike",
+    "Parameter",
+    "Probes",
+    "Queue",
+    "load_network",
+    "parameters",
+    "truth_at",
+    "unknowns",
+]

@@ -1,0 +1,73 @@
+"""The continuous parameters of a network (the paper's Λ), and which of them are unknown."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pairtomo.arrays import Floats
+from pairtomo.errors import InputError
+from pairtomo.network.arrivals import SHAPE_RANGES
+from pairtomo.network.schedule import Knots, load_at
+from pairtomo.network.topology import Network
+
+MAX_LOAD = 0.99
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """A load, the shape of an arrival law, or the α of a light link."""
+
+    queue: str
+    kind: str
+    low: float
+    high: float
+    truth: float | Knots | None
+    unknown: bool
+
+    @property
+    def name(self) -> str:
+        """`q1` for a load, and for example `q1.burstiness` for the others."""
+        return self.queue if self.kind == "load" else f"{self.queue}.{self.kind}"
+
+    @property
+    def coordinate(self) -> str:
+        """Its axis in a grid file, such as `lambda_q1`."""
+        return f"{'lambda' if self.kind == 'load' else self.kind}_{self.queue}"
+
+    def require_truth(self) -> float | Knots:
+        if self.truth is None:
+            raise InputError(f"queues.{self.queue}: no `{self.kind}` is given, and this needs it")
+        return self.truth
+
+    def constant(self) -> float:
+        truth = self.require_truth()
+        if isinstance(truth, tuple):
+            raise InputError(f"queues.{self.queue}.load: this needs one load, not a schedule")
+        return truth
+
+
+def parameters(network: Network) -> list[Parameter]:
+    """Every parameter, known or not, in file order."""
+    found = []
+    for name, queue in network.queues.items():
+        found.append(Parameter(name, "load", 0.0, MAX_LOAD, queue.true_load, not queue.fixed))
+        law = queue.arrivals
+        if kind := law.shape_name:
+            found.append(Parameter(name, kind, *SHAPE_RANGES[kind], law.shape, law.estimate))
+        for kind, delay in (("alpha", queue.delay), ("exit_alpha", queue.exit_delay)):
+            if delay and delay.law == "light":
+                found.append(Parameter(name, kind, 0.0, 1.0, delay.alpha, delay.estimate))
+    return found
+
+
+def unknowns(network: Network) -> list[Parameter]:
+    """The parameters that estimators look for."""
+    found = [parameter for parameter in parameters(network) if parameter.unknown]
+    if not found:
+        raise InputError("every queue has `fixed: true`, so there is nothing to estimate")
+    return found
+
+
+def truth_at(network: Network, fractions: Floats) -> Floats:
+    """The true unknowns at these fractions of the run: one row a time."""
+    return np.stack([load_at(p.require_truth(), fractions) for p in unknowns(network)], axis=-1)

@@ -1,0 +1,193 @@
+"""A tree of queues with its probe plan. A path is a tree with one leaf."""
+
+import os
+from collections.abc import Mapping, Sequence
+from typing import Annotated, Any, Self
+
+from pydantic import Field, model_validator
+
+from pairtomo.errors import InputError
+from pairtomo.network.arrivals import COMPOUND_POISSON, Arrivals
+from pairtomo.network.delays import Delay, Fork
+from pairtomo.network.probes import Link, Probes, Rate
+from pairtomo.network.schedule import Knots, LoadOrSchedule, knots_of
+from pairtomo.schema import Name, Positive, Probability, Schema, validated
+from pairtomo.yamlfile import read_yaml
+
+MOST_QUEUES = 127
+RESERVED_NAMES = ("pair", "slot", "separation", "block")
+
+
+class Queue(Schema):
+    """One link's queue."""
+
+    after: Name | None = None
+    """The queue that feeds this one. The root has none; leaves are observed."""
+    load: LoadOrSchedule | None = None
+    """Mean cross traffic over capacity (λ), or a schedule `[[fraction of the run, load], ...]`."""
+    fixed: bool = False
+    """Estimators take `load` as known. Otherwise they ignore it."""
+    arrivals: Arrivals = Arrivals()
+    """The law of the cross traffic."""
+    delay: Delay | None = None
+    """A random transfer delay on the way into this queue."""
+    exit_delay: Delay | None = None
+    """A random transfer delay on the way out, before any fork or the receiver."""
+    fork: Fork | None = None
+    """A joint random delay on the ways to the queues after this one."""
+    loss: Annotated[Probability, Field(lt=1)] = 0.0
+    """The chance that a probe is lost as it leaves this queue, in simulation."""
+    speed: Annotated[Positive, Field(ge=0.05, le=20)] = 1.0
+    """Slotted links: this queue's slots in one slot of the root."""
+    rate: Rate | None = None
+    """Unslotted links: this queue's rate, where it is not the `link` block's."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        own = self.arrivals.own_load
+        if own is not None and isinstance(self.load, float) and abs(own - self.load) > 1e-6:
+            raise ValueError(f"load is {self.load:g} but the pmf has mean {own:g}; drop `load`")
+        if self.fixed and not isinstance(self.true_load, float):
+            raise ValueError("`fixed: true` needs a constant `load`")
+        return self
+
+    @property
+    def true_load(self) -> float | Knots | None:
+        return self.arrivals.own_load if self.load is None else self.load
+
+
+class Network(Schema):
+    """What is probed, and how."""
+
+    queues: Annotated[dict[Name, Queue], Field(min_length=1, max_length=MOST_QUEUES)]
+    """The queues, by name."""
+    probes: Probes = Probes()
+    """The probe plan."""
+    link: Link | None = None
+    """Makes the links unslotted. Files of timestamps need it."""
+
+    @classmethod
+    def path(cls, loads: Sequence[Any], **probes: Any) -> "Network":
+        """Poisson queues q1, q2, ... in series.
+
+        >>> Network.path([0.7, 0.4], separation=[1, 16]).leaves
+        ('q2',)
+        """
+        return cls.tree(loads, range(1, len(loads)), **probes)
+
+    @classmethod
+    def tree(cls, loads: Sequence[Any], after: Sequence[int], **probes: Any) -> "Network":
+        """Poisson queues q1, q2, ...; `after` numbers the queue that feeds each of q2, q3, ...
+
+        >>> Network.tree([0.4, 0.5, 0.6, 0.3], after=[1, 1, 2]).leaves
+        ('q3', 'q4')
+        """
+        parents = [None, *(f"q{number}" for number in after)]
+        queues = {
+            f"q{number}": {"after": parent, "load": load}
+            for number, (parent, load) in enumerate(zip(parents, loads, strict=True), start=1)
+        }
+        return validated(Network, {"queues": queues, "probes": probes}, "network")
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        self._check_names()
+        self._check_shape()
+        for name, queue in self.queues.items():
+            if queue.fork and sorted(queue.fork.branches) != sorted(self.children(name)):
+                after = ", ".join(self.children(name)) or "none"
+                raise ValueError(f"queues.{name}.fork: `branches` must be its followers ({after})")
+            if problem := self._link_conflict(queue):
+                raise ValueError(f"queues.{name}: {problem}")
+        return self
+
+    def _check_names(self) -> None:
+        folded = [name.casefold() for name in self.queues]
+        for name in self.queues:
+            if name.casefold() in RESERVED_NAMES:
+                raise ValueError(f"queues.{name}: that names a column of the data; rename it")
+            if folded.count(name.casefold()) > 1:
+                raise ValueError(f"queues.{name}: another queue differs only in letter case")
+
+    def _check_shape(self) -> None:
+        for name, queue in self.queues.items():
+            if queue.after is not None and queue.after not in self.queues:
+                known = ", ".join(self.queues)
+                raise ValueError(f"queues.{name}.after: no queue '{queue.after}'; use: {known}")
+        for name in self.queues:
+            trail = [name]
+            while (parent := self.queues[trail[-1]].after) is not None:
+                if parent in trail:
+                    cycle = " -> ".join([*trail[trail.index(parent) :], parent][::-1])
+                    raise ValueError(f"queues: `after` makes a cycle, {cycle}; it must be a tree")
+                trail.append(parent)
+        roots = [name for name, queue in self.queues.items() if queue.after is None]
+        if len(roots) > 1:
+            raise ValueError(f"queues: {', '.join(roots)} all lack `after`; a tree has one root")
+
+    def _link_conflict(self, queue: Queue) -> str | None:
+        if self.link is None:
+            if queue.rate is not None:
+                return "`rate` needs a `link:` block; on slotted links use `speed`"
+            if queue.after is None and queue.speed != 1:
+                return "`speed` is relative to the root, so the root's is 1"
+        elif queue.delay or queue.exit_delay or queue.fork or queue.speed != 1:
+            return "delays, `fork` and `speed` are for slotted links; drop them or `link:`"
+        elif queue.arrivals.law not in COMPOUND_POISSON:
+            return f"unslotted links take these arrival laws: {', '.join(COMPOUND_POISSON)}"
+        return None
+
+    @property
+    def root(self) -> str:
+        return next(name for name, queue in self.queues.items() if queue.after is None)
+
+    @property
+    def leaves(self) -> tuple[str, ...]:
+        """The observed queues, in file order."""
+        parents = {queue.after for queue in self.queues.values()}
+        return tuple(name for name in self.queues if name not in parents)
+
+    def children(self, name: str) -> tuple[str, ...]:
+        """The queues that `name` feeds, in the order of its fork if it has one."""
+        followers = [other for other, queue in self.queues.items() if queue.after == name]
+        fork = self.queues[name].fork
+        if fork and sorted(fork.branches) == sorted(followers):
+            return fork.branches
+        return tuple(followers)
+
+    def rate_of(self, name: str) -> float | None:
+        """A queue's rate in bit/s, on unslotted links."""
+        return self.link and (self.queues[name].rate or self.link.rate)
+
+    def probe_slots(self, name: str) -> float:
+        """How long a queue takes to send a probe, in the slots that its separations use."""
+        own = self.queues[name].rate
+        return self.link.rate / own if self.link and own else 1.0
+
+    def schedule(self, name: str) -> Knots:
+        """A queue's true load over the run."""
+        load = self.queues[name].true_load
+        if load is None:
+            raise InputError(f"queues.{name}: no `load` is given, and this needs the true loads")
+        return knots_of(load)
+
+    def with_probes(self, **changes: Any) -> "Network":
+        probes = validated(Probes, {**self.probes.model_dump(), **changes}, "probes")
+        return self.model_copy(update={"probes": probes})
+
+    def slotted(self) -> "Network":
+        """The same tree without its `link` block."""
+        queues = {name: q.model_copy(update={"rate": None}) for name, q in self.queues.items()}
+        return Network(queues=queues, probes=self.probes)
+
+
+NetworkLike = Network | Mapping[str, Any] | str | os.PathLike[str]
+
+
+def load_network(source: NetworkLike) -> Network:
+    """A network from a YAML file, or from a mapping of the same shape."""
+    if isinstance(source, Network):
+        return source
+    if isinstance(source, Mapping):
+        return validated(Network, dict(source), "network")
+    return validated(Network, read_yaml(source), str(source))

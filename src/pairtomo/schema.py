@@ -1,0 +1,147 @@
+"""Building blocks of the validated files: the base model, field types and readable errors."""
+
+import difflib
+import re
+from collections.abc import Callable, Iterator, Mapping
+from decimal import Decimal, InvalidOperation
+from typing import Annotated, Any, TypeVar, get_args
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
+
+from pairtomo.errors import InputError
+
+MOST_ERRORS_SHOWN = 4
+
+
+class Schema(BaseModel):
+    """A frozen mapping from a user's file, in which an unknown key is an error."""
+
+    model_config = ConfigDict(
+        extra="forbid", frozen=True, allow_inf_nan=False, use_attribute_docstrings=True
+    )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _name_unknown_keys(cls, given: Any) -> Any:
+        if given is None:  # `q1:` with nothing after it
+            return {}
+        for key in given if isinstance(given, Mapping) else ():
+            if key not in cls.model_fields:
+                close = difflib.get_close_matches(str(key), cls.model_fields, n=1)
+                known = ", ".join(cls.model_fields)
+                hint = f"did you mean '{close[0]}'?" if close else f"the keys here are {known}"
+                raise ValueError(f"unknown key '{key}'; {hint}")
+        return given
+
+
+def _whole(value: Any) -> Any:
+    """Accept 2e8, which YAML and the command line hand over as text."""
+    value = _number(value)
+    try:
+        number = Decimal(value) if isinstance(value, str) else None
+    except InvalidOperation:
+        return value
+    if number is not None and number.is_finite() and number.adjusted() < 40 and number == int(number):
+        return int(number)
+    return value
+
+
+def _number(value: Any) -> Any:
+    if isinstance(value, bool):
+        raise ValueError(f"expected a number, not {str(value).lower()}")
+    return value
+
+
+def _name(value: Any) -> str:
+    # Names reach file names, netCDF variables, pages and spreadsheets, so they stay plain text.
+    if isinstance(value, bool) or value is None:
+        raise ValueError(f"YAML reads this name as {value}; put it in quotes")
+    text = str(value)
+    if not re.fullmatch(r"\w([\w .:-]{0,62}\w)?", text):
+        raise ValueError(
+            f"{text!r} is not a usable name; use up to 64 letters, digits and '_', "
+            "with '-', '.', ':' or spaces only between them"
+        )
+    return text
+
+
+Whole = Annotated[int, BeforeValidator(_whole)]
+Count = Annotated[int, Field(ge=1), BeforeValidator(_whole)]
+Natural = Annotated[int, Field(ge=0), BeforeValidator(_whole)]
+Number = Annotated[float, BeforeValidator(_number)]
+Positive = Annotated[float, Field(gt=0), BeforeValidator(_number)]
+NonNegative = Annotated[float, Field(ge=0), BeforeValidator(_number)]
+Probability = Annotated[float, Field(ge=0, le=1), BeforeValidator(_number)]
+Name = Annotated[str, BeforeValidator(_name)]
+
+Key = TypeVar("Key")
+SchemaType = TypeVar("SchemaType", bound=BaseModel)
+
+
+def as_weights(given: Any) -> Any:
+    """Turn one value, or a list drawn uniformly, into {value: weight}."""
+    if isinstance(given, Mapping):
+        return given
+    values = list(given) if isinstance(given, list | tuple) else [given]
+    if any(isinstance(value, list | dict) for value in values):
+        raise ValueError("give one value, a list of values, or {value: weight}")
+    return {value: values.count(value) for value in values}
+
+
+def some_weight(weights: dict[Key, float]) -> dict[Key, float]:
+    """Drop the zero weights, and refuse a law with nothing left."""
+    kept = {key: weight for key, weight in weights.items() if weight > 0}
+    if not kept:
+        raise ValueError("at least one weight must be above 0")
+    return dict(sorted(kept.items()))
+
+
+def normalised(weights: Mapping[Key, float]) -> dict[Key, float]:
+    total = sum(weights.values())
+    return {key: weight / total for key, weight in weights.items()}
+
+
+def quantity(units: Mapping[str, float], example: str) -> Callable[[Any], Any]:
+    """A validator for text such as `10 Mbit/s`. A bare number is in the base unit."""
+
+    def convert(given: Any) -> Any:
+        if not isinstance(given, str):
+            return _number(given)
+        match = re.fullmatch(r"\s*([\d.]+(?:[eE][+-]?\d+)?)\s*(\S*)\s*", given)
+        if not match or (match[2] and match[2] not in units):
+            raise ValueError(f"cannot read {given!r}; write it as {example}")
+        return float(match[1]) * units.get(match[2], 1)
+
+    return convert
+
+
+def validated(model: type[SchemaType], given: Any, source: str) -> SchemaType:
+    """Validate `given`, or raise an InputError that names the source and each bad key."""
+    try:
+        return model.model_validate(given)
+    except ValidationError as error:
+        problems = list(dict.fromkeys(_describe(detail) for detail in error.errors()))
+        more = len(problems) - MOST_ERRORS_SHOWN
+        shown = problems[:MOST_ERRORS_SHOWN] + ([f"and {more} more"] if more > 0 else [])
+        raise InputError(f"{source}: " + "\n  ".join(shown)) from None
+
+
+def _describe(detail: Any) -> str:
+    # Union tags are written <like this>, and mean nothing to the reader.
+    keys = [str(key) for key in detail["loc"] if not str(key).startswith(("<", "["))]
+    message = detail["msg"].removeprefix("Value error, ")
+    if detail["type"] == "missing":
+        message = "this key is required"
+    elif detail["type"] in ("model_type", "dict_type"):
+        message = f"expected a mapping of keys to values, not {str(detail['input'])[:40]!r}"
+    elif detail["type"] != "value_error" and isinstance(detail["input"], str | int | float):
+        message = f"{message[0].lower()}{message[1:]}, not {detail['input']!r}"
+    return f"{'.'.join(keys)}: {message}" if keys else message
+
+
+def nested_schemas(annotation: Any) -> Iterator[type[Schema]]:
+    """Every Schema class that a type annotation mentions."""
+    if isinstance(annotation, type) and issubclass(annotation, Schema):
+        yield annotation
+    for argument in get_args(annotation):
+        yield from nested_schemas(argument)

@@ -1,0 +1,105 @@
+"""Files that are whole or absent, and netCDF files that say how they were made."""
+
+import json
+import os
+import shutil
+import uuid
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+# Each file has one writer and is renamed into place, and HDF5's locks fail on NFS and Lustre.
+os.environ.setdefault("HDF5_USE_FILE_LOCKING", "FALSE")
+
+import pandas as pd
+import xarray as xr
+
+from pairtomo import __version__
+from pairtomo.errors import InputError
+
+FORMAT_VERSION = 1
+PathLike = str | os.PathLike[str]
+_NEARLY_FULL_BYTES = 1_000_000
+
+
+@contextmanager
+def writing(path: PathLike) -> Iterator[Path]:
+    """Yield a scratch path beside `path`, and rename it into place once it is written."""
+    target = Path(path)
+    scratch = target.with_name(f".partial-{uuid.uuid4().hex[:8]}-{target.name}")
+    try:
+        target.parent.mkdir(parents=True, exist_ok=True)
+        yield scratch
+        os.replace(scratch, target)
+    except (OSError, RuntimeError) as error:  # netCDF reports a full disk as either
+        raise InputError(f"{target}: cannot be written ({_write_failure(target, error)})") from None
+    finally:
+        with suppress(OSError):
+            scratch.unlink()
+
+
+def _write_failure(target: Path, error: Exception) -> str:
+    with suppress(OSError):
+        if shutil.disk_usage(target.parent).free < _NEARLY_FULL_BYTES:
+            return "the disk is full; free some space and run the command again"
+    cause = getattr(error, "strerror", None) or error
+    return f"{cause}; check the path, its permissions and the free disk space"
+
+
+def write_text(text: str, path: PathLike) -> None:
+    with writing(path) as scratch:
+        scratch.write_text(text, encoding="utf-8")
+
+
+def write_csv(table: pd.DataFrame, path: PathLike, digits: str = "%.6g") -> None:
+    with writing(path) as scratch:
+        table.to_csv(scratch, index=False, float_format=digits, lineterminator="\n")
+
+
+def write_dataset(
+    dataset: xr.Dataset,
+    path: PathLike,
+    kind: str,
+    settings: Mapping[str, Any] | None = None,
+    seed: int | None = None,
+) -> None:
+    """Write netCDF with its kind, format version, package version, seed and settings."""
+    stamped = dataset.copy()
+    stamped.attrs.update(kind=kind, format_version=FORMAT_VERSION, pairtomo_version=__version__)
+    if settings is not None or "settings" not in stamped.attrs:
+        stamped.attrs["settings"] = json.dumps(settings or {})
+    if seed is not None or "seed" not in stamped.attrs:
+        stamped.attrs["seed"] = _seed_attribute(seed)
+    # Checksums turn a damaged block into an error, where it would be a wrong number.
+    encoding = {
+        name: {"fletcher32": True, "zlib": variable.size > 10_000, "complevel": 1}
+        for name, variable in stamped.variables.items()
+        if variable.dtype.kind in "iuf" and variable.ndim and variable.size
+    }
+    with writing(path) as scratch:
+        stamped.to_netcdf(scratch, engine="netcdf4", encoding=encoding)
+
+
+def _seed_attribute(seed: int | None) -> int | str:
+    if seed is None:
+        return "none"
+    return seed if seed < 2**63 else str(seed)
+
+
+def read_dataset(path: PathLike, kind: str) -> xr.Dataset:
+    """Read a whole netCDF file of the given kind."""
+    if not Path(path).is_file():
+        raise InputError(f"{path}: no such file; check the path")
+    try:
+        dataset = xr.load_dataset(path, engine="netcdf4")
+    except (OSError, RuntimeError, ValueError, AttributeError, KeyError) as error:
+        cause = getattr(error, "strerror", None) or error
+        raise InputError(
+            f"{path}: damaged or not netCDF ({cause}); delete it and run the command that made it"
+        ) from None
+    if (found := dataset.attrs.get("kind")) != kind:
+        raise InputError(f"{path}: holds {found or 'no pairtomo data'}, where {kind} was expected")
+    if (version := dataset.attrs.get("format_version", 0)) > FORMAT_VERSION:
+        raise InputError(f"{path}: has format version {version}; upgrade pairtomo to read it")
+    return dataset
