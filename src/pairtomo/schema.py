@@ -41,7 +41,12 @@ def _whole(value: Any) -> Any:
         number = Decimal(value) if isinstance(value, str) else None
     except InvalidOperation:
         return value
-    if number is not None and number.is_finite() and number.adjusted() < 40 and number == int(number):
+    if (
+        number is not None
+        and number.is_finite()
+        and number.adjusted() < 40
+        and number == int(number)
+    ):
         return int(number)
     return value
 

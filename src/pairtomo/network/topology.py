@@ -157,7 +157,7 @@ class Network(Schema):
 
     def rate_of(self, name: str) -> float | None:
         """A queue's rate in bit/s, on unslotted links."""
-        return self.link and (self.queues[name].rate or self.link.rate)
+        return (self.queues[name].rate or self.link.rate) if self.link else None
 
     def probe_slots(self, name: str) -> float:
         """How long a queue takes to send a probe, in the slots that its separations use."""
