@@ -1,0 +1,47 @@
+"""Where a row came from, and what a reader has to report besides the rows."""
+
+from dataclasses import dataclass, field
+
+from pairtomo.errors import InputError
+
+_WORDING = {
+    "lost": "lost probes: {}; their pairs are left out at that receiver",
+    "duplicated": "duplicated probes: {}; the first arrival of each is used",
+    "reordered": "reordered probes: {}; their pairs are left out at that receiver",
+    "late": "probes too long after their partners: {}; their pairs are left out at that receiver",
+    "foreign": "rows or packets that are not probes: {}; they are ignored",
+}
+
+
+@dataclass(frozen=True)
+class Origin:
+    """A file or an object, and what its numbered parts are called."""
+
+    name: str
+    part: str = "line"
+
+    def error(self, number: object, problem: str) -> InputError:
+        return InputError(f"{self.name}, {self.part} {number}: {problem}")
+
+
+@dataclass
+class Findings:
+    """The counts and warnings of one reading."""
+
+    counts: dict[str, int] = field(
+        default_factory=lambda: {"lost": 0, "duplicated": 0, "reordered": 0}
+    )
+    notes: list[str] = field(default_factory=list)
+    wording: dict[str, str] = field(default_factory=_WORDING.copy)
+
+    def count(self, kind: str, number: int) -> None:
+        if number:
+            self.counts[kind] = self.counts.get(kind, 0) + int(number)
+
+    def warn(self, note: str) -> None:
+        self.notes.append(note)
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        counted = [self.wording[kind].format(f"{n:,}") for kind, n in self.counts.items() if n]
+        return tuple(dict.fromkeys(self.notes + counted))

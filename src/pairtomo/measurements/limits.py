@@ -1,0 +1,28 @@
+"""How much the readers take, and the refusal of more."""
+
+from pairtomo.errors import InputError
+
+MOST_ROWS = 20_000_000
+MOST_DISPERSIONS = 100_000_000
+LONGEST_LINE = 1_000_000
+LONGEST_CELL = 80
+MOST_TITLE_LINES = 1000
+_ROWS_TO_JUDGE_BY = 100_000
+
+
+def check_rows(name: str, rows: int, share_read: float = 1.0) -> None:
+    """Refuse too many rows, as soon as the share of the file that they fill foretells it."""
+    foretold = rows >= _ROWS_TO_JUDGE_BY and rows > 1.5 * MOST_ROWS * share_read
+    if rows > MOST_ROWS or foretold:
+        raise InputError(
+            f"{name}: more than the limit of {MOST_ROWS:,} rows or packets; "
+            "split the data and read one part at a time"
+        )
+
+
+def check_dispersions(name: str, pairs: int, leaves: int) -> None:
+    if pairs * leaves > MOST_DISPERSIONS:
+        raise InputError(
+            f"{name}: {pairs:,} pairs at {leaves} leaves are more than the limit of "
+            f"{MOST_DISPERSIONS:,} dispersions; split the data and read one part at a time"
+        )

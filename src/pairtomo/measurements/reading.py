@@ -1,0 +1,126 @@
+"""Read measurements of any supported kind."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from pairtomo.errors import InputError
+from pairtomo.measurements import limits
+from pairtomo.measurements.columns import Sheet, check_roles
+from pairtomo.measurements.findings import Findings
+from pairtomo.measurements.logs import read_log
+from pairtomo.measurements.observations import Observations
+from pairtomo.measurements.options import ReadOptions
+from pairtomo.measurements.pairing import paired, slot_nanoseconds
+from pairtomo.measurements.received import Received
+from pairtomo.measurements.sources import DataLike, Source, list_sources, opened, unknown_receiver
+from pairtomo.measurements.tables import read_table
+from pairtomo.measurements.text import text_sheet
+from pairtomo.measurements.writing import OVERLAPPED
+from pairtomo.network import Network, NetworkLike, load_network
+from pairtomo.schema import validated
+
+
+def read_observations(
+    source: DataLike, network: NetworkLike, options: ReadOptions | Mapping[str, Any] | None = None
+) -> Observations:
+    """The probe pairs in a table, or in logs or captures, with all times in slots.
+
+    `source` is a path, `-` for standard input, `LEAF=PATH`, a DataFrame, a Dataset, a list of
+    these, a mapping from leaves to these, or Observations. Formats are told by their content.
+
+    >>> import pandas as pd
+    >>> table = pd.DataFrame({"q2": [1, 3, None]})
+    >>> read_observations(table, Network.path([0.7, 0.4])).counts
+    {'lost': 1, 'duplicated': 0, 'reordered': 0}
+    """
+    network = load_network(network)
+    options = validated(ReadOptions, options, "options")
+    options.check_receivers(network.leaves)
+    if isinstance(source, list | tuple) and len(source) == 1:
+        source = source[0]
+    if isinstance(source, Observations):
+        return _in_leaf_order(source, network.leaves, options)
+    check_roles(network.leaves, options)
+    sources = list_sources(source, network.leaves, options)
+    reader = _Reader(network, options, len(sources))
+    parts: list[Received] = []
+    for one in sources:
+        found = reader.read(one)
+        if isinstance(found, Observations):
+            return found
+        parts += found
+        limits.check_rows(one.name, sum(map(len, parts)))
+    return paired(parts, network, options, reader.findings)
+
+
+class _Reader:
+    """Reads one source at a time. pandas, xarray and dpkt are imported only when needed."""
+
+    def __init__(self, network: Network, options: ReadOptions, sources: int) -> None:
+        self._network, self._options, self._sources = network, options, sources
+        self.findings = Findings()
+
+    def read(self, source: Source) -> Observations | list[Received]:
+        if not source.is_file:
+            return self._read_object(source.content, source)
+        leaves, options = self._network.leaves, self._options
+        with opened(source) as file:
+            if file.format == "text":
+                return self._read_sheet(text_sheet(file, leaves, options, self.findings), source)
+            if file.format == "netcdf":
+                from pairtomo.measurements.frames import read_netcdf
+
+                return self._read_object(read_netcdf(file), source)
+            from pairtomo.measurements.captures import read_capture
+
+            slot_nanoseconds(self._network, source.name)  # fail before the long read
+            return [read_capture(file, source.only_leaf(leaves, options), options, self.findings)]
+
+    def _read_sheet(self, sheet: Sheet, source: Source) -> Observations | list[Received]:
+        if sheet.layout.is_log:
+            slot_nanoseconds(self._network, source.name)
+            return read_log(sheet, source, self._network.leaves, self._options, self.findings)
+        if self._sources > 1:
+            raise InputError(
+                f"{source.name}: is a table of dispersions, which holds every leaf; give it alone"
+            )
+        return read_table(sheet, self._network, self._options, self.findings)
+
+    def _read_object(self, content: Any, source: Source) -> Observations | list[Received]:
+        from pairtomo.measurements.frames import json_attribute, object_sheet
+
+        sheet = object_sheet(content, source.name, self._network.leaves, self._options)
+        found = self._read_sheet(sheet, source)
+        if not isinstance(found, Observations):
+            return found
+        found = replace(found, provenance=json_attribute(content, "settings", dict))
+        if record := json_attribute(content, "reading", dict):
+            slot_nanoseconds(self._network, source.name)
+            warnings = tuple(record["warnings"])
+            found = replace(found, timestamped=True, counts=record["counts"], warnings=warnings)
+        if record and OVERLAPPED in content:
+            _, rows = np.unique(content["pair"], return_index=True)
+            found = replace(found, overlapped=np.asarray(content[OVERLAPPED], dtype=bool)[rows])
+        return found
+
+
+def _in_leaf_order(
+    observations: Observations, leaves: tuple[str, ...], options: ReadOptions
+) -> Observations:
+    named = [options.leaf_named(name, leaves) for name in observations.leaves]
+    if None in named:
+        unknown = observations.leaves[named.index(None)]
+        raise InputError(f"the observations: {unknown_receiver(unknown, leaves)}")
+    for leaf in leaves:
+        if named.count(leaf) != 1:
+            raise InputError(
+                f"the observations: have {named.count(leaf)} columns for the leaf {leaf}, "
+                "and need one; check that they belong to this network"
+            )
+    if observations.leaves == leaves:
+        return observations
+    columns = [named.index(leaf) for leaf in leaves]
+    return replace(observations, leaves=leaves, dispersion=observations.dispersion[:, columns])

@@ -1,0 +1,78 @@
+"""The probes that one receiver saw, before they are paired."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from pairtomo.arrays import Bools, Ints
+from pairtomo.errors import InputError
+from pairtomo.measurements.findings import Origin
+
+_PLACES_IN_A_SOURCE = 2**40
+
+
+@dataclass(frozen=True)
+class Received:
+    """One entry a probe. Times are in nanoseconds."""
+
+    leaf: str
+    origins: tuple[Origin, ...]
+    place: Ints
+    """Each probe's line or packet number, and which of the origins it is in."""
+    number: Ints
+    """The sequence number, or the pair number where `packet` is given."""
+    time: Ints
+    resolution: float
+    packet: Ints | None = None
+    send_time: Ints | None = None
+    send_resolution: float = 1.0
+
+    def __len__(self) -> int:
+        return len(self.number)
+
+    def __getitem__(self, rows: Ints | Bools) -> Self:
+        given = {name: getattr(self, name) for name in _COLUMNS}
+        return replace(self, **{name: v[rows] for name, v in given.items() if v is not None})
+
+    @property
+    def name(self) -> str:
+        return ", ".join(origin.name for origin in self.origins)
+
+    def where(self, row: int | np.integer) -> str:
+        source, number = divmod(int(self.place[row]), _PLACES_IN_A_SOURCE)
+        return f"{self.origins[source].name}, {self.origins[source].part} {number}"
+
+    def in_order_of_arrival(self) -> Self:
+        if np.all(self.time[1:] >= self.time[:-1]):
+            return self
+        return self[np.argsort(self.time, kind="stable")]
+
+
+_COLUMNS = ("place", "number", "time", "packet", "send_time")
+
+
+def joined(parts: Sequence[Received]) -> Received:
+    """One receiver's probes from several sources, such as rotated capture files."""
+    if len(parts) == 1:
+        return parts[0]
+    parts = [
+        replace(part, place=part.place + source * _PLACES_IN_A_SOURCE)
+        for source, part in enumerate(parts)
+    ]
+    columns = {}
+    for name in _COLUMNS:
+        given = [values for part in parts if (values := getattr(part, name)) is not None]
+        if len(given) == len(parts):
+            columns[name] = np.concatenate(given)
+        elif given:
+            names = ", ".join(part.name for part in parts)
+            raise InputError(f"{names}: only some have a {name} column; give all the same columns")
+    return replace(
+        parts[0],
+        origins=tuple(part.origins[0] for part in parts),
+        resolution=max(part.resolution for part in parts),
+        send_resolution=max(part.send_resolution for part in parts),
+        **columns,
+    )

@@ -1,0 +1,185 @@
+"""Which files or objects a user named, and their bytes with any gzip layer taken off."""
+
+import gzip
+import io
+import os
+import sys
+import zlib
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, BinaryIO, Literal, TypeAlias, Union
+
+from pairtomo.errors import InputError
+from pairtomo.measurements.observations import Observations
+from pairtomo.measurements.options import ReadOptions
+
+if TYPE_CHECKING:
+    import pandas as pd
+    import xarray as xr
+
+OneSource: TypeAlias = Union[str, os.PathLike[str], "pd.DataFrame", "xr.Dataset"]
+DataLike: TypeAlias = Observations | OneSource | Sequence[OneSource] | Mapping[str, OneSource]
+Format = Literal["text", "pcap", "pcapng", "netcdf"]
+
+_HEAD_BYTES = 512
+_SIGNATURES: dict[Format, tuple[bytes, ...]] = {
+    "pcap": tuple(
+        bytes.fromhex(magic)[::order]
+        for magic in ("a1b2c3d4", "a1b23c4d", "a1b2cd34")
+        for order in (1, -1)
+    ),
+    "pcapng": (b"\n\r\r\n",),
+    "netcdf": (b"\x89HDF", b"CDF\x01", b"CDF\x02", b"CDF\x05"),
+}
+_UNREAD_FORMATS = {
+    b"PK\x03\x04": "a zip archive or a spreadsheet; unpack it, or save it as CSV",
+    b"\xd0\xcf\x11\xe0": "a spreadsheet; save it as CSV",
+    b"PAR1": "a Parquet file; save it as CSV, or pass a DataFrame",
+    b"BZh9": "compressed with bzip2; unpack it, or use gzip",
+    b"\xfd7zXZ": "compressed with xz; unpack it, or use gzip",
+    b"\x28\xb5\x2f\xfd": "compressed with zstd; unpack it, or use gzip",
+}
+
+
+@dataclass(frozen=True)
+class Source:
+    """A path or an object, and the leaf that the user said it belongs to."""
+
+    content: Any
+    leaf: str | None = None
+
+    @property
+    def is_file(self) -> bool:
+        return isinstance(self.content, str)
+
+    @property
+    def name(self) -> str:
+        if not self.is_file:
+            return f"the {type(self.content).__name__}" + (f" of {self.leaf}" if self.leaf else "")
+        return "standard input" if self.content == "-" else self.content
+
+    def only_leaf(self, leaves: tuple[str, ...], options: ReadOptions) -> str:
+        """The leaf of a source that has no receiver column."""
+        if self.leaf or len(leaves) == 1:
+            return self.leaf or leaves[0]
+        stem = Path(self.name)
+        while (leaf := options.leaf_named(stem.name, leaves)) is None and stem.suffix:
+            stem = Path(stem.stem)
+        if leaf is None:
+            raise InputError(
+                f"{self.name}: does not say which receiver it is from; give it as LEAF=PATH, "
+                f"where LEAF is one of {', '.join(leaves)}"
+            )
+        return leaf
+
+
+def list_sources(given: Any, leaves: tuple[str, ...], options: ReadOptions) -> list[Source]:
+    """Every source in `given`, with its label resolved to a leaf."""
+    # A Dataset is a Mapping too.
+    if isinstance(given, Mapping) and not hasattr(given, "data_vars"):
+        labelled = [(str(label), one) for label, some in given.items() for one in _listed(some)]
+    else:
+        labelled = [_split_label(one, leaves, options) for one in _listed(given)]
+    if not labelled:
+        raise InputError("no measurements are given; name at least one file")
+    sources = []
+    for label, content in labelled:
+        content = os.fspath(content) if isinstance(content, os.PathLike) else content
+        leaf = options.leaf_named(label, leaves) if label else None
+        if label and leaf is None:
+            raise InputError(f"{Source(content).name}: {unknown_receiver(label, leaves)}")
+        sources.append(Source(content, leaf))
+    paths = [os.path.abspath(source.content) for source in sources if source.is_file]
+    for path in paths:
+        if paths.count(path) > 1:
+            raise InputError(f"{os.path.basename(path)}: is given twice; name each file once")
+    return sources
+
+
+def unknown_receiver(name: str, leaves: tuple[str, ...]) -> str:
+    return (
+        f"the network has no leaf '{name}'; its leaves are {', '.join(leaves)}. "
+        f"Add it to the network, or map it with --receiver {name}=LEAF"
+    )
+
+
+def _listed(given: Any) -> list[Any]:
+    return list(given) if isinstance(given, list | tuple) else [given]
+
+
+def _split_label(given: Any, leaves: tuple[str, ...], options: ReadOptions) -> tuple[str, Any]:
+    # A path may hold '=' itself, as in `load=0.7/log.csv`.
+    if isinstance(given, str | os.PathLike) and not os.path.exists(given):
+        label, equals, path = os.fspath(given).partition("=")
+        if equals and (options.leaf_named(label, leaves) or path == "-" or os.path.exists(path)):
+            return label, os.path.expanduser(path)
+    return "", given
+
+
+class _Replayed(io.RawIOBase):
+    """A stream whose head was read to tell its format. A pipe cannot seek back to it."""
+
+    def __init__(self, stream: Any) -> None:
+        self.head: bytes = stream.read(_HEAD_BYTES)
+        self.bytes_read = 0
+        self._stream = stream
+
+    def readable(self) -> bool:
+        return True
+
+    def readinto(self, buffer: Any) -> int:
+        data = self.head[self.bytes_read :][: len(buffer)] or self._stream.read(len(buffer))
+        buffer[: len(data)] = data
+        self.bytes_read += len(data)
+        return len(data)
+
+
+class OpenFile:
+    """The content of a file or of standard input, from its first byte."""
+
+    def __init__(self, name: str, raw: BinaryIO, size: int) -> None:
+        self.name = name
+        self._size = size
+        self._raw = content = _Replayed(raw)
+        if content.head.startswith(b"\x1f\x8b"):
+            content = _Replayed(gzip.GzipFile(fileobj=io.BufferedReader(content)))
+        self.head = content.head
+        self.stream = io.BufferedReader(content, buffer_size=1 << 16)
+        self.is_plain_file = size > 0 and content is self._raw
+
+    @property
+    def share_read(self) -> float:
+        """How much of the file has been read; 1 where its size is unknown."""
+        return self._raw.bytes_read / self._size if self._size else 1.0
+
+    @property
+    def format(self) -> Format:
+        if not self.head:
+            raise InputError(f"{self.name}: is empty; check the command that wrote it")
+        for signature, problem in _UNREAD_FORMATS.items():
+            if self.head.startswith(signature):
+                raise InputError(f"{self.name}: is {problem}")
+        return next((f for f, heads in _SIGNATURES.items() if self.head.startswith(heads)), "text")
+
+
+@contextmanager
+def opened(source: Source) -> Iterator[OpenFile]:
+    """Open a file, and turn any failure to read it into an InputError."""
+    try:
+        with ExitStack() as stack:
+            if source.content != "-":
+                raw = stack.enter_context(open(source.content, "rb"))
+                yield OpenFile(source.name, raw, os.fstat(raw.fileno()).st_size)
+            elif sys.stdin is None or sys.stdin.isatty():
+                raise InputError("standard input: nothing is piped in; pipe a file, or name it")
+            else:
+                yield OpenFile(source.name, sys.stdin.buffer, 0)
+    except (EOFError, zlib.error, gzip.BadGzipFile):
+        raise InputError(
+            f"{source.name}: the gzip data is cut short or damaged; copy or compress it again"
+        ) from None
+    except OSError as error:
+        cause = error.strerror or error
+        raise InputError(f"{source.name}: cannot be read ({cause}); check the path") from None
