@@ -39,6 +39,11 @@ class Layout:
     problem: str | None
     """Why the rows cannot be read with these columns."""
 
+    @property
+    def least_width(self) -> int:
+        """The cells that a row must have. A header may end in delimiters that the rows lack."""
+        return max((i + 1 for i, name in enumerate(self.names) if name), default=0)
+
     def unit(self, role: str) -> str | None:
         """The unit in a column's name, as in `time (ms)`."""
         match = _UNIT_SUFFIX.fullmatch(self.names[self.index[role]].strip().casefold())

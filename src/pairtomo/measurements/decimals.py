@@ -126,7 +126,7 @@ class NumberReader:
 
     def _find_mark(self, block: Block) -> str | None:
         """The decimal mark, from the first number that can be read in one way only."""
-        doubtful = None
+        doubtful, has_points = None, False
         for role, cells in block.cells.items():
             if cells.dtype.kind != "S" or role in ("receiver", "payload"):
                 continue
@@ -140,9 +140,10 @@ class NumberReader:
                 # Files with semicolons come from places where 1.234 can mean 1234.
                 if ("," in text and role not in _COUNTERS) or self._delimiter == ";":
                     doubtful = doubtful or (role, row)
+                has_points |= "." in text
         if doubtful:
             raise self._ambiguous(block, *doubtful)
-        return None
+        return "." if has_points else None
 
     def _ambiguous(self, block: Block, role: str, row: Any) -> InputError:
         problem = "may have a decimal mark or a thousands mark; give --decimal . or --decimal ,"

@@ -1,6 +1,7 @@
 """Where a row came from, and what a reader has to report besides the rows."""
 
 from dataclasses import dataclass, field
+from typing import SupportsInt
 
 from pairtomo.errors import InputError
 
@@ -34,7 +35,7 @@ class Findings:
     notes: list[str] = field(default_factory=list)
     wording: dict[str, str] = field(default_factory=_WORDING.copy)
 
-    def count(self, kind: str, number: int) -> None:
+    def count(self, kind: str, number: SupportsInt) -> None:
         if number:
             self.counts[kind] = self.counts.get(kind, 0) + int(number)
 

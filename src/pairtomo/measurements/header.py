@@ -11,8 +11,10 @@ from pairtomo.measurements.options import ReadOptions
 
 DELIMITERS = ("\t", ",", ";", "|", " ")
 COMMENT_MARKS = ("#", "//", "%")
+# A spreadsheet's error value, such as #N/A, starts a row and not a comment.
+COMMENT = re.compile(r"\s*(#(?!N/A|[A-Z/0]+[!?])|//|%)")
 _LINES_TO_FIND_BETTER = 50
-_NUMBER_OR_EMPTY = re.compile(r"\s*([-+.]?\d.*)?")
+_NUMBER = re.compile(r"[-+.]?\d")
 
 
 @dataclass(frozen=True)
@@ -24,7 +26,7 @@ class Header:
 
 
 def is_row(line: str) -> bool:
-    return bool(line.strip()) and not line.lstrip().startswith(COMMENT_MARKS)
+    return bool(line.strip()) and not COMMENT.match(line)
 
 
 def split_line(line: str, delimiter: str) -> list[str]:
@@ -78,9 +80,9 @@ def _heads_numbers(header: Header, lines: list[str]) -> bool:
     below = [line for line in lines[header.line : header.line + 20] if is_row(line)]
     rows = [split_line(line, header.delimiter) for line in below]
     width = len(header.layout.names)
+    least = header.layout.least_width
     return any(
-        abs(len(row) - width) <= (width > 1) and any(map(_NUMBER_OR_EMPTY.fullmatch, row))
-        for row in rows
+        len(row) >= least and not any(row[width:]) and any(map(_NUMBER.match, row)) for row in rows
     )
 
 

@@ -65,14 +65,14 @@ def _unwrapped(receivers: list[Received]) -> tuple[list[Received], bool]:
     # A fall from further below the top is a restart. Rises are stragglers from before a wrap.
     jump = size - min(size // 8, _STRAY_DISTANCE)
     steps = [np.diff(probes.number, prepend=probes.number[0]) for probes in receivers]
-    if not any(np.any(step < -jump) for step in steps):
+    counted: list[Ints] = [np.cumsum(step < -jump) - np.cumsum(step > jump) for step in steps]
+    if all(turns[-1] <= 0 for turns in counted):
         return receivers, False
     start, unwrapped = int(receivers[0].number[0]), []
-    for probes, step in zip(receivers, steps, strict=True):
-        turns = np.cumsum(step < -jump) - np.cumsum(step > jump)
+    for probes, turns in zip(receivers, counted, strict=True):
         # Receivers are taken to start within half a turn; their timing is compared later.
-        turns += round((start - int(probes.number[0])) / size)
-        unwrapped.append(replace(probes, number=probes.number + size * turns))
+        missed = round((start - int(probes.number[0])) / size)
+        unwrapped.append(replace(probes, number=probes.number + size * (turns + missed)))
     return unwrapped, True
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -61,7 +61,7 @@ def joined(parts: Sequence[Received]) -> Received:
         replace(part, place=part.place + source * _PLACES_IN_A_SOURCE)
         for source, part in enumerate(parts)
     ]
-    columns = {}
+    columns: dict[str, Any] = {}
     for name in _COLUMNS:
         given = [values for part in parts if (values := getattr(part, name)) is not None]
         if len(given) == len(parts):

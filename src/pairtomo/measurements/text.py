@@ -14,7 +14,7 @@ from pairtomo.arrays import Ints
 from pairtomo.measurements import limits
 from pairtomo.measurements.columns import Block, Sheet
 from pairtomo.measurements.findings import Findings, Origin
-from pairtomo.measurements.header import COMMENT_MARKS, Header, find_header
+from pairtomo.measurements.header import COMMENT, COMMENT_MARKS, Header, find_header
 from pairtomo.measurements.options import ReadOptions
 from pairtomo.measurements.sources import OpenFile
 
@@ -43,8 +43,10 @@ def _encoding(head: bytes) -> str:
     for mark, encoding in _BYTE_ORDER_MARKS.items():
         if head.startswith(mark):
             return encoding
-    if head.count(0) > len(head) / 4:
-        return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    # Without a mark, UTF-16 shows in the zero half of each ASCII character.
+    lean = head[1::2].count(0) - head[::2].count(0)
+    if abs(lean) > len(head) / 4:
+        return "utf-16-le" if lean > 0 else "utf-16-be"
     return "utf-8"
 
 
@@ -91,19 +93,21 @@ class _Text:
 class _Splitter:
     """Cuts regular blocks with array operations, and all others with the csv module."""
 
-    def __init__(self, text: _Text, header: Header, options: ReadOptions, findings: Findings):
+    def __init__(
+        self, text: _Text, header: Header, options: ReadOptions, findings: Findings
+    ) -> None:
         self._text = text
         self._origin = text.origin
         self._findings = findings
         self._delimiter = header.delimiter
         self._index = header.layout.index
         self._names = list(header.layout.names)
-        self._least_width = max(i + 1 for i, name in enumerate(self._names) if name)
+        self._least_width = header.layout.least_width
         # A payload is long, and only its start matters. In hex, a byte takes up to 3 characters.
         self._payload_characters = 3 * (options.sequence_offset + options.sequence_bytes)
-        self._irregular = ('"', *COMMENT_MARKS, self._names[max(self._index.values())])
-        if self._irregular[-1].isdecimal():
-            self._irregular = self._irregular[:-1]
+        self._irregular = ['"', *COMMENT_MARKS]
+        if not (name := self._names[max(self._index.values())]).isdecimal():
+            self._irregular.append(name)  # a sign that the header is repeated
 
     def blocks(self) -> Iterator[Block]:
         rows = 0
@@ -167,10 +171,7 @@ class _Splitter:
 
     def _records(self, text: str, first_line: int) -> Iterator[tuple[int, list[str]]]:
         """Each record and its first line. One with a quoted line break may outrun the block."""
-        lines = [
-            "" if line.lstrip().startswith(COMMENT_MARKS) else line + "\n"
-            for line in text.split("\n")[:-1]
-        ]
+        lines = ["" if COMMENT.match(line) else line + "\n" for line in text.split("\n")[:-1]]
         if self._delimiter == " ":
             lines = [line.strip() for line in lines]
         reader = csv.reader(
