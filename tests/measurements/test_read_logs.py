@@ -114,8 +114,9 @@ def test_a_probe_long_after_its_partner_is_not_used(read):
     assert not found.overlapped.any()
 
 
-def test_a_stray_number_is_foreign(read):
-    found = read(sequence_rows([*PROBES, PROBES[9]._replace(sequence=0xDEADBEEF)]))
+@pytest.mark.parametrize("stray", [0, 0xDEADBEEF])
+def test_a_stray_number_is_foreign(read, stray):
+    found = read(sequence_rows([*shifted(PROBES, 10**6), PROBES[9]._replace(sequence=stray)]))
     assert found.counts == {"lost": 0, "duplicated": 0, "reordered": 0, "foreign": 1}
 
 

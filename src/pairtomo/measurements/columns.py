@@ -13,6 +13,7 @@ from pairtomo.measurements.findings import Origin
 from pairtomo.measurements.options import ReadOptions
 
 TABLE_ROLES = ("pair", "slot", "separation")
+_TSHARK_TIMES = ("frame.time_epoch", "frame.time_relative", "frame.time")
 # The names that each role of a log answers to, best first. The dotted ones are tshark's.
 LOG_ROLES = {
     "receiver": ("receiver",),
@@ -21,7 +22,7 @@ LOG_ROLES = {
     "sequence": ("sequence", "seq", "sequence_number"),
     "payload": ("payload", "udp.payload", "data.data"),
     "port": ("udp.dstport",),
-    "time": ("time", "arrival_time", "timestamp", "frame.time_epoch", "frame.time_relative"),
+    "time": ("time", "arrival_time", "timestamp", *_TSHARK_TIMES),
     "send_time": ("send_time", "sent_time", "sent", "tx_time"),
 }
 _NUMBERINGS = (("pair", "packet"), ("sequence",), ("payload",))
@@ -91,10 +92,9 @@ def layout_of(header: Sequence[str], leaves: tuple[str, ...], options: ReadOptio
     log, table = _log_layout(names, options), _table_layout(names, leaves, options)
     if not log.problem or not leaves:
         return log
-    # With these columns, a leaf's column more likely holds times than dispersions.
-    looks_like_log = not {"packet", "sequence", "receiver"}.isdisjoint(log.index)
+    looks_like_log = bool(log.index.keys() - TABLE_ROLES)
     has_leaves = any(leaf in table.index for leaf in leaves)
-    return table if has_leaves or not (looks_like_log or "time" in log.index) else log
+    return log if looks_like_log and not has_leaves else table
 
 
 def _log_layout(names: tuple[str, ...], options: ReadOptions) -> Layout:

@@ -44,6 +44,7 @@ class NumberReader:
         self._delimiter = sheet.delimiter
         self._mark_is_given = options.decimal is not None
         self._mark: str | None = options.decimal
+        self._grouped_roles = set(_COUNTERS)
 
     def error(self, block: Block, role: str, row: Any, problem: str) -> InputError:
         cell = block.cells[role][row]
@@ -107,9 +108,8 @@ class NumberReader:
         if text.casefold() in _MISSING:
             return None
         grouping = "." if self._mark == "," else ","
-        is_sure = self._mark_is_given or role in _COUNTERS
-        if grouping in text and _EITHER_WAY.fullmatch(text) and not is_sure:
-            raise self._ambiguous(block, role, row)
+        if grouping in text and _EITHER_WAY.fullmatch(text):
+            self._check_grouping(block, role, row, grouping.encode())
         number = text.replace(grouping, "_").replace(",", ".")
         if grouped := _GROUPED.fullmatch(number):
             number = number.replace(grouped[1], "")
@@ -123,6 +123,16 @@ class NumberReader:
         if abs(value := Decimal(number)) >= LARGEST:
             raise self.error(block, role, row, "is too large; check it")
         return value
+
+    def _check_grouping(self, block: Block, role: str, row: Any, grouping: bytes) -> None:
+        """Among decimal points, 1,234 is a slip unless its column plainly groups thousands."""
+        if self._mark_is_given or role in self._grouped_roles:
+            return
+        cells = block.cells[role]
+        marks = np.strings.count(cells, b".") + np.strings.count(cells, b",")
+        if not np.any((marks > 1) & (np.strings.count(cells, grouping) > 0)):
+            raise self._ambiguous(block, role, row)
+        self._grouped_roles.add(role)
 
     def _find_mark(self, block: Block) -> str | None:
         """The decimal mark, from the first number that can be read in one way only."""

@@ -63,17 +63,20 @@ def object_sheet(content: Any, name: str, leaves: tuple[str, ...], options: Read
     layout = layout_of([str(column) for column in content.columns], leaves, options)
     if layout.problem:
         raise InputError(f"{name}: {described(layout)}")
-    return Sheet(Origin(name, "row"), layout, _blocks(content, layout))
+    return Sheet(Origin(name, "row"), layout, _blocks(content, layout, options))
 
 
-def _blocks(frame: pd.DataFrame, layout: Layout) -> Iterator[Block]:
+def _blocks(frame: pd.DataFrame, layout: Layout, options: ReadOptions) -> Iterator[Block]:
     for start in range(0, len(frame), _BLOCK_ROWS):
         rows = frame.iloc[start : start + _BLOCK_ROWS]
-        cells = {role: _cells(rows.iloc[:, column], role) for role, column in layout.index.items()}
+        cells = {
+            role: _cells(rows.iloc[:, column], role, options)
+            for role, column in layout.index.items()
+        }
         yield Block(cells, np.arange(start, start + len(rows)))
 
 
-def _cells(column: pd.Series, role: str) -> NDArray[Any]:
+def _cells(column: pd.Series, role: str, options: ReadOptions) -> NDArray[Any]:
     """A column as plain numbers or times where that loses nothing, and otherwise as text."""
     kind = "O" if role in ("receiver", "payload") else column.dtype.kind
     if kind == "M" and role in ("time", "send_time"):
@@ -85,5 +88,10 @@ def _cells(column: pd.Series, role: str) -> NDArray[Any]:
     if kind in "iu" and not column.hasnans and column.max() < 2**63:
         return column.to_numpy(dtype=np.int64)
     codes, values = pd.factorize(column.astype("string"))
-    texts = [value.strip()[:5000].encode(errors="replace") for value in values]
+    texts = [value.strip().encode(errors="replace") for value in values]
+    if role == "payload":
+        texts = [text[: options.payload_characters] for text in texts]
+    else:  # the dots keep an overlong cell from passing for a number
+        most = limits.LONGEST_CELL
+        texts = [text if len(text) <= most else text[:most] + b"..." for text in texts]
     return np.array([*texts, b""])[codes]  # the code of a missing value is -1

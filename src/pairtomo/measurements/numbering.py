@@ -77,11 +77,13 @@ def _unwrapped(receivers: list[Received]) -> tuple[list[Received], bool]:
 
 
 def _without_strays(probes: Received, findings: Findings) -> Received:
-    """Drop a lone number far ahead of its neighbours: a foreign or damaged packet."""
+    """Drop a lone number far from its neighbours: a foreign or damaged packet."""
     if len(probes) < 3:
         return probes
     steps = np.diff(probes.number)
     stray = np.append(True, steps > _STRAY_DISTANCE) & np.append(steps < -_STRAY_DISTANCE, True)
+    neighbours_agree = np.abs(steps[:-1] + steps[1:]) < _STRAY_DISTANCE
+    stray[1:-1] |= neighbours_agree & (steps[:-1] < -_STRAY_DISTANCE)
     findings.count("foreign", np.count_nonzero(stray))
     return probes[~stray] if stray.any() else probes
 

@@ -41,6 +41,11 @@ class ReadOptions(Schema):
     byte_order: Literal["big", "little"] = "big"
     """The byte order of the sequence number in the payload."""
 
+    @property
+    def payload_characters(self) -> int:
+        """How much of a payload in hex, with up to 3 characters a byte, holds its number."""
+        return 3 * (self.sequence_offset + self.sequence_bytes)
+
     def sequence_in(self, payload: bytes) -> int | None:
         """The number in a UDP payload, or None if the payload is too short to hold one.
 

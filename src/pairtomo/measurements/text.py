@@ -103,9 +103,8 @@ class _Splitter:
         self._index = header.layout.index
         self._names = list(header.layout.names)
         self._least_width = header.layout.least_width
-        # A payload is long, and only its start matters. In hex, a byte takes up to 3 characters.
-        self._payload_characters = 3 * (options.sequence_offset + options.sequence_bytes)
-        self._irregular = ['"', *COMMENT_MARKS]
+        self._payload_characters = options.payload_characters
+        self._irregular = list(COMMENT_MARKS)
         if not (name := self._names[max(self._index.values())]).isdecimal():
             self._irregular.append(name)  # a sign that the header is repeated
 
@@ -125,7 +124,7 @@ class _Splitter:
                 yield block
 
     def _split_regular(self, text: str, first_line: int) -> Block | None:
-        if self._delimiter == " " or any(mark in text for mark in self._irregular):
+        if any(mark in text for mark in self._irregular):
             return None
         padding = max(limits.LONGEST_CELL, self._payload_characters)
         data = np.frombuffer(text.encode() + bytes(padding), dtype=np.uint8)
@@ -135,6 +134,13 @@ class _Splitter:
         if len(ends) != rows * width or not is_line_end[ends[width - 1 :: width]].all():
             return None
         starts = np.append(0, ends[:-1] + 1)
+        if self._delimiter == " " and np.any(starts == ends):
+            return None  # a run of spaces is one delimiter
+        if quotes := text.count('"'):
+            quoted = (data[starts] == ord('"')) & (data[ends - 1] == ord('"')) & (ends > starts + 1)
+            if 2 * np.count_nonzero(quoted) != quotes:
+                return None
+            starts, ends = starts + quoted, ends - quoted
         cells = {}
         for role, column in self._index.items():
             lengths = ends[column::width] - starts[column::width]
