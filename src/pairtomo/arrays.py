@@ -37,5 +37,35 @@ def _rank(key: NDArray[np.int64], span: int) -> tuple[NDArray[np.int64], int]:
 
 def trim_tail(pmf: Floats, tolerance: float) -> Floats:
     """The shortest head of `pmf` that leaves out no more than `tolerance`."""
-    beyond = np.cumsum(pmf[::-1])[::-1]
+    beyond = np.cumsum(np.abs(pmf[::-1]))[::-1]
     return pmf[: max(1, int(np.count_nonzero(beyond > tolerance)))]
+
+
+def lumped(pmf: Floats, size: int) -> Floats:
+    """Laws along the last axis, on `size` entries, of which the last stands for all the rest.
+
+    >>> lumped(np.array([0.5, 0.25, 0.125, 0.125]), 3).tolist()
+    [0.5, 0.25, 0.25]
+    """
+    result = np.zeros((*pmf.shape[:-1], size))
+    kept = min(size - 1, pmf.shape[-1])
+    result[..., :kept] = pmf[..., :kept]
+    result[..., -1] = pmf[..., kept:].sum(axis=-1)
+    return result
+
+
+def on_lattice(values: Floats, weights: Floats, order: int = 1) -> Floats:
+    """Share each value among the nearest integers, keeping its first `order` moments.
+
+    Order 1 gives a law. Higher orders have small negative shares, but add no variance.
+
+    >>> on_lattice(np.array([1.25]), np.array([1.0])).tolist()
+    [0.0, 0.75, 0.25]
+    """
+    values = np.round(values, 9)
+    first = np.maximum(np.floor(values).astype(int) - order // 2, 0)
+    shared = np.zeros(first.max() + order + 1)
+    for node in range(order + 1):
+        others = [(values - first - k) / (node - k) for k in range(order + 1) if k != node]
+        np.add.at(shared, first + node, weights * np.prod(others, axis=0))
+    return np.trim_zeros(shared, "b")

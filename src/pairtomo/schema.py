@@ -20,6 +20,9 @@ class Schema(BaseModel):
         extra="forbid", frozen=True, allow_inf_nan=False, use_attribute_docstrings=True
     )
 
+    def __hash__(self) -> int:
+        return hash(self.model_dump_json())  # the default fails on fields that are mappings
+
     @model_validator(mode="before")
     @classmethod
     def _name_unknown_keys(cls, given: Any) -> Any:

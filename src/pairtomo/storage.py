@@ -53,8 +53,15 @@ def write_text(text: str, path: PathLike) -> None:
 
 
 def write_csv(table: pd.DataFrame, path: PathLike, digits: str = "%.6g") -> None:
+    """Text that a spreadsheet would run as a formula gets an apostrophe, and stays text."""
+    texts = [name for name in table if not pd.api.types.is_numeric_dtype(table[name])]
+    table = table.assign(**{name: table[name].map(_inert) for name in texts})
     with writing(path) as scratch:
         table.to_csv(scratch, index=False, float_format=digits, lineterminator="\n")
+
+
+def _inert(cell: Any) -> Any:
+    return f"'{cell}" if isinstance(cell, str) and cell[:1] in tuple("=+-@\t\r") else cell
 
 
 def write_dataset(
@@ -103,3 +110,36 @@ def read_dataset(path: PathLike, kind: str) -> xr.Dataset:
     if (version := dataset.attrs.get("format_version", 0)) > FORMAT_VERSION:
         raise InputError(f"{path}: has format version {version}; upgrade pairtomo to read it")
     return dataset
+
+
+def write_table(
+    table: pd.DataFrame,
+    path: PathLike,
+    kind: str,
+    settings: Mapping[str, Any] | None = None,
+    seed: int | None = None,
+) -> None:
+    """A tidy table as netCDF, which keeps every digit and detects damage."""
+    write_dataset(table_dataset(table), path, kind, settings, seed)
+
+
+def read_table(path: PathLike, kind: str) -> pd.DataFrame:
+    return dataset_table(read_dataset(path, kind))
+
+
+def table_dataset(table: pd.DataFrame, dimension: str = "row") -> xr.Dataset:
+    """One variable a column. Off the dimension `row`, names get the dimension as a prefix."""
+    prefix = "" if dimension == "row" else f"{dimension}_"
+    numeric = pd.api.types.is_numeric_dtype
+    return xr.Dataset(
+        {
+            f"{prefix}{name}": (dimension, column.to_numpy(None if numeric(column) else str))
+            for name, column in table.items()
+        }
+    )
+
+
+def dataset_table(dataset: xr.Dataset, dimension: str = "row") -> pd.DataFrame:
+    prefix = "" if dimension == "row" else f"{dimension}_"
+    columns = {str(name): v for name, v in dataset.data_vars.items() if v.dims == (dimension,)}
+    return pd.DataFrame({name.removeprefix(prefix): v.to_numpy() for name, v in columns.items()})

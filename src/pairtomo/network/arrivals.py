@@ -128,6 +128,6 @@ def compound_poisson(mean: float, jumps: Floats) -> Floats:
     for total in range(1, len(pmf) - reach):
         window = pmf[total : total + reach]
         pmf[total + reach] = window @ backwards / total
-        if total % 16 == 0 and window.max() < NEGLIGIBLE * 1e-3:
+        if total % 16 == 0 and np.abs(window).max() < NEGLIGIBLE * 1e-3:
             break
     return trim_tail(pmf[reach:], NEGLIGIBLE)

@@ -1,5 +1,6 @@
 """The continuous parameters of a network (the paper's Λ), and which of them are unknown."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -71,3 +72,19 @@ def unknowns(network: Network) -> list[Parameter]:
 def truth_at(network: Network, fractions: Floats) -> Floats:
     """The true unknowns at these fractions of the run: one row a time."""
     return np.stack([load_at(p.require_truth(), fractions) for p in unknowns(network)], axis=-1)
+
+
+def with_values(network: Network, values: Iterable[float | None]) -> Network:
+    """The network with these true values for its unknowns; None leaves one open."""
+    settings = network.model_dump()
+    for parameter, value in zip(unknowns(network), values, strict=True):
+        queue = settings["queues"][parameter.queue]
+        if parameter.kind != "load":
+            holder = {"alpha": "delay", "exit_alpha": "exit_delay"}.get(parameter.kind, "arrivals")
+            queue[holder][parameter.kind.removeprefix("exit_")] = value
+            continue
+        law = network.queues[parameter.queue].arrivals
+        queue["load"] = value
+        if law.pmf is not None and value is not None:
+            queue["arrivals"]["pmf"] = law.probabilities(value).tolist()
+    return Network.model_validate(settings)

@@ -1,0 +1,1 @@
+"""Costs, grid search, fits, trackers and probe design."""

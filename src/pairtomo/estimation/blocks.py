@@ -1,0 +1,88 @@
+"""The likelihood of one block of pairs at a time, for data that arrive as a stream."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pairtomo.arrays import Floats, distinct_rows
+from pairtomo.estimation import coding
+from pairtomo.measurements.observations import Observations
+from pairtomo.model.outcomes import OutcomeLaw
+from pairtomo.network import Network
+
+_TOLERANCE = 1e-7
+
+
+class Evidence(NamedTuple):
+    """A block's log-likelihood at some points, with its gradient and information there."""
+
+    log_likelihood: Floats
+    score: Floats
+    information: Floats
+
+
+class BlockLikelihood:
+    """Keeps the model, and the law of the usual outcomes, from block to block."""
+
+    def __init__(self, network: Network, first: Observations) -> None:
+        self._network, self._pairs = network, 0
+        self._separations = np.empty(0)
+        self._rebuild(first)
+
+    def _rebuild(self, block: Observations) -> None:
+        self._separations = np.union1d(self._separations, coding.known_separations(block))
+        if coding.is_unslotted(self._network, block) and len(self._separations):
+            # Real send times jitter, so cover every tick up to a little past the longest.
+            longest = coding.longest_separation(self._network, block)
+            self._separations = np.linspace(0, 1.1 * longest, 2001)
+        like = Observations(
+            block.leaves,
+            block.dispersion,
+            self._separations if len(self._separations) else None,
+            timestamped=block.timestamped,
+        )
+        self.model = coding.model_for(self._network, like, _TOLERANCE)
+        self._receiver = coding.receiver_for(self.model, block)
+        self._law: OutcomeLaw | None = None
+
+    def _covers(self, block: Observations) -> bool:
+        if self.model.lattice.link is None:
+            known = np.isin(coding.known_separations(block), self._separations).all()
+            return bool(known) and not coding.is_unslotted(self._network, block)
+        longest = self.model.separations[-1] / self.model.lattice.per_slot[self._network.root]
+        return block.separation is None or np.mean(block.separation > longest) < 0.02
+
+    def load(self, block: Observations) -> None:
+        """Make this the block that `at` speaks of. Pairs that overlap another are left out."""
+        if not self._covers(block):
+            self._rebuild(block)
+        codes = coding.encode(self.model, block, self._pairs)
+        self._pairs += len(block)
+        usable = coding.seen_anywhere(codes)
+        if (overlaps := block.overlaps()) is not None:
+            usable &= ~overlaps
+        codes = codes[usable]
+        self.count = len(codes)
+        if self.count == 0:
+            return
+        known = codes[:0] if self._law is None else self._law.outcomes
+        outcomes, index = distinct_rows(np.concatenate([codes, known]))
+        if len(outcomes) > 8 * self.count:  # a large tree seldom repeats an outcome
+            outcomes, index = distinct_rows(codes)
+            self._law = None
+        if self._law is None or len(outcomes) > len(known):
+            self._law = OutcomeLaw(self.model, outcomes, self._receiver)
+        counts = np.bincount(index[: self.count])
+        self._seen = np.flatnonzero(counts)
+        self._counts = counts[self._seen].astype(float)
+
+    def at(self, points: Floats) -> Evidence:
+        assert self._law is not None
+        chances, slopes = self._law.with_slopes(points.T)
+        logarithms, inverses = self._law.logarithms(chances[:, self._seen])
+        scores = np.stack([slope[:, self._seen] * inverses for slope in slopes], axis=1)
+        score = scores @ self._counts
+        # Far from the data the scores share an offset, which says nothing of the curvature.
+        centred = scores - score[:, :, None] / self.count
+        information = (centred * self._counts) @ centred.swapaxes(1, 2)
+        return Evidence(logarithms @ self._counts, score, information)

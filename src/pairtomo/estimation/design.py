@@ -1,0 +1,164 @@
+"""Probe design: which separations and guard time to use, and how many pairs to send."""
+
+import itertools
+import math
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+
+from pairtomo.arrays import Floats
+from pairtomo.errors import InputError
+from pairtomo.estimation.information import Expectation, model_over
+from pairtomo.estimation.mixes import Risk, best_mix
+from pairtomo.estimation.modes import spread_points
+from pairtomo.estimation.probe_load import planned_overlap, planned_timing
+from pairtomo.model.interference import disturbed_tables
+from pairtomo.model.outcomes import OutcomeLaw
+from pairtomo.network import Network, NetworkLike, Probes, load_network, truth_at, unknowns
+from pairtomo.network.parameters import MAX_LOAD, Parameter
+from pairtomo.progress import progress
+
+DEFAULT_RANGE = (0.1, 0.9)
+_CANDIDATES = (1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64)
+_LONGEST_UNSLOTTED = 16
+_NEVER = 1e15
+_GUARD_SHARES = (0.1, 0.25, 0.5, 0.75)
+"""Of the mean gap. Some randomness stays, so that probes cannot lock on to periodic traffic."""
+
+
+@dataclass(frozen=True)
+class Plan:
+    """A probe plan, and what to expect of it in the worst of the cases considered."""
+
+    probes: dict[str, Any]
+    stderr: dict[str, float]
+    """The Cramér-Rao bound on each unknown."""
+    mirror_risk: float
+    """The chance that a mirror mode fits the data better than the truth."""
+    pairs_needed: int | None
+    """For the wanted precision; None where no number of pairs reaches it."""
+
+
+@dataclass(frozen=True)
+class Design:
+    """The best probe plan beside the present one."""
+
+    best: Plan
+    present: Plan
+    pairs: int
+    precision: float
+    assumption: str
+
+    def to_dict(self) -> dict[str, Any]:
+        return {**asdict(self), "yaml": self.to_yaml()}
+
+    def to_yaml(self) -> str:
+        """The `probes:` block of the best plan."""
+        probes = self.best.probes
+        shares = ", ".join(f"{slots}: {share:g}" for slots, share in probes["separation"].items())
+        return (
+            f"probes:\n  separation: {{{shares}}}\n  priority: {probes['priority']}\n"
+            f"  mean_gap: {probes['mean_gap']:g}\n  guard: {probes['guard']}\n"
+        )
+
+
+def design(
+    network: NetworkLike,
+    pairs: int = 1_000_000,
+    precision: float = 0.01,
+    load_range: tuple[float, float] | None = None,
+) -> Design:
+    """The separations and guard time that minimise the worst error of a fit to `pairs` pairs.
+
+    The network's loads are the guess, unless `load_range` is given or a load is missing.
+    `precision` is the standard error for which the number of pairs is worked out.
+    """
+    network = load_network(network)
+    if pairs < 1 or not 0 < precision < 1:
+        raise InputError("pairs must be at least 1, and the precision between 0 and 1")
+    cases, assumption = _cases(network, load_range)
+    present = network.probes
+    separations, expectations = expectations_for(network, cases)
+    mix = best_mix(Risk(expectations, pairs), len(separations))
+    shares = {d: float(share) for d, share in zip(separations, mix, strict=True) if share}
+    best = network.with_probes(separation=shares).probes
+    best = best.model_copy(update={"guard": _best_guard(expectations, best, mix, pairs)})
+    plans = [_plan(expectations, separations, p, pairs, precision) for p in (best, present)]
+    return Design(plans[0], plans[1], pairs, precision, assumption)
+
+
+def expectations_for(network: Network, cases: Floats) -> tuple[list[int], list[Expectation]]:
+    """The separations worth considering, and what to expect of them for each row of unknowns."""
+    probes = network.probes
+    longest = min(_LONGEST_UNSLOTTED if network.link else math.inf, max(probes.mean_gap / 3, 1))
+    separations = sorted({*(d for d in _CANDIDATES if d <= longest), *probes.separation})
+    model = model_over(network, separations)
+    return separations, [Expectation(model, separations, c) for c in progress(cases, "design")]
+
+
+def _cases(network: Network, load_range: tuple[float, float] | None) -> tuple[Floats, str]:
+    free = unknowns(network)
+    if load_range is None and all(parameter.truth is not None for parameter in free):
+        cases = np.unique(truth_at(network, np.linspace(0, 1, 8)), axis=0)
+        return cases, "the loads in the network file"
+    low, high = load_range or DEFAULT_RANGE
+    if not 0 < low <= high <= MAX_LOAD:
+        raise InputError(f"the range of loads must lie above 0 and up to {MAX_LOAD}, lowest first")
+    spans = [(low, high) if p.kind == "load" else _span_of_shape(p) for p in free]
+    if len(free) <= 3:
+        levels = (np.linspace(*span, 3 if len(free) == 3 else 7) for span in spans)
+        cases = np.array(list(itertools.product(*levels)))
+    else:
+        bounds = np.array(spans).T
+        cases = np.concatenate([bounds, spread_points(bounds, 10 if len(free) <= 6 else 2)])
+    return np.unique(cases, axis=0), f"loads from {low:g} to {high:g}"
+
+
+def _span_of_shape(parameter: Parameter) -> tuple[float, float]:
+    low, high = parameter.low, parameter.high
+    if parameter.truth is None:
+        return 0.9 * low + 0.1 * high, (low + high) / 2
+    return parameter.constant(), parameter.constant()
+
+
+def _best_guard(expectations: Sequence[Expectation], probes: Probes, mix: Floats, pairs: int) -> int:
+    """The shortest guard time whose error, with the probes' own load uncorrected, is near least."""
+    least = min(max(probes.separation), int(probes.mean_gap))
+    guards = sorted({max(least, int(share * probes.mean_gap)) for share in _GUARD_SHARES})
+    variances = np.array([np.diag(e.covariance(mix, pairs)) for e in expectations])
+    heaviest = max(range(len(expectations)), key=lambda case: expectations[case].theta.sum())
+    errors = []
+    for guard in guards:
+        plan = probes.model_copy(update={"guard": guard})
+        squared = variances / (1 - planned_overlap(plan))
+        for case in {heaviest, int(variances.max(axis=1).argmax())}:
+            one = expectations[case]
+            tables = disturbed_tables(one.model, one.theta, planned_timing(plan))
+            disturbed = OutcomeLaw(one.model, one.law.outcomes, one.law.receiver, tables)()
+            ratio = np.clip(disturbed / np.maximum(one.law(one.theta), one.law.least), 0.25, 4)
+            squared[case] += one.bias(mix, pairs, ratio) ** 2
+        errors.append(np.sqrt(squared.max()))
+    return next(g for g, error in zip(guards, errors, strict=True) if error <= 1.02 * min(errors))
+
+
+def _plan(
+    expectations: Sequence[Expectation],
+    separations: Sequence[int],
+    probes: Probes,
+    pairs: int,
+    precision: float,
+) -> Plan:
+    mix = np.array([probes.mix.get(d, 0.0) for d in separations])
+    errors = np.sqrt(np.max([np.diag(e.covariance(mix, pairs)) for e in expectations], axis=0))
+    needed = math.ceil(pairs * (errors.max() / precision) ** 2)
+    risk = Risk(expectations, pairs)
+    risk.find_rivals(mix)
+    names = [parameter.name for parameter in expectations[0].model.free]
+    return Plan(
+        {**probes.model_dump(), "separation": probes.mix},
+        dict(zip(names, errors.tolist(), strict=True)),
+        float(risk.confusions(mix).max(initial=0)),
+        needed if needed < _NEVER else None,
+    )

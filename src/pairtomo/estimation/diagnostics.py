@@ -1,0 +1,74 @@
+"""Warnings about a fit, in words."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from pairtomo.arrays import Floats
+from pairtomo.estimation.goodness import View
+from pairtomo.estimation.likelihood import Mode
+from pairtomo.estimation.result import GoodnessOfFit, Value
+from pairtomo.network import Parameter
+
+SIGNIFICANCE = 0.001
+LATTICE_MISFIT = 0.01
+"""Excess chi-square a pair that rounding to ticks may cause in data that the model does fit."""
+_WIDE = 0.2
+_IMPOSSIBLE = 1e-4
+
+
+def describe(free: Sequence[Parameter], theta: Floats) -> str:
+    return ", ".join(f"{p.name} = {x:.3f}" for p, x in zip(free, theta, strict=True))
+
+
+def second_mode(free: Sequence[Parameter], best: Mode, other: Mode) -> str:
+    return (
+        f"a second mode is about as likely (odds of 1 to {np.exp(other.misfit - best.misfit):.1f}): "
+        f"{describe(free, other.theta)}; more pairs or mixed separations (`pairtomo design`) may "
+        "settle it"
+    )
+
+
+def indistinct(values: dict[Parameter, Value], covariance: Floats) -> Iterator[str]:
+    """Name the unknowns with very wide intervals, and the combination of them that is known."""
+    free, found = list(values), list(values.values())
+    widths = [np.ptp(value.interval) / (p.high - p.low) for p, value in values.items()]
+    wide = [k for k, width in enumerate(widths) if width > _WIDE]
+    remedy = "send more pairs, mix separations (`pairtomo design`) or fix a known load"
+    if len(wide) == 1:
+        yield f"{free[wide[0]].name} is poorly determined; {remedy}"
+    elif wide:
+        variances, axes = np.linalg.eigh(covariance[np.ix_(wide, wide)])
+        scale = axes[np.abs(axes[:, 0]).argmax(), 0]
+        weights = np.round(axes[:, 0] / scale, 2)
+        terms = " + ".join(f"{w:.2f} {free[k].name}" for w, k in zip(weights, wide, strict=True))
+        total = weights @ [found[k].estimate for k in wide]
+        yield (
+            f"{' and '.join(free[k].name for k in wide)} cannot be told apart; only the "
+            f"combination {terms.replace('+ -', '- ')} = {total:.3f} ± "
+            f"{np.sqrt(variances[0]) / abs(scale):.3f} is well determined; {remedy}"
+        )
+    for parameter, value in values.items():
+        if value.estimate >= parameter.high - 1e-6:
+            yield f"{parameter.name} is at the top of its range ({parameter.high:g}), and may be higher"
+
+
+def misfit(test: GoodnessOfFit, pairs: int, unslotted: bool) -> Iterator[str]:
+    excess = (test.statistic - test.degrees_of_freedom) / pairs
+    if test.p_value < SIGNIFICANCE and (excess > LATTICE_MISFIT or not unslotted):
+        suspects = "link.packet_bytes, the rates" if unslotted else "the arrival laws, the priority"
+        yield (
+            f"the model does not fit the data (chi-square {test.statistic:,.0f} on "
+            f"{test.degrees_of_freedom:,} degrees of freedom), so the loads and intervals may be "
+            f"wrong; check {suspects}, the topology and the separations, and whether loads "
+            "changed over time"
+        )
+
+
+def outliers(leaf_views: Sequence[View], floor: float, count: int) -> Iterator[str]:
+    """Add to `count` the dispersions to which the model gives hardly more than the floor."""
+    for view in leaf_views:
+        unlikely = np.abs(view.chances - floor) < _IMPOSSIBLE / view.observed.sum()
+        count += int(view.observed[unlikely].sum())
+    if count:
+        yield f"dispersions that the model finds impossible, and that carry no weight: {count:,}"

@@ -1,0 +1,205 @@
+"""Maximum likelihood over continuous loads, with intervals, a test of fit and warnings."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from pairtomo.arrays import Floats, Ints, distinct_rows
+from pairtomo.estimation import coding, diagnostics, probe_load
+from pairtomo.estimation.coding import Tally
+from pairtomo.estimation.goodness import View, goodness_of_fit, views
+from pairtomo.estimation.intervals import dependence, profile_end
+from pairtomo.estimation.likelihood import Likelihood, Mode, climb, fitted_noise, polish, within_range
+from pairtomo.estimation.modes import distinct, rough_modes, with_mirrors
+from pairtomo.estimation.result import Z_95, Estimate, Value
+from pairtomo.estimation.settings import FitSettings
+from pairtomo.measurements.observations import Observations
+from pairtomo.model.interference import disturbed_tables
+from pairtomo.model.outcomes import OutcomeLaw
+from pairtomo.model.ticks import Lattice, choose_lattice
+from pairtomo.network import Network
+from pairtomo.progress import progress
+
+TOLERANCE = 1e-11
+ABOUT_AS_LIKELY = 3.3
+"""A rise in misfit that a 99% likelihood-ratio test would still accept."""
+_WORTH_REFINING = 50
+_MOST_MODES = 6
+_MANY_OUTCOMES = 30_000
+
+
+@dataclass(frozen=True)
+class Peak:
+    """A mode, with the likelihood as corrected there and its information."""
+
+    mode: Mode
+    likelihood: Likelihood
+    information: Floats
+
+
+class Fit:
+    """One sample's likelihood and what follows from it. `estimate()` gathers the results."""
+
+    def __init__(
+        self,
+        network: Network,
+        observations: Observations,
+        settings: FitSettings | None = None,
+        lattice: Lattice | None = None,
+    ) -> None:
+        self.network, self._observations = network, observations
+        self._settings = settings or FitSettings()
+        overlaps = observations.overlaps() if self._settings.correct_probe_load else None
+        usable = ~np.isnan(observations.dispersion).all(axis=1)
+        used = observations[usable if overlaps is None else usable & ~overlaps]
+        coding.require_pairs(len(used))
+        self._overlapping = int(usable.sum()) - len(used)
+        self._timing = probe_load.timing_of(observations, network.probes)
+        self._correcting = self._timing if self._settings.correct_probe_load else None
+
+        self._reach = coding.observed_reach(network, used)
+        if lattice is None and coding.is_unslotted(network, used):
+            lattice = choose_lattice(network, self._reach)
+        self._stalls = 0
+        if lattice is not None:
+            # The last tick stands for all longer times, which would lend a stall its weight.
+            stalled = used.dispersion > 2 * self._reach
+            used = replace(used, dispersion=np.where(stalled, np.nan, used.dispersion))
+            self._stalls = int(stalled.sum())
+        self.model = coding.model_for(network, used, TOLERANCE, lattice, self._reach)
+        self._receiver = coding.receiver_for(self.model, used)
+        codes = coding.encode(self.model, used)
+        codes = codes[coding.seen_anywhere(codes)]
+        coding.require_pairs(len(codes))
+        self.pairs_used = len(codes)
+        self._codes = codes
+        self._build_likelihoods()
+
+    def _build_likelihoods(self) -> None:
+        codes = self._codes
+        self._plain, index = self._likelihood_of(codes)
+        # A large tree has nearly as many outcomes as pairs. Runs of pairs from all over the
+        # sample then stand in for it, to find the modes and to measure the information.
+        self._sample, self._sample_index = self._plain, index
+        if len(self._plain.counts) > _MANY_OUTCOMES and len(self.network.leaves) > 2:
+            runs = np.arange(len(codes)) // 500 % (len(codes) // _MANY_OUTCOMES) == 0
+            self._sample, self._sample_index = self._likelihood_of(codes[runs])
+
+    def _likelihood_of(self, codes: Ints) -> tuple[Likelihood, Ints]:
+        outcomes, index = distinct_rows(codes)
+        law = OutcomeLaw(self.model, outcomes, self._receiver)
+        return Likelihood(law, np.bincount(index).astype(float)), index
+
+    def _information(self, theta: Floats) -> Floats:
+        scale = self.pairs_used / len(self._sample_index)
+        return within_range(scale * self._sample.information(theta), self.model)
+
+    @cached_property
+    def peaks(self) -> list[Peak]:
+        """The likelihood's best modes, best first."""
+        modes = rough_modes(self._sample)
+        modes = with_mirrors(modes, self.model, lambda start: climb(self._sample, start))
+        self._calibrate_noise(modes[0].theta)
+        good = [mode for mode in modes if mode.misfit < modes[0].misfit + _WORTH_REFINING]
+        peaks = [self.refine(mode.theta) for mode in good[:_MOST_MODES]]
+        by_mode = {id(peak.mode): peak for peak in peaks}
+        return [by_mode[id(mode)] for mode in distinct(peak.mode for peak in peaks)]
+
+    def _calibrate_noise(self, theta: Floats) -> None:
+        """Fit the timestamp noise, if it was guessed and is large enough to matter."""
+        link, per_slot = self.model.lattice.link, self.model.lattice.per_slot
+        noise = self._receiver.noise
+        if not link or link.timestamp_noise or all(noise[q] * per_slot[q] < 0.3 for q in noise):
+            return
+        for _ in range(3):
+            self._receiver = fitted_noise(self._sample, theta)
+            self._build_likelihoods()
+            theta = polish(self._sample, theta, self._information(theta)).theta
+
+    def refine(self, theta: Floats) -> Peak:
+        """The peak near `theta`. The correction depends on the loads, so it is made twice."""
+        likelihood = self._plain
+        mode = polish(likelihood, theta, self._information(theta))
+        for _ in range(2 if self._correcting else 0):
+            assert self._correcting is not None
+            likelihood = probe_load.corrected(self._plain, mode.theta, self._correcting)
+            mode = polish(likelihood, mode.theta, self._information(mode.theta))
+        return Peak(mode, likelihood, self._information(mode.theta))
+
+    @cached_property
+    def views(self) -> list[View]:
+        """Observed against fitted counts: jointly, then leaf by leaf if there are several."""
+        theta = self.peaks[0].mode.theta
+        if self._correcting:
+            tables = disturbed_tables(self.model, theta, self._correcting)
+        else:
+            tables = self.model.exact_tables(theta)
+        tally = Tally(self._plain.law.outcomes, self._plain.counts)
+        return views(tally, lambda rows: OutcomeLaw(self.model, rows, self._receiver, tables)())
+
+    @property
+    def leaf_views(self) -> list[View]:
+        return self.views[1:] or self.views
+
+    @cached_property
+    def values(self) -> dict[str, Value]:
+        best, free = self.peaks[0], self.model.free
+        covariance = np.linalg.inv(best.information)
+        influences = self._sample.scores(best.mode.theta) @ covariance
+        inflation = dependence(influences[self._sample_index])
+        lattice_error = self._lattice_error(best.mode.theta)
+        values = {}
+        for k, parameter in enumerate(progress(free, "intervals")):
+            ends = []
+            for peak in self.peaks:
+                rise = inflation[k] * Z_95**2 / 2 - (peak.mode.misfit - best.mode.misfit)
+                for side in (-1, 1) if rise > 0 else ():
+                    end = profile_end(peak.likelihood, peak.mode, peak.information, k, side, rise)
+                    ends.append(end + side * float(lattice_error[k]))
+            interval = max(min(ends), parameter.low), min(max(ends), parameter.high)
+            stderr = np.sqrt(inflation[k] * covariance[k, k] + lattice_error[k] ** 2)
+            values[parameter.name] = Value(float(best.mode.theta[k]), float(stderr), interval)
+        return values
+
+    def _lattice_error(self, theta: Floats) -> Floats:
+        """The model's own error on unslotted links: how far the fit moves with longer ticks."""
+        lattice = self.model.lattice
+        if lattice.link is None:
+            return np.zeros(len(theta))
+        budget = int(0.6 * self._reach * max(lattice.per_slot.values()))
+        coarse = choose_lattice(self.network, self._reach, budget)
+        if coarse == lattice:  # no longer tick exists, so a shorter one has to tell
+            coarse = choose_lattice(self.network, self._reach, 4 * budget)
+        other = Fit(self.network, self._observations, self._settings, coarse)
+        other._calibrate_noise(theta)
+        return np.abs(other.refine(theta).mode.theta - theta)
+
+    def estimate(self) -> Estimate:
+        model, observations, best = self.model, self._observations, self.peaks[0]
+        values = {parameter: self.values[parameter.name] for parameter in model.free}
+        rivals = [p.mode for p in self.peaks[1:] if p.mode.misfit < best.mode.misfit + ABOUT_AS_LIKELY]
+        test = goodness_of_fit(self.views, len(model.free))
+        unslotted = model.lattice.link is not None
+        left_out = self._settings.correct_probe_load
+        warnings = (
+            *diagnostics.misfit(test, self.pairs_used, unslotted),
+            *(diagnostics.second_mode(model.free, best.mode, rival) for rival in rivals),
+            *diagnostics.indistinct(values, np.linalg.inv(best.information)),
+            *diagnostics.outliers(self.leaf_views, self._receiver.floor, self._stalls),
+            *probe_load.disturbance_warnings(observations, self.network.probes, self._timing, left_out),
+            *coding.model_warnings(model, observations),
+            *observations.warnings,
+        )
+        names = [parameter.name for parameter in model.free]
+        return Estimate(
+            self.network,
+            "fit",
+            values,
+            self.pairs_used,
+            warnings,
+            test,
+            tuple(dict(zip(names, rival.theta.tolist(), strict=True)) for rival in rivals),
+            model.lattice.ticks if unslotted else None,
+            {**observations.counts, "overlapping_pairs": self._overlapping},
+        )

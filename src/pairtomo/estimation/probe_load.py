@@ -1,0 +1,82 @@
+"""Keep the probes' own load out of a fit, so that the loads are the cross traffic's."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from pairtomo.arrays import Floats
+from pairtomo.estimation.likelihood import Likelihood
+from pairtomo.measurements.observations import Observations
+from pairtomo.model.interference import Timing, disturbed_tables
+from pairtomo.model.outcomes import OutcomeLaw
+from pairtomo.network import Probes
+
+_NOTABLE_OVERLAP = 0.001
+_CROWDED = 0.04
+
+
+def planned_timing(probes: Probes) -> Timing:
+    return Timing(probes.mean_gap, probes.guard, sum(d * p for d, p in probes.mix.items()))
+
+
+def planned_overlap(probes: Probes) -> float:
+    """About what share of pairs overlap another under this plan."""
+    wait = max(probes.mean_gap - probes.guard, 1e-9)
+    overtaken = sum(p * -math.expm1(-max(d - probes.guard, 0) / wait) for d, p in probes.mix.items())
+    return 1 - (1 - overtaken) ** 2
+
+
+def timing_of(observations: Observations, probes: Probes) -> Timing | None:
+    """How the pairs followed each other: from the data, or else from a plan with a guard time."""
+    planned = planned_timing(probes)
+    gaps = np.empty(0) if observations.slot is None else np.diff(observations.slot)
+    if observations.pair is not None and len(gaps):
+        gaps = gaps[np.diff(observations.pair) == 1]
+    gaps = gaps[gaps >= 0]
+    if len(gaps) < 100 or np.median(gaps) <= 2:
+        return planned if probes.guard > 0 else None
+    # Quantiles give the guard and the exponential wait, unmoved by pauses in the trace.
+    median, high = np.quantile(gaps, [0.5, 0.9])
+    wait = (high - median) / math.log(5)
+    guard = max(median - wait * math.log(2), 0)
+    given = observations.separation
+    known = given is not None and not np.isnan(given).all()
+    separation = np.nanmean(given) if given is not None and known else planned.separation
+    return Timing(float(guard + wait), float(guard), float(separation))
+
+
+def corrected(plain: Likelihood, theta: Floats, timing: Timing) -> Likelihood:
+    """The likelihood of the counts that undisturbed pairs would have given, near `theta`.
+
+    Its misfit at `theta` is that of the disturbed law, so modes remain comparable.
+    """
+    law = plain.law
+    tables = disturbed_tables(law.model, theta, timing)
+    disturbed = OutcomeLaw(law.model, law.outcomes, law.receiver, tables)()
+    undisturbed = np.maximum(law(theta), law.least)
+    ratio = np.clip(np.maximum(disturbed, law.least) / undisturbed, 0.25, 4)
+    counts = plain.counts / ratio
+    misfit = -plain.counts @ np.log(undisturbed * ratio)
+    return Likelihood(law, counts, float(misfit + counts @ np.log(undisturbed)))
+
+
+def disturbance_warnings(
+    observations: Observations, probes: Probes, timing: Timing | None, left_out: bool
+) -> Iterator[str]:
+    overlaps = observations.overlaps()
+    share = planned_overlap(probes) if overlaps is None else float(overlaps.mean())
+    if share > _NOTABLE_OVERLAP:
+        if overlaps is None:
+            outcome = "by the probe plan; the data do not say which, so the loads may be biased"
+        else:
+            outcome = "and are left out" if left_out else "which biases the loads"
+        yield (
+            f"{share:.1%} of pairs are close enough to disturb each other, {outcome}; "
+            "a guard time (probes.guard) prevents this"
+        )
+    if timing and (own := 2 / timing.mean_gap) > _CROWDED:
+        yield (
+            f"the probes add a load of {own:.2f}, so pairs disturb each other more than the "
+            "correction can undo; raise probes.mean_gap"
+        )

@@ -1,0 +1,41 @@
+"""What a tracker returns: estimates over blocks, as a dataset."""
+
+import json
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from pairtomo.arrays import Floats
+from pairtomo.errors import InputError
+from pairtomo.network import Parameter
+
+
+def count_blocks(pairs: int, block_size: int) -> int:
+    """Whole blocks only: a last, shorter one would weigh as much as the others."""
+    if pairs < block_size:
+        raise InputError(
+            f"the data hold {pairs:,} pairs, less than one block of {block_size:,}; "
+            "use a smaller block size, or `estimate`"
+        )
+    return pairs // block_size
+
+
+def track_dataset(
+    free: Sequence[Parameter], block_size: int, warnings: Iterable[str], **series: Floats
+) -> xr.Dataset:
+    """`estimate`, and any other series, each [block, unknown]."""
+    blocks = np.arange(len(series["estimate"]))
+    coords = {"block": blocks, "unknown": [parameter.name for parameter in free]}
+    variables = {name: (("block", "unknown"), values) for name, values in series.items()}
+    attrs = {"block_size": block_size, "warnings": json.dumps(list(warnings))}
+    return xr.Dataset(variables, coords, attrs)
+
+
+def track_table(track: xr.Dataset, band: bool = False) -> pd.DataFrame:
+    """`block,` and one column an unknown; with `band`, their lower and upper ends follow."""
+    parts = [track["estimate"].to_pandas()]
+    if band:
+        parts += [track[end].to_pandas().add_suffix(f".{end}") for end in ("low", "high")]
+    return pd.concat(parts, axis=1).rename_axis(columns=None).reset_index()

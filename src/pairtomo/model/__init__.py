@@ -1,0 +1,1 @@
+"""Analytic laws: stationary backlog, queue kernel, composition over a tree, and grids."""

@@ -1,0 +1,92 @@
+"""The laws on a grid over the unknowns, as a dataset that every run of a topology shares."""
+
+import itertools
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from pairtomo.arrays import Floats
+from pairtomo.errors import InputError
+from pairtomo.limits import DEFAULT_LIMITS, Limits
+from pairtomo.model.axes import grid_axes
+from pairtomo.model.law import dense_law, support_size
+from pairtomo.model.tables import Table, Theta
+from pairtomo.model.tree import Model, Tables
+from pairtomo.network import Network, NetworkLike, load_network, unknowns
+
+GRID_TOLERANCE = 1e-12
+MOST_DENSE_ENTRIES = 5_000_000
+
+
+@dataclass(frozen=True)
+class GridTable(Table):
+    """A stage's matrix at each grid point. It takes grid indices where a `Table` takes values."""
+
+    def at(self, theta: Theta, slopes: bool) -> tuple[Floats, dict[int, Floats]]:
+        index: Any = tuple(theta[k] for k in self.unknowns)
+        return self.terms[index], {}
+
+
+def grid_tables(model: Model, axes: list[Floats]) -> Tables:
+    tables: Tables = {name: [] for name in model.stages}
+    computed: dict[Any, Floats] = {}
+    for name, stages in model.stages.items():
+        for bound, free in stages:
+            if bound not in computed:
+                own = [axes[k] for k in free]
+                matrices = np.array([bound.matrix(*point) for point in itertools.product(*own)])
+                computed[bound] = matrices.reshape(*map(len, own), *matrices.shape[1:])
+            tables[name].append(GridTable(computed[bound], free))
+    return tables
+
+
+def _stage_variable(name: str, place: int, count: int) -> str:
+    return f"kernel_{name}" if count == 1 else f"kernel_{name}_stage{place}"
+
+
+def precompute_grid(
+    network: NetworkLike, step: float = 0.01, limits: Limits = DEFAULT_LIMITS
+) -> xr.Dataset:
+    """Each queue's kernel by its load and, while that is small, the dense law `pmf` too.
+
+    >>> grid = precompute_grid(Network.path([0.7, 0.4]), step=0.1)
+    >>> grid["pmf"].sel(lambda_q1=0.3, lambda_q2=0.8).dims
+    ('q2',)
+    """
+    network = load_network(network).slotted()
+    model = Model(network, unknowns(network), GRID_TOLERANCE)
+    axes = grid_axes(model.free, step, limits)
+    names = [parameter.coordinate for parameter in model.free]
+    tables = grid_tables(model, axes)
+    grid = xr.Dataset(coords=dict(zip(names, axes, strict=True)), attrs={"step": step})
+    for name, stages in tables.items():
+        for place, table in enumerate(stages):
+            variable = _stage_variable(name, place, len(stages))
+            dims = [*(names[k] for k in table.unknowns), f"{variable}_in", f"{variable}_out"]
+            grid[variable] = (dims, table.terms)
+    if math.prod(map(len, axes)) * support_size(model) <= MOST_DENSE_ENTRIES:
+        indices: Any = np.ix_(*(np.arange(len(axis)) for axis in axes))
+        pmf, tail_mass = dense_law(model, tables, indices)
+        grid["pmf"], grid["tail_mass"] = ([*names, *network.leaves], pmf), (names, tail_mass)
+        grid = grid.assign_coords({leaf: np.arange(grid.sizes[leaf]) for leaf in network.leaves})
+    return grid
+
+
+def stored_tables(model: Model, grid: xr.Dataset) -> Tables:
+    """The tables in a dataset that `precompute_grid` made for this model."""
+    tables: Tables = {name: [] for name in model.stages}
+    for name, stages in model.stages.items():
+        for place, (bound, free) in enumerate(stages):
+            try:
+                stored = grid[_stage_variable(name, place, len(stages))].to_numpy()
+                expected = bound.matrix(*(grid[model.free[k].coordinate].item(-1) for k in free))
+                matches = np.allclose(stored[(-1,) * len(free)], expected)
+            except (KeyError, ValueError):
+                matches = False
+            if not matches:
+                raise InputError(f"the grid is for another network (at {name}); make it again")
+            tables[name].append(GridTable(stored, free))
+    return tables

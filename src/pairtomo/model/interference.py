@@ -1,0 +1,83 @@
+"""The backlog that a pair finds when earlier pairs have added to it.
+
+The paper takes the probes' own load as negligible. In a flat valley of the likelihood it is not.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import toeplitz
+
+from pairtomo.arrays import Floats, lumped, on_lattice, trim_tail
+from pairtomo.model.backlog import stationary_backlog
+from pairtomo.model.tree import Model, Tables
+
+_MOST_LEVELS = 300
+_E_FOLDS = 12
+
+
+@dataclass(frozen=True)
+class Timing:
+    """How pairs follow each other, in slots: a guard time, then an exponential wait."""
+
+    mean_gap: float
+    guard: float
+    separation: float
+
+
+def disturbed_tables(model: Model, theta: Floats, timing: Timing) -> Tables:
+    """The model's tables for a pair that no other overlaps, but that others came before."""
+    backlogs = {}
+    for name, stage, values in model.queues_at(theta):
+        per_slot = model.lattice.per_slot[name]
+        in_ticks = (per_slot * t for t in (timing.mean_gap, timing.guard, timing.separation))
+        work, rows = stage.work(*values), stage.shape[0]
+        backlogs[name] = found_backlog(work, stage.probe, Timing(*in_ticks), rows)
+    return model.exact_tables(theta, backlogs)
+
+
+def found_backlog(work: Floats, probe: int, timing: Timing, length: int) -> Floats:
+    """The law of the backlog before the arrivals of a first probe's tick. Times are in ticks.
+
+    Deep backlogs are solved on a coarser lattice, whose relative change is then carried over.
+    """
+    amounts = np.arange(len(work))
+    load = work @ amounts
+    spare = max(1 - load - 2 * probe / timing.mean_gap, 0.002)
+    depth = _E_FOLDS * (work @ amounts**2 / (2 * spare) + probe) + 4 * probe
+    coarse = math.ceil(depth / _MOST_LEVELS)
+    levels = math.ceil(depth / coarse) + 2
+    alone = stationary_backlog(work, length)
+    if coarse > 1:
+        total = np.ones(1)
+        for _ in range(coarse):
+            total = trim_tail(np.convolve(total, work), 1e-15)
+        work = on_lattice(np.arange(len(total)) / coarse, total)
+
+    serve = _adding(work, levels + 1)[:levels]
+    serve = np.column_stack([serve[:, :2].sum(axis=1), serve[:, 2:]])
+    add_probe = _adding(on_lattice(np.array([probe / coarse]), np.ones(1)), levels)
+    apart = round(timing.separation / coarse)
+    quiet = max(round(timing.guard / coarse) - apart, 0)
+    wait = max(timing.mean_gap / coarse - apart - quiet, 0)
+    power = np.linalg.matrix_power
+    geometric_wait = np.linalg.inv((1 + wait) * np.eye(levels) - wait * serve)
+    cycle = add_probe @ power(serve, apart) @ add_probe @ power(serve, quiet) @ geometric_wait
+
+    found, undisturbed = _stationary(cycle), _stationary(serve)
+    if coarse == 1:
+        return np.pad(found, (0, length))[:length]
+    change = np.interp(np.arange(length) / coarse, np.arange(levels), np.cumsum(found - undisturbed))
+    return alone + np.diff(change, prepend=0)
+
+
+def _adding(work: Floats, levels: int) -> Floats:
+    """The transition matrix that adds `work` to a backlog; the top level absorbs the rest."""
+    padded = np.pad(work, (0, levels))
+    return lumped(toeplitz(np.eye(1, levels)[0] * work[0], padded), levels)
+
+
+def _stationary(transitions: Floats) -> Floats:
+    size = len(transitions)
+    return np.linalg.solve(np.eye(size) - transitions.T + 1, np.ones(size))

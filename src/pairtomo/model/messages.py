@@ -1,0 +1,125 @@
+"""Products of tables that can be differentiated, forwards for slopes and backwards for gradients.
+
+Every step of passing messages over a tree is linear in each of its two operands, so one product
+rule serves them all. A message has one row an outcome and one column a separation.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from pairtomo.arrays import Floats, Ints
+from pairtomo.model.tables import Table, Theta
+
+_ROWS_IN_CACHE = 4096
+Pullback = Callable[[Floats], dict[int, float]]
+
+
+class Product(ABC):
+    """A function of two operands that is linear in each."""
+
+    def __init__(self, left: "Node", right: "Node") -> None:
+        self.left, self.right = left, right
+
+    @abstractmethod
+    def apply(self, left: Floats, right: Floats) -> Floats: ...
+
+    @abstractmethod
+    def adjoints(self, weights: Floats, left: Floats, right: Floats) -> tuple[Floats, Floats]:
+        """The gradient of the weighted sum of the result, by each operand."""
+
+    def at(self, theta: Theta, slopes: bool) -> tuple[Floats, dict[int, Floats]]:
+        """The value, and if asked its derivative by each unknown."""
+        left, left_slopes = self.left.at(theta, slopes)
+        right, right_slopes = self.right.at(theta, slopes)
+        found = {k: self.apply(slope, right) for k, slope in left_slopes.items()}
+        found |= {k: self.apply(left, slope) for k, slope in right_slopes.items()}
+        return self.apply(left, right), found
+
+
+Node = Table | Product
+
+
+def with_pullback(node: Node, theta: Floats) -> tuple[Floats, Pullback]:
+    """The value at one point, and the map from weights on it to their gradient.
+
+    That costs about three evaluations, however many unknowns there are.
+    """
+    if isinstance(node, Table):
+        value, slopes = node.at(theta, slopes=True)
+        return value, lambda weights: {k: float(np.vdot(weights, s)) for k, s in slopes.items()}
+    left, to_left = with_pullback(node.left, theta)
+    right, to_right = with_pullback(node.right, theta)
+
+    def pullback(weights: Floats) -> dict[int, float]:
+        by_left, by_right = node.adjoints(weights, left, right)
+        return to_left(by_left) | to_right(by_right)
+
+    return node.apply(left, right), pullback
+
+
+class Passage(Product):
+    """A message passed through a stage."""
+
+    def apply(self, left: Floats, right: Floats) -> Floats:
+        return left @ right
+
+    def adjoints(self, weights: Floats, left: Floats, right: Floats) -> tuple[Floats, Floats]:
+        return weights @ right.T, left.T @ weights
+
+
+class Meeting(Product):
+    """Two messages that meet at a fork. Result k pairs the rows `rows[k]` of the two."""
+
+    def __init__(self, left: Node, right: Node, rows: Ints) -> None:
+        super().__init__(left, right)
+        self.from_left, self.from_right = np.ascontiguousarray(rows.T)
+
+    def apply(self, left: Floats, right: Floats) -> Floats:
+        return left.take(self.from_left, axis=-2) * right.take(self.from_right, axis=-2)
+
+    def adjoints(self, weights: Floats, left: Floats, right: Floats) -> tuple[Floats, Floats]:
+        to_left, to_right = self._gatherers
+        by_left = to_left @ (weights * right[self.from_right])
+        return by_left, to_right @ (weights * left[self.from_left])
+
+    @cached_property
+    def _gatherers(self) -> list[sparse.csr_array]:
+        results = np.arange(len(self.from_left))
+        sources = (self.from_left, self.from_right)
+        return [sparse.csr_array((np.ones(len(results)), (rows, results))) for rows in sources]
+
+
+class Closing(Meeting):
+    """The last meeting, summed over the separation: one probability an outcome."""
+
+    def __init__(self, left: Node, right: Node, rows: Ints) -> None:
+        super().__init__(left, right, rows)
+        self.shape = tuple(int(n) + 1 for n in rows.max(axis=0))
+        self.cells = self.from_left * self.shape[1] + self.from_right
+        total = self.shape[0] * self.shape[1]
+        self.dense = total <= 16 * len(rows)  # a matrix product then beats picking rows
+        self.whole = self.dense and np.array_equal(self.cells, np.arange(total))
+
+    def apply(self, left: Floats, right: Floats) -> Floats:
+        if self.dense:
+            every = left @ right.swapaxes(-1, -2)
+            every = every.reshape(*every.shape[:-2], -1)
+            return every if self.whole else every.take(self.cells, axis=-1)
+        parts = []
+        for start in range(0, len(self.cells), _ROWS_IN_CACHE):
+            part = slice(start, start + _ROWS_IN_CACHE)
+            picked = left.take(self.from_left[part], -2), right.take(self.from_right[part], -2)
+            parts.append(np.einsum("...d,...d->...", *picked))
+        return np.concatenate(parts, axis=-1)
+
+    def adjoints(self, weights: Floats, left: Floats, right: Floats) -> tuple[Floats, Floats]:
+        if self.dense:
+            total = self.shape[0] * self.shape[1]
+            spread = np.bincount(self.cells, weights, total).reshape(self.shape)
+        else:
+            spread = sparse.coo_array((weights, (self.from_left, self.from_right)), self.shape)
+        return spread @ right, spread.T @ left

@@ -1,0 +1,176 @@
+"""The chance of given outcomes, by passing messages up the tree and never forming the joint law.
+
+An outcome is a row of codes: the input separation, then the dispersion at each leaf. A code is
+the number of ticks plus one, and `UNSEEN` marks a lost pair or a separation that only the probe
+plan tells.
+"""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+from scipy.special import ndtr
+
+from pairtomo.arrays import Floats, Ints, distinct_rows
+from pairtomo.model.messages import Closing, Meeting, Node, Passage, with_pullback
+from pairtomo.model.tables import Table, Theta
+from pairtomo.model.tree import Model, Tables
+
+UNSEEN = 0
+_CHUNK_ENTRIES = 60_000_000
+_Message = tuple[Node, Ints]
+"""A node, and for each outcome its row there."""
+
+
+@dataclass(frozen=True)
+class Receiver:
+    """How a true dispersion becomes a measured one."""
+
+    noise: Mapping[str, float] = field(default_factory=dict)
+    """For each leaf, the standard deviation of a measured dispersion, in slots."""
+    floor: float = 0.0
+    """A chance added to every dispersion, so that an impossible one costs a bounded amount."""
+
+    def readout(self, model: Model, leaf: str, codes: Ints) -> Floats:
+        """[code, true dispersion]: the chance of measuring that code."""
+        size = model.sizes[leaf]
+        measured, true = np.minimum(codes - 1, size - 1)[:, None], np.arange(size)
+        chances = (measured == true).astype(float)
+        noise = self.noise.get(leaf, 0) * model.lattice.per_slot[leaf]
+        if (spread := float(np.hypot(noise, model.lattice.blur))) > 0:
+            # Normal noise, then rounding up or down in proportion, as the data are rounded.
+            above = _ramp(true - measured + 1, spread) - _ramp(true - measured, spread)
+            beyond = _ramp(true - measured, spread) - _ramp(true - measured - 1, spread)
+            blurred = np.maximum(above - np.where(measured < size - 1, beyond, 0), 0)
+            chances[:, :-1] = blurred[:, :-1]
+        return np.where(codes[:, None] == UNSEEN, 1.0, chances + self.floor)
+
+
+def _ramp(mean: Ints, spread: float) -> Floats:
+    """E[max(X, 0)] for a normal X."""
+    z = mean / spread
+    return mean * ndtr(z) + spread * np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi)
+
+
+IDEAL_RECEIVER = Receiver()
+
+
+class OutcomeLaw:
+    """The probabilities of fixed outcomes, as a function of the model's unknowns."""
+
+    def __init__(
+        self,
+        model: Model,
+        outcomes: Ints,
+        receiver: Receiver = IDEAL_RECEIVER,
+        tables: Tables | None = None,
+    ) -> None:
+        self.model, self.outcomes, self.receiver = model, outcomes, receiver
+        self.least = max((receiver.floor / 2) ** len(model.network.leaves), 1e-150)
+        """Probabilities below this are rounding error, and count as this in a logarithm."""
+        self._tables = tables or model.tables
+        self._upward: dict[str, list[Table]] = {}
+        # Below the first fork, messages have a row an outcome, so many outcomes go in chunks.
+        width = sum(model.sizes.values()) if len(model.network.leaves) > 2 else 1
+        step = max(1024, _CHUNK_ENTRIES // (4 * width))
+        self._parts = [slice(start, start + step) for start in range(0, len(outcomes), step)]
+        self._graphs = [self._close(outcomes[part]) for part in self._parts]
+
+    def __call__(self, theta: Theta = ()) -> Floats:
+        """The probabilities, on the last axis."""
+        return _joined([graph.at(theta, slopes=False)[0] for graph in self._graphs])
+
+    def with_slopes(self, theta: Theta) -> tuple[Floats, list[Floats]]:
+        """The probabilities, and their derivative by each unknown."""
+        found = [graph.at(theta, slopes=True) for graph in self._graphs]
+        unknowns = range(len(self.model.free))
+        slopes = [_joined([by_unknown[k] for _, by_unknown in found]) for k in unknowns]
+        return _joined([value for value, _ in found]), slopes
+
+    def logarithms(self, chances: Floats) -> tuple[Floats, Floats]:
+        """The logarithms of probabilities, and their derivatives."""
+        raised = np.maximum(chances, self.least)
+        return np.log(raised), (chances > self.least) / raised
+
+    def sum_with_gradient(
+        self, theta: Floats, terms: Callable[[Floats, slice], tuple[float, Floats]]
+    ) -> tuple[float, Floats]:
+        """A sum over outcomes and its gradient. `terms` gives a chunk's sum and its slopes."""
+        total, gradient = 0.0, np.zeros(len(theta))
+        for part, graph in zip(self._parts, self._graphs, strict=True):
+            chances, pullback = with_pullback(graph, theta)
+            value, weights = terms(chances, part)
+            total += value
+            for unknown, slope in pullback(weights).items():
+                gradient[unknown] += slope
+        return total, gradient
+
+    def _close(self, outcomes: Ints) -> Closing:
+        """Send the input down to the first fork, where it meets the messages from below."""
+        network, separations = self.model.network, np.array(self.model.separations)
+        codes, index = distinct_rows(outcomes[:, :1])
+        start = np.where(codes == UNSEEN, self.model.plan, codes - 1 == separations)
+        name = network.root
+        down = _through(Table(start), self._tables[name])
+        while len(children := network.children(name)) == 1:
+            name = children[0]
+            down = _through(down, self._tables[name])
+        *others, (last, last_index) = [(down, index), *self._from_below(name, outcomes)]
+        rest, rest_index = _met(others)
+        return Closing(rest, last, np.column_stack([rest_index, last_index]))
+
+    def _from_below(self, name: str, outcomes: Ints) -> list[_Message]:
+        """The chance of what each branch's leaves saw, given the separation that leaves `name`."""
+        network = self.model.network
+        if name in network.leaves:
+            codes, index = distinct_rows(outcomes[:, [1 + network.leaves.index(name)]])
+            return [(Table(self.receiver.readout(self.model, name, codes[:, 0])), index)]
+        messages = []
+        for child in network.children(name):
+            if child not in self._upward:
+                self._upward[child] = [table.transposed() for table in self._tables[child][::-1]]
+            node, index = _met(self._from_below(child, outcomes))
+            messages.append((_through(node, self._upward[child]), index))
+        return messages
+
+
+def _through(node: Node, tables: list[Table]) -> Node:
+    for table in tables:
+        if isinstance(node, Table) and not node.unknowns:
+            node = table.after(node.terms)  # once, where a passage would be paid at every call
+        else:
+            node = Passage(node, table)
+    return node
+
+
+def _met(messages: list[_Message]) -> _Message:
+    node, index = messages[0]
+    for other, other_index in messages[1:]:
+        rows, index = distinct_rows(np.column_stack([index, other_index]))
+        node = Meeting(node, other, rows)
+    return node, index
+
+
+def _joined(parts: list[Floats]) -> Floats:
+    return parts[0] if len(parts) == 1 else np.concatenate(parts, axis=-1)
+
+
+def every_outcome(model: Model, pattern: Ints) -> Ints:
+    """All outcomes with this outcome's input separation and lost leaves, in array order."""
+    sizes = [model.sizes[leaf] for leaf in model.network.leaves]
+    seen = pattern[1:] != UNSEEN
+    ticks = np.indices(np.where(seen, sizes, 1), dtype=np.int32).reshape(len(sizes), -1).T
+    return np.column_stack([np.full(len(ticks), pattern[0], np.int32), ticks + seen])
+
+
+def patterns_of(outcomes: Ints) -> tuple[Ints, Ints]:
+    """The distinct pairs of input separation and lost leaves, and each outcome's index there.
+
+    Both are chosen independently of the loads, so estimators condition on them.
+    """
+    return distinct_rows(np.column_stack([outcomes[:, 0], outcomes[:, 1:] != UNSEEN]))
+
+
+def only_leaf(outcomes: Ints, place: int) -> Ints:
+    """The outcomes as if every leaf but one had lost them, which gives that leaf's marginal."""
+    return outcomes * np.isin(np.arange(outcomes.shape[1]), [0, 1 + place])

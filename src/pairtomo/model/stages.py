@@ -1,0 +1,86 @@
+"""The stages that a pair passes: each a matrix over separations, given a few parameters."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from pairtomo.arrays import Floats
+from pairtomo.model.kernel import batch_split, separation_kernel
+from pairtomo.model.ticks import batch_work
+from pairtomo.model.transfers import light_link
+from pairtomo.network import Arrivals, Link
+from pairtomo.network.arrivals import compound_poisson
+from pairtomo.network.probes import Priority
+
+
+class Stage(ABC):
+    """A random change of the separation. Equal stages share their tables."""
+
+    @abstractmethod
+    def matrix(self, *values: float) -> Floats:
+        """P(out = column | in = row) at these values of the stage's parameters."""
+
+
+@dataclass(frozen=True, eq=False)
+class FixedStage(Stage):
+    chances: Floats
+
+    def matrix(self, *values: float) -> Floats:
+        return self.chances
+
+
+@dataclass(frozen=True)
+class LightStage(Stage):
+    size: int
+
+    def matrix(self, *values: float) -> Floats:
+        return light_link(self.size, *values)
+
+
+@dataclass(frozen=True)
+class QueueStage(Stage):
+    """A queue. Its parameters are the load and, if its law has one, the shape."""
+
+    law: Arrivals
+    priority: Priority
+    shape: tuple[int, int]
+    probe: int = 1
+    link: Link | None = None
+    order: int = 1
+
+    def work(self, load: float, shape: float | None = None) -> Floats:
+        """The law of the cross traffic's work in one tick."""
+        if self.link is None:
+            return self.law.probabilities(load, shape)
+        batch = batch_work(self.link, self.probe, self.order, self.law.batches(shape))
+        return compound_poisson(load, batch)
+
+    def matrix(self, *values: float, backlog: Floats | None = None) -> Floats:
+        work = self.work(*values)
+        if self.link is None:
+            split = batch_split(work, self.priority)
+        else:  # a probe in the middle of its tick cancels the first-order rounding error
+            half = self.work(values[0] / 2, *values[1:])
+            split = np.outer(half, half)
+        return separation_kernel(work, split, self.shape, self.probe, backlog)
+
+
+@dataclass(frozen=True)
+class BoundStage:
+    """A stage in its network: each parameter is known, or has a range and an unknown's index."""
+
+    stage: Stage
+    known: tuple[float | None, ...] = ()
+    ranges: tuple[tuple[float, float], ...] = ()
+    rows: tuple[int, ...] | None = None
+    """The only rows that can be reached, where the stage comes first."""
+
+    def values(self, unknown: tuple[float, ...]) -> list[float]:
+        given = iter(unknown)
+        return [next(given) if value is None else value for value in self.known]
+
+    def matrix(self, *unknown: float, **options: Any) -> Floats:
+        matrix = self.stage.matrix(*self.values(unknown), **options)
+        return matrix if self.rows is None else matrix[list(self.rows)]

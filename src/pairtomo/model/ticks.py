@@ -1,0 +1,110 @@
+"""The lattice on which separations are counted: slots, or ticks on unslotted links.
+
+Where packet sizes or rates fit no affordable tick, sharing a packet between two tick counts widens
+the law's peaks, and that biases a fit. The lattice is then blurred: sizes are shared by a cubic
+rule that adds no variance, and the same small noise is added to the data and to the law.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from pairtomo.arrays import Floats, on_lattice
+from pairtomo.errors import InputError
+from pairtomo.network import Link, Network
+
+FINEST = 64
+MOST_TICKS = 700
+HARD_LIMIT_TICKS = 2000
+BLUR_TICKS = 1.5
+_ENOUGH_TICKS, _ENOUGH_BLURRED_TICKS = 12, 48
+_NEARLY_EXACT = 0.01
+
+
+@dataclass(frozen=True)
+class Lattice:
+    """Each queue's ticks in a probe and in a slot of the probe plan."""
+
+    probe: dict[str, int]
+    per_slot: dict[str, float]
+    link: Link | None = None
+    """Set on unslotted links."""
+    blur: float = 0.0
+    """The standard deviation, in ticks, of the noise that is added on purpose."""
+
+    @property
+    def order(self) -> int:
+        """How many moments of a time are kept when it is shared among ticks."""
+        return 3 if self.blur else 1
+
+    @property
+    def ticks(self) -> int:
+        """The ticks in a probe on the slowest link (r)."""
+        return max(self.probe.values())
+
+    def per_unit(self, leaf: str) -> float:
+        """Ticks in one unit of a leaf's data. A slotted receiver counts its own slots."""
+        return self.per_slot[leaf] if self.link else 1.0
+
+
+def slotted_lattice(network: Network) -> Lattice:
+    speeds = {name: queue.speed for name, queue in network.queues.items()}
+    return Lattice(dict.fromkeys(speeds, 1), speeds)
+
+
+def tick_lattice(network: Network, ticks: int) -> Lattice:
+    """Ticks of about one length everywhere, such that a probe is a whole number of them."""
+    times = {name: network.probe_slots(name) for name in network.queues}
+    slowest = max(times.values())
+    probe = {name: max(1, round(ticks * time / slowest)) for name, time in times.items()}
+    return Lattice(probe, {name: probe[name] / times[name] for name in probe}, network.link)
+
+
+def choose_lattice(network: Network, longest: float, budget: int = MOST_TICKS) -> Lattice:
+    """The coarsest lattice that resolves the packet sizes, or the best within `budget` ticks.
+
+    `longest` is the longest separation to cover, in slots.
+    """
+    if network.link is None:
+        return slotted_lattice(network)
+    lattices = [tick_lattice(network, ticks) for ticks in range(1, FINEST + 1)]
+    spans = [longest * max(lattice.per_slot.values()) for lattice in lattices]
+    if spans[0] > HARD_LIMIT_TICKS:
+        raise InputError(
+            f"separations of up to {longest:.0f} slots are {spans[0]:,.0f} probe times on the "
+            f"fastest link, over the limit of {HARD_LIMIT_TICKS:,}; use shorter separations, or "
+            "leave out links that are much faster than the rest, as they barely move a pair"
+        )
+    most = max(budget, spans[0])
+    affordable = [lattice for lattice, span in zip(lattices, spans, strict=True) if span <= most]
+    # Of the lattices that need no blur, the coarsest that is fine enough; else the finest.
+    fair = affordable[_ENOUGH_TICKS - 1 :] + affordable[len(affordable) // 2 : _ENOUGH_TICKS][::-1]
+    for lattice in fair:
+        if _roughness(lattice) <= _NEARLY_EXACT:
+            return lattice
+    best = min(
+        affordable[:_ENOUGH_BLURRED_TICKS],
+        key=lambda lattice: (_roughness(lattice) + 0.1) / lattice.ticks**2,
+    )
+    return replace(best, blur=BLUR_TICKS)
+
+
+def _roughness(lattice: Lattice) -> float:
+    """The variance, in squared ticks, that rounding adds to a packet or between two queues."""
+    assert lattice.link is not None
+    sizes, shares = np.array(list(lattice.link.sizes.items())).T
+    fractions = np.outer(list(lattice.probe.values()), sizes / lattice.link.probe_bytes) % 1
+    rates = np.array(list(lattice.per_slot.values()))
+    one_tick = np.allclose(rates, rates[0]) and np.isclose(rates[0], round(rates[0]))
+    return float(np.max(fractions * (1 - fractions) @ shares)) + (0 if one_tick else 1 / 6)
+
+
+def batch_work(link: Link, probe: int, order: int, batches: Floats) -> Floats:
+    """The law of the ticks of work in one batch of cross packets."""
+    sizes, shares = np.array(list(link.sizes.items())).T
+    packet = on_lattice(sizes * probe / link.probe_bytes, shares, order)
+    work = batches[-1:]
+    for chance in batches[-2::-1]:  # Horner's rule on the generating function
+        work = np.convolve(work, packet)
+        work[0] += chance
+    return work

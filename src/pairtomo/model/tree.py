@@ -1,0 +1,161 @@
+"""A network as a tree of stages, each cut off where a tolerance allows (paper, Sec. 4)."""
+
+import math
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from pairtomo.arrays import Floats, on_lattice, trim_tail
+from pairtomo.errors import InputError
+from pairtomo.model.stages import BoundStage, FixedStage, LightStage, QueueStage, Stage
+from pairtomo.model.tables import Table, interpolate
+from pairtomo.model.ticks import Lattice, slotted_lattice
+from pairtomo.model.transfers import delay_kernel, fork_kernel, rescaling
+from pairtomo.network import Delay, Network, Parameter, parameters
+
+LONGEST = 6000
+Tables = dict[str, list[Table]]
+"""For each queue, the tables from its parent's output to its own."""
+
+
+class Model:
+    """The stages of a network, as functions of the `free` parameters.
+
+    `separations` are input separations to cover besides the probe plan's, in ticks. At most
+    `tolerance` of any law is cut off, anywhere in the parameters' ranges, unless `reach` (slots)
+    cuts sooner. What is cut off is kept, as one last outcome.
+    """
+
+    def __init__(
+        self,
+        network: Network,
+        free: Sequence[Parameter] = (),
+        tolerance: float = 1e-13,
+        *,
+        lattice: Lattice | None = None,
+        separations: Iterable[int] = (),
+        reach: float = math.inf,
+    ) -> None:
+        self.network, self.free, self.tolerance = network, list(free), tolerance
+        self.lattice = lattice or slotted_lattice(network)
+        self._reach = reach
+        self._parameters = {(p.queue, p.kind): p for p in parameters(network)}
+        slots, shares = np.array(list(network.probes.mix.items())).T
+        plan = on_lattice(slots * self.lattice.per_slot[network.root], shares)
+        self.separations = tuple(sorted({*map(int, separations), *np.flatnonzero(plan).tolist()}))
+        self.plan = np.pad(plan, (0, self.separations[-1] + 1))[list(self.separations)]
+        """The probe plan's share of each of `separations`."""
+        self.stages: dict[str, list[tuple[BoundStage, tuple[int, ...]]]] = {}
+        """For each queue, its stages, each with the indices of its unknowns in `free`."""
+        self.sizes: dict[str, int] = {}
+        """The outcomes that leave each queue, the last of which is the cut-off tail."""
+        self._cells: dict[BoundStage, int] = {}
+        widest = np.zeros(self.separations[-1] + 2)
+        widest[list(self.separations)] = 1
+        self._add_queue(network.root, widest, None)
+
+    @property
+    def bounds(self) -> Floats:
+        """The lowest and the highest value of each free parameter, as two rows."""
+        return np.array([[p.low for p in self.free], [p.high for p in self.free]])
+
+    @cached_property
+    def tables(self) -> Tables:
+        """Every stage as a polynomial in its unknowns."""
+        precision = max(self.tolerance * 1e-3, 2e-14)
+        shared = {bound: interpolate(bound, n, precision) for bound, n in self._cells.items()}
+        return {
+            name: [replace(shared[bound], unknowns=unknowns) for bound, unknowns in stages]
+            for name, stages in self.stages.items()
+        }
+
+    def exact_tables(self, theta: Floats, backlogs: Mapping[str, Floats] | None = None) -> Tables:
+        """Every stage computed at one point, optionally with other backlogs than the stationary."""
+        tables: Tables = {name: [] for name in self.stages}
+        for name, stages in self.stages.items():
+            for bound, unknowns in stages:
+                is_queue = isinstance(bound.stage, QueueStage)
+                options = {"backlog": backlogs[name]} if backlogs and is_queue else {}
+                tables[name].append(Table(bound.matrix(*theta[list(unknowns)], **options)))
+        return tables
+
+    def queues_at(self, theta: Floats) -> Iterator[tuple[str, QueueStage, list[float]]]:
+        """Each queue's name, stage and parameter values."""
+        for name, stages in self.stages.items():
+            for bound, unknowns in stages:
+                if isinstance(bound.stage, QueueStage):
+                    yield name, bound.stage, bound.values(tuple(theta[list(unknowns)]))
+
+    def _add_queue(self, name: str, widest: Floats, branch: Floats | None) -> None:
+        """`widest` bounds the law that enters, by taking each unknown at the top of its range."""
+        queue, per_slot = self.network.queues[name], self.lattice.per_slot
+        self.stages[name] = []
+        if branch is not None:
+            widest = self._add(name, FixedStage(branch), (), widest)
+        if queue.after and not math.isclose(factor := per_slot[name] / per_slot[queue.after], 1):
+            rescale = FixedStage(rescaling(len(widest), factor, self.lattice.order))
+            widest = self._add(name, rescale, (), widest)
+        widest = self._add_delay(name, queue.delay, "alpha", widest)
+        kinds = ("load", shape) if (shape := queue.arrivals.shape_name) else ("load",)
+        widest = self._add(name, self._sized_queue(name, kinds, widest), kinds, widest)
+        widest = self._add_delay(name, queue.exit_delay, "exit_alpha", widest)
+        self.sizes[name] = len(widest)
+
+        children = self.network.children(name)
+        branches: Sequence[Floats | None] = [None] * len(children)
+        if queue.fork:
+            joint, branches = fork_kernel(len(widest), queue.fork)
+            widest = self._add(name, FixedStage(joint), (), widest)
+        for child, selection in zip(children, branches, strict=True):
+            self._add_queue(child, widest, selection)
+
+    def _add_delay(self, name: str, delay: Delay | None, kind: str, widest: Floats) -> Floats:
+        if delay is None:
+            return widest
+        if delay.law == "light":
+            return self._add(name, LightStage(len(widest)), (kind,), widest)
+        return self._add(name, FixedStage(delay_kernel(len(widest), delay)), (), widest)
+
+    def _widest_values(self, name: str, kinds: Sequence[str]) -> list[float]:
+        own = [self._parameters[name, kind] for kind in kinds]
+        # A light link spreads a pair most at α = 1/2.
+        return [
+            (0.5 if "alpha" in p.kind else p.high) if p in self.free else p.constant() for p in own
+        ]
+
+    def _add(self, name: str, stage: Stage, kinds: Sequence[str], widest: Floats) -> Floats:
+        own = [self._parameters[name, kind] for kind in kinds]
+        free = [p for p in own if p in self.free]
+        first = name == self.network.root and not self.stages[name]
+        bound = BoundStage(
+            stage,
+            known=tuple(None if p in free else p.constant() for p in own),
+            ranges=tuple((p.low, p.high) for p in free),
+            rows=self.separations if first else None,
+        )
+        self.stages[name].append((bound, tuple(map(self.free.index, free))))
+        matrix = stage.matrix(*self._widest_values(name, kinds))
+        self._cells[bound] = matrix.size
+        return widest @ matrix
+
+    def _sized_queue(self, name: str, kinds: Sequence[str], widest: Floats) -> QueueStage:
+        law, priority = self.network.queues[name].arrivals, self.network.probes.priority
+        lattice, probe, rows = self.lattice, self.lattice.probe[name], len(widest)
+        most = self._reach * lattice.per_slot[name] + probe + 2
+        allowed = self.tolerance / len(self.network.queues)
+        columns = 2 * rows + 24 * probe
+        while True:
+            columns = int(min(columns, most))
+            if max(rows, columns // 2) > LONGEST:
+                raise InputError(
+                    f"queues.{name}: its separations reach past {LONGEST:,} ticks, the limit; "
+                    "use shorter separations, a less bursty law or a larger tolerance"
+                )
+            stage = QueueStage(law, priority, (rows, columns), probe, lattice.link, lattice.order)
+            leaving = widest[:-1] @ stage.matrix(*self._widest_values(name, kinds))[:-1]
+            if leaving[-1] <= allowed / 2 or columns == int(min(most, 2 * columns)):
+                needed = len(trim_tail(leaving, allowed)) + 1
+                return replace(stage, shape=(rows, min(columns, max(needed, probe + 2))))
+            columns *= 2

@@ -1,0 +1,162 @@
+"""The simulator's compiled inner loops.
+
+Over L slots a backlog V becomes max(V - I, 0) + M, where I and M are the idle slots and the final
+backlog of a queue that starts empty and gets the same arrivals. One draw from the exact joint law
+of (I, M) therefore advances L slots.
+"""
+
+import numpy as np
+from numba import njit
+
+from pairtomo.arrays import Floats, Ints
+
+DIGIT = 8
+"""Tables exist for 1 to 8 slots and for multiples of 8, so any remainder takes two draws."""
+LOWEST, EQUAL, HIGHEST = range(3)
+_NEGLIGIBLE = 1e-18
+_IDLE_BITS = 8
+_compiled = njit(cache=True, nogil=True)
+
+
+@_compiled
+def alias_table(chances: Floats, values: Ints) -> tuple[Floats, Ints]:
+    """Walker's alias table: a threshold and two values a cell."""
+    count = len(chances)
+    cuts = chances * (count / chances.sum())
+    pairs = np.empty((count, 2), np.int32)
+    order = np.empty(count, np.int64)  # small cells from the front, large ones from the back
+    small, large = 0, count
+    for cell in range(count):
+        pairs[cell, 0] = pairs[cell, 1] = values[cell]
+        if cuts[cell] < 1:
+            order[small] = cell
+            small += 1
+        else:
+            large -= 1
+            order[large] = cell
+    for place in range(count):
+        if place >= large or large == count:
+            break
+        cell, donor = order[place], order[large]
+        pairs[cell, 1] = values[donor]
+        cuts[donor] -= 1 - cuts[cell]
+        if cuts[donor] < 1:
+            large += 1
+    return cuts, pairs
+
+
+@njit(cache=True, nogil=True, inline="always")
+def _draw(uniform: float, cuts: Floats, pairs: Ints, start: int, count: int) -> int:
+    scaled = uniform * count
+    cell = int(scaled)
+    return pairs[start + cell, int(scaled - cell >= cuts[start + cell])]
+
+
+@_compiled
+def span_tables(arrivals: Floats, span: int) -> tuple[Floats, Ints, Ints]:
+    """Alias tables, end to end: one slot's arrivals first, then (I, M) for each length."""
+    deepest = span * len(arrivals) + 1
+    law = np.zeros((span + 1, deepest + len(arrivals)))
+    law[0, 0], depth = 1.0, 1
+    starts = np.zeros(span + 2, np.int64)
+    cuts, pairs = alias_table(arrivals, np.arange(len(arrivals)))
+    starts[1] = len(cuts)
+    for length in range(1, span + 1):
+        for idle in range(length - 1, -1, -1):
+            after = np.zeros(depth + len(arrivals))
+            for batch in range(len(arrivals)):
+                for backlog in range(depth):
+                    after[backlog + batch] += law[idle, backlog] * arrivals[batch]
+            law[idle + 1, 0] += after[0]
+            for backlog in range(len(after) - 1):
+                law[idle, backlog] = after[backlog + 1]
+        depth += len(arrivals) - 1
+        while depth > 1 and law[:, depth - 1].sum() < _NEGLIGIBLE:
+            depth -= 1
+        if length < DIGIT or length % DIGIT == 0:
+            chances, values = np.empty((length + 1) * depth), np.empty((length + 1) * depth, np.int64)
+            count = 0
+            for idle in range(length + 1):
+                for backlog in range(depth):
+                    if law[idle, backlog] > _NEGLIGIBLE:
+                        chances[count] = law[idle, backlog]
+                        values[count] = idle + (backlog << _IDLE_BITS)
+                        count += 1
+            more_cuts, more_pairs = alias_table(chances[:count], values[:count])
+            cuts, pairs = np.concatenate((cuts, more_cuts)), np.concatenate((pairs, more_pairs))
+        starts[length + 1] = len(cuts)
+    return cuts, pairs, starts
+
+
+@_compiled
+def serve_slotted(
+    rng: np.random.Generator,
+    tables: tuple[Floats, Ints, Ints],
+    priority: int,
+    times: Ints,
+    now: int,
+    end: int,
+    backlog: int,
+) -> int:
+    """Run from slot `now` to `end`, turning the probes' sorted arrival `times` into departures.
+
+    Returns the backlog at the end.
+    """
+    cuts, pairs, starts = tables
+    span = len(starts) - 2
+    probe = 0
+    while True:
+        target = times[probe] if probe < len(times) else end
+        while now < target:
+            length = min(target - now, span)
+            if length > DIGIT:
+                length -= length % DIGIT
+            start = starts[length]
+            drawn = _draw(rng.random(), cuts, pairs, start, starts[length + 1] - start)
+            backlog = max(backlog - (drawn & (2**_IDLE_BITS - 1)), 0) + (drawn >> _IDLE_BITS)
+            now += length
+        if probe == len(times):
+            return backlog
+        batch = _draw(rng.random(), cuts, pairs, 0, starts[1])
+        ahead = batch if priority == LOWEST else 0
+        if priority == EQUAL:
+            ahead = int(rng.random() * (batch + 1))
+        backlog += ahead
+        while probe < len(times) and times[probe] == target:
+            times[probe] = now + backlog
+            backlog += 1
+            probe += 1
+        backlog += batch - ahead - 1
+        now += 1
+
+
+@_compiled
+def serve_unslotted(
+    rng: np.random.Generator,
+    batches: tuple[Floats, Ints],
+    sizes: tuple[Floats, Ints],
+    rate: float,
+    byte_time: float,
+    probe_time: float,
+    times: Floats,
+    now: float,
+    end: float,
+    free_at: float,
+) -> float:
+    """The same in continuous time, with batches at Poisson times. Returns when the link is free."""
+    for probe in range(len(times) + 1):
+        target = times[probe] if probe < len(times) else end
+        while rate > 0:
+            now += rng.standard_exponential() / rate
+            if now >= target:
+                break
+            free_at = max(free_at, now)
+            packets = batches[1][0, 0]
+            if len(batches[0]) > 1:
+                packets = _draw(rng.random(), batches[0], batches[1], 0, len(batches[0]))
+            for _ in range(packets):
+                free_at += byte_time * _draw(rng.random(), sizes[0], sizes[1], 0, len(sizes[0]))
+        now = target  # the wait that overshot is drawn afresh, as it has no memory
+        if probe < len(times):
+            times[probe] = free_at = max(free_at, now) + probe_time
+    return free_at

@@ -1,0 +1,77 @@
+"""One queue with state, which serves its cross traffic and a stream of probes."""
+
+import math
+from collections.abc import Iterator
+from functools import lru_cache
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from pairtomo.arrays import Floats, Ints
+from pairtomo.network import Arrivals, Network
+from pairtomo.network.schedule import Knots
+from pairtomo.simulation import loops
+
+STAIR = 0.002
+"""A ramp is simulated as stairs of at most this height."""
+_PRIORITIES = {"lowest": loops.LOWEST, "equal": loops.EQUAL, "highest": loops.HIGHEST}
+
+
+def stairs(knots: Knots, slots: float) -> Iterator[tuple[float, float]]:
+    """The end and the load of each stretch of constant load. The last has no end."""
+    yield knots[0][0] * slots, knots[0][1]
+    for (start, first), (end, last) in pairwise(knots):
+        count = max(1, math.ceil(abs(last - first) / STAIR)) if end > start else 0
+        for stair in range(count):
+            until = start + (end - start) * (stair + 1) / count
+            yield until * slots, first + (last - first) * (stair + 0.5) / count
+    yield math.inf, knots[-1][1]
+
+
+def serve(
+    network: Network, name: str, times: Any, slots: int, warmup: int, rng: np.random.Generator
+) -> None:
+    """Turn the sorted times at which probes arrive at a queue into the times they leave it."""
+    if len(times) == 0:
+        return
+    queue = network.queues[name]
+    now: Any = min(-math.ceil(warmup * queue.speed), times[0].item())
+    state: Any = float(now) if network.link else 0
+    last = times[-1].item() + 1
+    stretches = list(stairs(network.schedule(name), slots * queue.speed))
+    ends = [round(end) if end < last else last for end, _ in stretches]
+    groups = np.split(times, np.searchsorted(times, ends[:-1]))
+    for end, (_, load), probes in zip(ends, stretches, groups, strict=True):
+        if end <= now:
+            continue
+        if network.link:
+            traffic = _unslotted_traffic(network, name, load)
+            state = loops.serve_unslotted(rng, *traffic, probes, float(now), float(end), state)
+        else:
+            tables = _span_tables(queue.arrivals, load, _span(end - now))
+            priority = _PRIORITIES[network.probes.priority]
+            state = loops.serve_slotted(rng, tables, priority, probes, now, end, state)
+        now = end
+
+
+def _span(slots: int) -> int:
+    """The slots that one draw advances. Longer spans have tables that take longer to build."""
+    return 64 if slots > 8_000_000 else 32 if slots > 1_000_000 else 16
+
+
+@lru_cache(maxsize=16)
+def _span_tables(arrivals: Arrivals, load: float, span: int) -> tuple[Floats, Ints, Ints]:
+    return loops.span_tables(np.ascontiguousarray(arrivals.probabilities(load)), span)
+
+
+def _unslotted_traffic(network: Network, name: str, load: float) -> tuple[Any, ...]:
+    assert network.link is not None
+    batches = network.queues[name].arrivals.batches()
+    counts = np.flatnonzero(batches)
+    sizes, shares = np.array(list(network.link.sizes)), np.array(list(network.link.sizes.values()))
+    probe_time = network.probe_slots(name)
+    byte_time = probe_time / network.link.probe_bytes
+    rate = load / (batches[counts] @ counts * (shares @ sizes) * byte_time)
+    laws = loops.alias_table(batches[counts], counts), loops.alias_table(shares, sizes)
+    return (*laws, float(rate), byte_time, probe_time)

@@ -1,0 +1,160 @@
+"""Send probe pairs through a tree of simulated queues."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from pairtomo.arrays import Bools, Floats, Ints
+from pairtomo.errors import InputError
+from pairtomo.limits import DEFAULT_LIMITS, Limits
+from pairtomo.measurements.observations import Observations
+from pairtomo.network import Network, NetworkLike, Probes, load_network, parameters
+from pairtomo.simulation.transfers import delayed, moved, retimed
+
+WARMUP = 100_000
+
+
+def check_simulation(network: Network, slots: int, warmup: int, limits: Limits) -> None:
+    """Refuse a run that lacks a true value or is too large."""
+    for parameter in parameters(network):
+        parameter.require_truth()
+    if slots < 1 or warmup < 0:
+        raise InputError("slots must be at least 1, and the warm-up at least 0")
+    remedy = "use fewer slots, and more replicates"
+    limits.check("slots", slots + warmup, "the simulation", remedy)
+    limits.check("pairs", (slots + warmup) / network.probes.mean_gap, "the simulation", remedy)
+
+
+def simulate(
+    network: NetworkLike,
+    slots: int,
+    seed: int,
+    warmup: int = WARMUP,
+    limits: Limits = DEFAULT_LIMITS,
+) -> Observations:
+    """The pairs that start in `slots` slots, after `warmup` slots whose pairs are discarded.
+
+    >>> observed = simulate(Network.path([0.0, 0.0], separation=3, guard=10), 1000, seed=1)
+    >>> set(observed.dispersion[:, 0].tolist())
+    {3.0}
+    """
+    network, slots = load_network(network), int(slots)
+    check_simulation(network, slots, warmup, limits)
+    if seed < 0:
+        raise InputError(f"the seed must be 0 or more, not {seed}")
+    rng = np.random.default_rng(seed)
+    starts = _start_times(network.probes, -warmup, slots, rng)
+    starts = starts if network.link else np.floor(starts).astype(np.int64)
+    separations = _separations(network.probes, len(starts), rng)
+    times = np.column_stack([starts, starts + separations])
+
+    kept = slice(int(np.searchsorted(starts, 0)), None)
+    dispersion = np.empty((len(starts[kept]), len(network.leaves)))
+    for leaf, seen in _Run(network, slots, warmup, rng).descend(network.root, times, None):
+        dispersion[:, network.leaves.index(leaf)] = seen[kept]
+    settings = {"seed": seed, "slots": slots, "warmup": warmup}
+    return Observations(
+        network.leaves,
+        dispersion,
+        separation=separations[kept].astype(float),
+        slot=np.round(starts[kept], 6) if network.link else starts[kept].astype(float),
+        warnings=tuple(_overloads(network)),
+        provenance={**settings, "network": network.model_dump(mode="json")},
+    )
+
+
+def simulate_replicates(
+    network: NetworkLike, slots: int, seeds: Sequence[int], workers: int = 1
+) -> list[Observations]:
+    """One run a seed, in parallel. The results do not depend on `workers`."""
+    from joblib import Parallel
+    from joblib import delayed as task
+
+    network = load_network(network)
+    # The inner loops release the interpreter lock, so threads serve, and start at once.
+    return Parallel(workers, prefer="threads")(task(simulate)(network, slots, s) for s in seeds)
+
+
+def _start_times(probes: Probes, start: int, end: int, rng: np.random.Generator) -> Floats:
+    expected = (end - start) / probes.mean_gap
+    times = np.array([start - probes.guard * rng.random()])
+    while times[-1] < end:
+        waits = rng.exponential(probes.mean_gap - probes.guard, int(expected + 6 * expected**0.5) + 1)
+        waits += probes.guard
+        waits[0] += times[-1]
+        times = np.concatenate([times, np.cumsum(waits, out=waits)])
+    return times[1 : np.searchsorted(times, end)]
+
+
+def _separations(probes: Probes, count: int, rng: np.random.Generator) -> Ints:
+    values = np.array(list(probes.mix))
+    if len(values) == 1:
+        return np.full(count, values[0])
+    return rng.choice(values, count, p=list(probes.mix.values()))
+
+
+def _overloads(network: Network) -> Iterator[str]:
+    for name, queue in network.queues.items():
+        own = 2 * network.probe_slots(name) / (network.probes.mean_gap * queue.speed)
+        if (total := own + max(load for _, load in network.schedule(name))) >= 1:
+            yield (
+                f"{name} is unstable: the probes raise its load to {total:.3g}, so its backlog "
+                "grows without end; raise probes.mean_gap"
+            )
+
+
+@dataclass
+class _Run:
+    network: Network
+    slots: int
+    warmup: int
+    rng: np.random.Generator
+
+    def descend(self, name: str, times: Any, lost: Bools | None) -> Iterator[tuple[str, Floats]]:
+        """The dispersions at each leaf below `name`, whose queue gets probes at `times`."""
+        queue, rng = self.network.queues[name], self.rng
+        if queue.after:
+            times = retimed(times, queue.speed / self.network.queues[queue.after].speed, rng)
+        times = self._departures(name, delayed(times, queue.delay, rng), lost)
+        times = delayed(times, queue.exit_delay, rng)
+        if queue.loss:
+            lost = (rng.random(times.shape) < queue.loss) | (False if lost is None else lost)
+        children = self.network.children(name)
+        if not children:
+            yield name, self._dispersions(times, lost)
+        copies = [times] * len(children)
+        if queue.fork:
+            copies = moved(times, queue.fork.moves, len(children), rng)
+        for child, copy in zip(children, copies, strict=True):
+            yield from self.descend(child, copy, lost)
+
+    def _departures(self, name: str, times: Any, lost: Bools | None) -> Any:
+        from pairtomo.simulation.queues import serve  # numba is slow to import
+
+        flat = times.ravel()
+        order = np.argsort(flat, kind="stable")
+        if lost is not None:
+            order = order[~lost.ravel()[order]]
+        served = flat[order]
+        serve(self.network, name, served, self.slots, self.warmup, self.rng)
+        departures = flat.copy()
+        departures[order] = served
+        departures = departures.reshape(times.shape)
+        if lost is not None:  # a lost probe shadows its partner, so that later delays stay valid
+            departures[:, 0] = np.where(lost[:, 0], departures[:, 1] - 1, departures[:, 0])
+            departures[:, 1] = np.where(lost[:, 1], departures[:, 0] + 1, departures[:, 1])
+        return departures
+
+    def _dispersions(self, times: Any, lost: Bools | None) -> Floats:
+        seen = (times[:, 1] - times[:, 0]).astype(float)
+        if link := self.network.link:
+            if link.timestamp_noise:
+                spread = np.sqrt(2) * link.timestamp_noise / link.slot_seconds
+                seen += self.rng.normal(0, spread, len(seen))
+            seen = np.round(seen, 6)
+            seen[seen <= 0] = np.nan  # a receiver takes these for reordered probes
+        if lost is not None:
+            seen[lost.any(axis=1)] = np.nan
+        return seen

@@ -1,0 +1,43 @@
+"""What happens to pairs between queues: other slot lengths, and random delays.
+
+`times` has one row a pair. A delay moves the second probe, as only the separation matters.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from pairtomo.arrays import Ints
+from pairtomo.network import Delay
+from pairtomo.network.delays import Moves
+
+
+def retimed(times: Ints, factor: float, rng: np.random.Generator) -> Ints:
+    """The slots in which the probes reach a queue whose slots are `factor` times as frequent."""
+    if factor == 1:
+        return times
+    phase = rng.random((len(times), 1))  # the two queues' clocks are not aligned
+    return np.floor(times * factor + phase).astype(np.int64)
+
+
+def delayed(times: Ints, delay: Delay | None, rng: np.random.Generator) -> Ints:
+    if delay is None:
+        return times
+    if delay.law == "kernel":
+        return moved(times, delay.moves, 1, rng)[0]
+    meets = rng.random(times.shape) < delay.alpha
+    first = times[:, 0] + meets[:, 0]
+    return np.column_stack([first, np.maximum(times[:, 1], first + 1) + meets[:, 1]])
+
+
+def moved(
+    times: Ints, moves: Callable[[int], Moves], branches: int, rng: np.random.Generator
+) -> list[Ints]:
+    """The times on each branch, after a draw from the kernel `moves` for every pair."""
+    separations = times[:, 1] - times[:, 0]
+    after = np.empty((len(times), branches), dtype=np.int64)
+    for separation in np.unique(separations):
+        targets, chances = zip(*moves(int(separation)), strict=True)
+        pairs = np.flatnonzero(separations == separation)
+        after[pairs] = np.array(targets)[rng.choice(len(targets), len(pairs), p=chances)]
+    return [np.column_stack([times[:, 0], times[:, 0] + column]) for column in after.T]
