@@ -1,0 +1,26 @@
+# For conda users. Then install pairtomo itself: pip install --no-deps .
+name: pairtomo
+channels:
+  - conda-forge
+  - bioconda
+dependencies:
+  - python>=3.11
+  - dpkt>=1.9.8
+  - joblib>=1.4
+  - matplotlib>=3.9
+  - netcdf4>=1.7
+  - numba>=0.61
+  - numpy>=2.2
+  - pandas>=2.2
+  - pydantic>=2.9
+  - pyyaml>=6.0
+  - scipy>=1.15
+  - seaborn>=0.13
+  - snakemake>=9.27
+  - snakemake-executor-plugin-slurm>=2.8
+  - tabulate>=0.9
+  - threadpoolctl>=3.5
+  - tqdm>=4.66
+  - typer>=0.15
+  - xarray>=2025.1
+  - pip

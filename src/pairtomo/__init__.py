@@ -56,7 +56,12 @@ if TYPE_CHECKING:
     from pairtomo.estimation.dispatch import estimate, track
     from pairtomo.estimation.filter import LoadFilter
     from pairtomo.estimation.information import cramer_rao_bound, fisher_information
-    from pairtomo.measurements import Observations, ReadOptions, read_observations, write_observations
+    from pairtomo.measurements import (
+        Observations,
+        ReadOptions,
+        read_observations,
+        write_observations,
+    )
     from pairtomo.model.grids import precompute_grid
     from pairtomo.model.law import distribution
     from pairtomo.network import Network, load_network

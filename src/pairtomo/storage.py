@@ -1,11 +1,8 @@
-"""Files that are whole or absent, and netCDF files that say how they were made."""
+"""CSV tables, and netCDF files that say how they were made."""
 
 import json
 import os
-import shutil
-import uuid
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, suppress
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -17,39 +14,9 @@ import xarray as xr
 
 from pairtomo import __version__
 from pairtomo.errors import InputError
+from pairtomo.writing import PathLike, writing
 
 FORMAT_VERSION = 1
-PathLike = str | os.PathLike[str]
-_NEARLY_FULL_BYTES = 1_000_000
-
-
-@contextmanager
-def writing(path: PathLike) -> Iterator[Path]:
-    """Yield a scratch path beside `path`, and rename it into place once it is written."""
-    target = Path(path)
-    scratch = target.with_name(f".partial-{uuid.uuid4().hex[:8]}-{target.name}")
-    try:
-        target.parent.mkdir(parents=True, exist_ok=True)
-        yield scratch
-        os.replace(scratch, target)
-    except (OSError, RuntimeError) as error:  # netCDF reports a full disk as either
-        raise InputError(f"{target}: cannot be written ({_write_failure(target, error)})") from None
-    finally:
-        with suppress(OSError):
-            scratch.unlink()
-
-
-def _write_failure(target: Path, error: Exception) -> str:
-    with suppress(OSError):
-        if shutil.disk_usage(target.parent).free < _NEARLY_FULL_BYTES:
-            return "the disk is full; free some space and run the command again"
-    cause = getattr(error, "strerror", None) or error
-    return f"{cause}; check the path, its permissions and the free disk space"
-
-
-def write_text(text: str, path: PathLike) -> None:
-    with writing(path) as scratch:
-        scratch.write_text(text, encoding="utf-8")
 
 
 def write_csv(table: pd.DataFrame, path: PathLike, digits: str = "%.6g") -> None:

@@ -167,7 +167,9 @@ def require_pairs(count: int) -> None:
 def model_warnings(model: Model, observations: Observations) -> Iterator[str]:
     """What the lattice leaves out of these data."""
     longest = longest_separation(model.network, observations)
-    if observations.separation is not None and (n := int((observations.separation > longest).sum())):
+    if observations.separation is not None and (
+        n := int((observations.separation > longest).sum())
+    ):
         yield f"{n:,} pairs were sent over {longest:.0f} slots apart, and are left out"
     if link := model.lattice.link:
         ticks = min(model.lattice.probe.values())

@@ -13,7 +13,14 @@ from scipy.special import xlogy
 from pairtomo.arrays import Floats, Ints, distinct_rows
 from pairtomo.estimation.settings import CostSettings
 from pairtomo.limits import DEFAULT_LIMITS, Limits
-from pairtomo.model.outcomes import UNSEEN, OutcomeLaw, Receiver, every_outcome, only_leaf, patterns_of
+from pairtomo.model.outcomes import (
+    UNSEEN,
+    OutcomeLaw,
+    Receiver,
+    every_outcome,
+    only_leaf,
+    patterns_of,
+)
 from pairtomo.model.tree import Model, Tables
 
 TINY = 1e-300

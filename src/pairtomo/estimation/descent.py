@@ -60,7 +60,9 @@ class Descent:
             # At a bound, the part of the gradient that points out would only shorten the step.
             gradient[np.where(gradient > 0, self.theta <= self._low, self.theta >= self._high)] = 0
             length = np.sqrt(np.vecdot(gradient, gradient))
-            self.move_to(self.theta + active[:, None] * self._step(gradient, length, target, active))
+            self.move_to(
+                self.theta + active[:, None] * self._step(gradient, length, target, active)
+            )
 
             before, cost = cost, self._comparison.cost(self._chances, target)
             factor = np.where(length > self._threshold, self._increase, 1.0)

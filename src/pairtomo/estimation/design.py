@@ -123,7 +123,9 @@ def _span_of_shape(parameter: Parameter) -> tuple[float, float]:
     return parameter.constant(), parameter.constant()
 
 
-def _best_guard(expectations: Sequence[Expectation], probes: Probes, mix: Floats, pairs: int) -> int:
+def _best_guard(
+    expectations: Sequence[Expectation], probes: Probes, mix: Floats, pairs: int
+) -> int:
     """The shortest guard time whose error, with the probes' own load uncorrected, is near least."""
     least = min(max(probes.separation), int(probes.mean_gap))
     guards = sorted({max(least, int(share * probes.mean_gap)) for share in _GUARD_SHARES})

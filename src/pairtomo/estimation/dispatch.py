@@ -1,5 +1,6 @@
 """One entry point for the one-off estimators, and one for the trackers."""
 
+import json
 from typing import Any, get_args
 
 import xarray as xr
@@ -87,5 +88,8 @@ def track(
     unknowns(network)
     observations = read_observations(data, network, options)
     if isinstance(chosen, FilterSettings):
-        return track_filter(network, observations, chosen)
-    return track_adaptive(network, observations, [chosen])[0]
+        found = track_filter(network, observations, chosen)
+    else:
+        (found,) = track_adaptive(network, observations, [chosen])
+    resolved = {"network": network.model_dump(mode="json"), **chosen.model_dump(mode="json")}
+    return found.assign_attrs(settings=json.dumps(resolved))

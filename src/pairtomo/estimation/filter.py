@@ -109,7 +109,10 @@ class LoadFilter:
         rows, first_gains = np.arange(len(points)), None
         for _ in range(8):
             value, score, information = self.likelihood.at(self._low + self._range * points[rows])
-            score, information = score * self._range, information * np.outer(self._range, self._range)
+            score, information = (
+                score * self._range,
+                information * np.outer(self._range, self._range),
+            )
             mean, covariance = prior.mean[rows], prior.covariance[rows]
 
             # The log-likelihood as a parabola about the point, seen from the prior's mean.
@@ -122,7 +125,9 @@ class LoadFilter:
             shrunk = covariance - gain @ information @ covariance[:, :size]
             posterior.mean[rows] = mean + shift
             posterior.covariance[rows] = (shrunk + shrunk.swapaxes(1, 2)) / 2
-            evidence = at_mean + (np.vecdot(pull, shift[:, :size]) - np.linalg.slogdet(widening)[1]) / 2
+            evidence = (
+                at_mean + (np.vecdot(pull, shift[:, :size]) - np.linalg.slogdet(widening)[1]) / 2
+            )
             posterior.log_weight[rows] = prior.log_weight[rows] + evidence
 
             if first_gains is None:

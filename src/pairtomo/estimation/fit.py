@@ -1,5 +1,6 @@
 """Maximum likelihood over continuous loads, with intervals, a test of fit and warnings."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -10,7 +11,14 @@ from pairtomo.estimation import coding, diagnostics, probe_load
 from pairtomo.estimation.coding import Tally
 from pairtomo.estimation.goodness import View, goodness_of_fit, views
 from pairtomo.estimation.intervals import dependence, profile_end
-from pairtomo.estimation.likelihood import Likelihood, Mode, climb, fitted_noise, polish, within_range
+from pairtomo.estimation.likelihood import (
+    Likelihood,
+    Mode,
+    climb,
+    fitted_noise,
+    polish,
+    within_range,
+)
 from pairtomo.estimation.modes import distinct, rough_modes, with_mirrors
 from pairtomo.estimation.result import Z_95, Estimate, Value
 from pairtomo.estimation.settings import FitSettings
@@ -100,13 +108,13 @@ class Fit:
         """The likelihood's best modes, best first."""
         modes = rough_modes(self._sample)
         modes = with_mirrors(modes, self.model, lambda start: climb(self._sample, start))
-        self._calibrate_noise(modes[0].theta)
+        self.calibrate_noise(modes[0].theta)
         good = [mode for mode in modes if mode.misfit < modes[0].misfit + _WORTH_REFINING]
         peaks = [self.refine(mode.theta) for mode in good[:_MOST_MODES]]
         by_mode = {id(peak.mode): peak for peak in peaks}
         return [by_mode[id(mode)] for mode in distinct(peak.mode for peak in peaks)]
 
-    def _calibrate_noise(self, theta: Floats) -> None:
+    def calibrate_noise(self, theta: Floats) -> None:
         """Fit the timestamp noise, if it was guessed and is large enough to matter."""
         link, per_slot = self.model.lattice.link, self.model.lattice.per_slot
         noise = self._receiver.noise
@@ -122,25 +130,26 @@ class Fit:
         likelihood = self._plain
         mode = polish(likelihood, theta, self._information(theta))
         for _ in range(2 if self._correcting else 0):
-            assert self._correcting is not None
-            likelihood = probe_load.corrected(self._plain, mode.theta, self._correcting)
+            likelihood = self.likelihood_near(mode.theta)
             mode = polish(likelihood, mode.theta, self._information(mode.theta))
         return Peak(mode, likelihood, self._information(mode.theta))
 
-    @cached_property
-    def views(self) -> list[View]:
-        """Observed against fitted counts: jointly, then leaf by leaf if there are several."""
-        theta = self.peaks[0].mode.theta
+    def likelihood_near(self, theta: Floats) -> Likelihood:
+        if self._correcting is None:
+            return self._plain
+        return probe_load.corrected(self._plain, theta, self._correcting)
+
+    def law_at(self, theta: Floats) -> Callable[[Ints], Floats]:
+        """The chances of any outcomes, with the probes' own load where that is corrected for."""
         if self._correcting:
             tables = disturbed_tables(self.model, theta, self._correcting)
         else:
             tables = self.model.exact_tables(theta)
-        tally = Tally(self._plain.law.outcomes, self._plain.counts)
-        return views(tally, lambda rows: OutcomeLaw(self.model, rows, self._receiver, tables)())
+        return lambda outcomes: OutcomeLaw(self.model, outcomes, self._receiver, tables)()
 
-    @property
-    def leaf_views(self) -> list[View]:
-        return self.views[1:] or self.views
+    def views_of(self, law: Callable[[Ints], Floats]) -> list[View]:
+        """Observed against fitted counts: jointly, then leaf by leaf if there are several."""
+        return views(Tally(self._plain.law.outcomes, self._plain.counts), law)
 
     @cached_property
     def values(self) -> dict[str, Value]:
@@ -172,22 +181,27 @@ class Fit:
         if coarse == lattice:  # no longer tick exists, so a shorter one has to tell
             coarse = choose_lattice(self.network, self._reach, 4 * budget)
         other = Fit(self.network, self._observations, self._settings, coarse)
-        other._calibrate_noise(theta)
+        other.calibrate_noise(theta)
         return np.abs(other.refine(theta).mode.theta - theta)
 
     def estimate(self) -> Estimate:
         model, observations, best = self.model, self._observations, self.peaks[0]
         values = {parameter: self.values[parameter.name] for parameter in model.free}
-        rivals = [p.mode for p in self.peaks[1:] if p.mode.misfit < best.mode.misfit + ABOUT_AS_LIKELY]
-        test = goodness_of_fit(self.views, len(model.free))
+        rivals = [
+            p.mode for p in self.peaks[1:] if p.mode.misfit < best.mode.misfit + ABOUT_AS_LIKELY
+        ]
+        fitted = self.views_of(self.law_at(best.mode.theta))
+        test = goodness_of_fit(fitted, len(model.free))
         unslotted = model.lattice.link is not None
         left_out = self._settings.correct_probe_load
         warnings = (
             *diagnostics.misfit(test, self.pairs_used, unslotted),
             *(diagnostics.second_mode(model.free, best.mode, rival) for rival in rivals),
             *diagnostics.indistinct(values, np.linalg.inv(best.information)),
-            *diagnostics.outliers(self.leaf_views, self._receiver.floor, self._stalls),
-            *probe_load.disturbance_warnings(observations, self.network.probes, self._timing, left_out),
+            *diagnostics.outliers(fitted[1:] or fitted, self._receiver.floor, self._stalls),
+            *probe_load.disturbance_warnings(
+                observations, self.network.probes, self._timing, left_out
+            ),
             *coding.model_warnings(model, observations),
             *observations.warnings,
         )

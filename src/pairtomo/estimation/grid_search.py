@@ -79,7 +79,9 @@ class GridSearch:
     def _chunks(self) -> Iterator[tuple[int, Floats]]:
         """The laws at consecutive grid points, with the flat index of the first."""
         outcomes, looped = len(self.comparison.outcomes), 0
-        while looped < len(self.shape) and math.prod(self.shape[looped:]) * outcomes > _CHUNK_ENTRIES:
+        while (
+            looped < len(self.shape) and math.prod(self.shape[looped:]) * outcomes > _CHUNK_ENTRIES
+        ):
             looped += 1
         inner = np.ix_(*(np.arange(size) for size in self.shape[looped:]))
         outer = itertools.product(*map(range, self.shape[:looped]))

@@ -56,7 +56,9 @@ class Hypotheses:
                 group = np.flatnonzero(free & alike[row])
                 free[group] = False
                 if len(group) > 1:
-                    kept.mean[row], kept.covariance[row], kept.log_weight[row] = kept.collapsed(group)
+                    kept.mean[row], kept.covariance[row], kept.log_weight[row] = kept.collapsed(
+                        group
+                    )
                 merged.append(row)
         return kept[np.array(merged)]
 

@@ -7,6 +7,7 @@ from scipy.optimize import minimize, minimize_scalar
 
 from pairtomo.arrays import Floats
 from pairtomo.model.outcomes import OutcomeLaw, Receiver
+from pairtomo.model.tables import Theta
 from pairtomo.model.tree import Model
 
 
@@ -28,9 +29,9 @@ class Likelihood:
         misfit, gradient = self.law.sum_with_gradient(theta, terms)
         return misfit + self.offset, gradient
 
-    def misfits(self, points: Floats) -> Floats:
-        """The misfit at each row of `points`."""
-        logarithms, _ = self.law.logarithms(self.law(np.moveaxis(points, -1, 0)))
+    def misfits(self, theta: Theta) -> Floats:
+        """The misfit at many points."""
+        logarithms, _ = self.law.logarithms(self.law(theta))
         return self.offset - logarithms @ self.counts
 
     def scores(self, theta: Floats) -> Floats:
@@ -104,7 +105,9 @@ def polish(
     room = np.concatenate([(start - low)[moving], (high - start)[moving]])
     box = {"type": "ineq", "fun": lambda steps: room + walls @ steps, "jac": lambda _: walls}
     options = {"ftol": precision, "maxiter": 100}
-    minimize(whitened, np.zeros(len(moving)), jac=True, method="SLSQP", constraints=box, options=options)
+    minimize(
+        whitened, np.zeros(len(moving)), jac=True, method="SLSQP", constraints=box, options=options
+    )
     return best
 
 

@@ -23,7 +23,9 @@ def planned_timing(probes: Probes) -> Timing:
 def planned_overlap(probes: Probes) -> float:
     """About what share of pairs overlap another under this plan."""
     wait = max(probes.mean_gap - probes.guard, 1e-9)
-    overtaken = sum(p * -math.expm1(-max(d - probes.guard, 0) / wait) for d, p in probes.mix.items())
+    overtaken = sum(
+        p * -math.expm1(-max(d - probes.guard, 0) / wait) for d, p in probes.mix.items()
+    )
     return 1 - (1 - overtaken) ** 2
 
 

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Iterable, Sequence
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -10,6 +11,8 @@ import xarray as xr
 from pairtomo.arrays import Floats
 from pairtomo.errors import InputError
 from pairtomo.network import Parameter
+from pairtomo.storage import write_csv, write_dataset
+from pairtomo.writing import PathLike
 
 
 def count_blocks(pairs: int, block_size: int) -> int:
@@ -33,9 +36,11 @@ def track_dataset(
     return xr.Dataset(variables, coords, attrs)
 
 
-def track_table(track: xr.Dataset, band: bool = False) -> pd.DataFrame:
-    """`block,` and one column an unknown; with `band`, their lower and upper ends follow."""
+def write_track(track: xr.Dataset, path: PathLike, band: bool = False) -> None:
+    """`.nc`, or `.csv` with `block,` and one column an unknown; with `band`, its ends follow."""
+    if Path(path).suffix.lower() != ".csv":
+        return write_dataset(track, path, "track")
     parts = [track["estimate"].to_pandas()]
     if band:
         parts += [track[end].to_pandas().add_suffix(f".{end}") for end in ("low", "high")]
-    return pd.concat(parts, axis=1).rename_axis(columns=None).reset_index()
+    return write_csv(pd.concat(parts, axis=1).rename_axis(columns=None).reset_index(), path)

@@ -20,7 +20,9 @@ def grid_axes(free: list[Parameter], step: float, limits: Limits = DEFAULT_LIMIT
     what = f"a grid of step {step:g} over {len(free)} unknowns"
     remedy = "use a larger grid step, fix some loads, or use the default fit"
     limits.check("grid_cells", math.prod(counts), what, remedy)
-    return [np.round(p.low + s * np.arange(n), 10) for p, s, n in zip(free, steps, counts, strict=True)]
+    return [
+        np.round(p.low + s * np.arange(n), 10) for p, s, n in zip(free, steps, counts, strict=True)
+    ]
 
 
 def topology_of(network: Network) -> Network:

@@ -15,7 +15,7 @@ from pairtomo.model.axes import grid_axes
 from pairtomo.model.law import dense_law, support_size
 from pairtomo.model.tables import Table, Theta
 from pairtomo.model.tree import Model, Tables
-from pairtomo.network import Network, NetworkLike, load_network, unknowns
+from pairtomo.network import NetworkLike, load_network, unknowns
 
 GRID_TOLERANCE = 1e-12
 MOST_DENSE_ENTRIES = 5_000_000

@@ -68,7 +68,9 @@ def found_backlog(work: Floats, probe: int, timing: Timing, length: int) -> Floa
     found, undisturbed = _stationary(cycle), _stationary(serve)
     if coarse == 1:
         return np.pad(found, (0, length))[:length]
-    change = np.interp(np.arange(length) / coarse, np.arange(levels), np.cumsum(found - undisturbed))
+    change = np.interp(
+        np.arange(length) / coarse, np.arange(levels), np.cumsum(found - undisturbed)
+    )
     return alone + np.diff(change, prepend=0)
 
 

@@ -74,7 +74,10 @@ def span_tables(arrivals: Floats, span: int) -> tuple[Floats, Ints, Ints]:
         while depth > 1 and law[:, depth - 1].sum() < _NEGLIGIBLE:
             depth -= 1
         if length < DIGIT or length % DIGIT == 0:
-            chances, values = np.empty((length + 1) * depth), np.empty((length + 1) * depth, np.int64)
+            chances, values = (
+                np.empty((length + 1) * depth),
+                np.empty((length + 1) * depth, np.int64),
+            )
             count = 0
             for idle in range(length + 1):
                 for backlog in range(depth):

@@ -81,7 +81,9 @@ def _start_times(probes: Probes, start: int, end: int, rng: np.random.Generator)
     expected = (end - start) / probes.mean_gap
     times = np.array([start - probes.guard * rng.random()])
     while times[-1] < end:
-        waits = rng.exponential(probes.mean_gap - probes.guard, int(expected + 6 * expected**0.5) + 1)
+        waits = rng.exponential(
+            probes.mean_gap - probes.guard, int(expected + 6 * expected**0.5) + 1
+        )
         waits += probes.guard
         waits[0] += times[-1]
         times = np.concatenate([times, np.cumsum(waits, out=waits)])

@@ -1,0 +1,34 @@
+# A small campaign: every scenario crossed with every estimator, on the same simulated traces.
+# Run it with:  pairtomo run config.yaml --out . --cores 2
+seed: 1
+
+campaigns:
+  example:
+    replicates: 4
+    scenarios:
+      steady:
+        slots: 1e7
+        queues:
+          q1: {load: 0.5}
+          q2: {after: q1, load: 0.3}
+          q3: {after: q1, load: 0.6}
+        probes: {mean_gap: 100, guard: 50}
+      step:
+        slots: 1e7
+        queues:
+          q1: {load: [[0, 0.4], [0.5, 0.4], [0.5, 0.7], [1, 0.7]]}  # [share of the run, load]
+          q2: {after: q1, load: 0.3}
+          q3: {after: q1, load: 0.6}
+        probes: {mean_gap: 100, guard: 50}
+        # Any key can be swept:
+        # sweep: {queues.q2.load: [0.3, 0.6], probes.separation: [1, [1, 3, 16]]}
+    estimators:
+      adaptive:
+        method: paper
+        sweep:
+          a: [0.05, 0.1, 0.2]
+          step_size: [0.01, 0.04]
+      filter:
+        method: filter
+      # fit: {method: fit}
+      # search: {method: grid, grid_step: 0.02, sweep: {cost: [euclidean, kl]}}

@@ -1,0 +1,39 @@
+"""A campaign's scores as an array with one axis a swept setting."""
+
+import math
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from pairtomo.campaign.summary import METRICS, Results
+
+MOST_CELLS = 20_000_000
+
+
+def score_cube(results: Results) -> xr.Dataset:
+    """The metrics by scenario, estimator (if several), swept keys and replicate.
+
+    What does not depend on an axis fills it; what was not run is NaN. Sweeps that share too few
+    keys to make a usable array are laid out along one dimension, `run`.
+    """
+    cases, table = results.cases, results.labelled(results.replicates)
+    several = ["estimator"] if len(cases.campaign.estimators) > 1 else []
+    axes = ["scenario", *cases.scenario_axes, *several, *cases.setting_axes, "replicate"]
+    coords = {axis: _values(table[axis], axis in ("scenario", "estimator")) for axis in axes}
+    shape = tuple(map(len, coords.values()))
+    if math.prod(shape) > MOST_CELLS:
+        along = {axis: ("run", table[axis].astype(str).to_numpy(str)) for axis in axes}
+        return xr.Dataset({name: ("run", table[name].to_numpy()) for name in METRICS}, along)
+
+    places = np.column_stack([pd.Index(coords[axis]).get_indexer(table[axis]) for axis in axes])
+    cube = np.full((*shape, len(METRICS)), np.nan)
+    for place, scores in zip(places, table[METRICS].to_numpy(), strict=True):
+        cube[tuple(slice(None) if index < 0 else index for index in place)] = scores
+    return xr.Dataset({name: (axes, cube[..., k]) for k, name in enumerate(METRICS)}, coords)
+
+
+def _values(column: pd.Series, in_order: bool) -> Any:
+    values = np.array(column.dropna().unique().tolist())
+    return values if in_order or values.dtype.kind == "U" else np.sort(values)

@@ -1,0 +1,44 @@
+"""What every job needs: a log, one thread a worker, and workers."""
+
+import contextlib
+import sys
+import traceback
+from collections.abc import Callable, Iterable, Iterator
+from pathlib import Path
+from typing import TypeVar
+
+from joblib import Parallel, delayed, parallel_config
+from threadpoolctl import threadpool_limits
+
+from pairtomo.errors import InputError
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+
+@contextlib.contextmanager
+def logged(log: str) -> Iterator[None]:
+    """Run a job. A user's mistake ends it with one message, in its log and on standard error."""
+    try:
+        with threadpool_limits(1):
+            yield
+    except InputError as error:
+        _record(log, f"error: {error}\n")
+        sys.exit(f"error: {error}")
+    except Exception:
+        _record(log, traceback.format_exc())
+        raise
+    _record(log, "finished\n")
+
+
+def _record(log: str, text: str) -> None:
+    with contextlib.suppress(OSError):  # the disk may be full, which is then the message
+        Path(log).write_text(text, encoding="utf-8")
+
+
+def parallel_map(
+    function: Callable[[Item], Result], items: Iterable[Item], workers: int
+) -> list[Result]:
+    """In order. Each worker's numerical libraries keep to one thread, so results never vary."""
+    with parallel_config("loky", inner_max_num_threads=1), threadpool_limits(1):
+        return Parallel(workers)(delayed(function)(item) for item in items)

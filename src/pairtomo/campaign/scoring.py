@@ -1,0 +1,100 @@
+"""Score one estimator run against the truth: a row an unknown."""
+
+import math
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from pairtomo.arrays import Floats
+from pairtomo.campaign.config import Scoring
+from pairtomo.estimation.result import Estimate
+from pairtomo.measurements import Observations
+from pairtomo.network import Network, unknowns
+from pairtomo.network.schedule import load_at, step_times
+
+Row = dict[str, Any]
+
+
+def pair_times(observations: Observations, rows: Any) -> Floats:
+    """When these pairs were sent, as fractions of the run."""
+    slots = observations.provenance.get("slots")
+    if observations.slot is not None and slots:
+        return observations.slot[rows] / slots
+    return (np.arange(1, len(observations) + 1) / len(observations))[rows]
+
+
+def block_times(observations: Observations, block_size: int) -> Floats:
+    """When each block ended, which is the time that its estimate is scored at."""
+    return pair_times(observations, slice(block_size - 1, None, block_size))
+
+
+def truths(network: Network, times: Floats) -> Floats:
+    """[time, unknown]; NaN where the network gives no true value."""
+    given = (math.nan if p.truth is None else p.truth for p in unknowns(network))
+    return np.column_stack([load_at(truth, times) for truth in given])
+
+
+def settling_blocks(errors: Floats, times: Floats, steps: list[float], scoring: Scoring) -> float:
+    """The blocks from the first step, or else from the start, until the errors stay small.
+
+    It is infinite if that does not happen before the next step or the end.
+    """
+    start, end, *_ = [*(steps or [0.0]), math.inf]
+    close = np.abs(errors[(times > start) & (times <= end)]).max(axis=1) <= scoring.tolerance
+    hold = max(1, math.ceil(scoring.hold * len(times)))
+    counts = np.append(0, np.cumsum(close))
+    held = np.flatnonzero(counts[hold:] - counts[:-hold] == hold)
+    return float(held[0] + 1) if len(held) else math.inf
+
+
+def score_track(
+    network: Network, observations: Observations, track: xr.Dataset, scoring: Scoring
+) -> list[Row]:
+    """`rmse` is after the burn-in; `error` (the mean) and `sd` are over the second half."""
+    free, times = unknowns(network), block_times(observations, track.attrs["block_size"])
+    estimate, truth = track["estimate"].to_numpy(), truths(network, times)
+    errors = estimate - truth
+    scored, late = slice(int(scoring.burn_in * len(times)), None), slice(len(times) // 2, None)
+    loads = errors[:, [k for k, p in enumerate(free) if p.kind == "load"] or slice(None)]
+    steps = sorted({time for p in free for time in step_times(p.truth or 0.0)})
+    settling = math.nan if np.isnan(loads).any() else settling_blocks(loads, times, steps, scoring)
+    columns: dict[str, Any] = {
+        "truth": truth[-1],
+        "estimate": estimate[-1],
+        "error": errors[late].mean(axis=0),
+        "rmse": np.sqrt((errors[scored] ** 2).mean(axis=0)),
+        "sd": errors[late].std(axis=0),
+    }
+    if "low" in track:
+        low, high = track["low"].to_numpy(), track["high"].to_numpy()
+        covered = ((low <= truth) & (truth <= high))[scored].mean(axis=0) + 0 * truth[-1]
+        columns |= {"low": low[-1], "high": high[-1], "covered": covered}
+    return [
+        {"unknown": p.name, "is_load": p.kind == "load", "settling_blocks": settling}
+        | {name: float(values[k]) for name, values in columns.items()}
+        for k, p in enumerate(free)
+    ]
+
+
+def score_estimate(found: Estimate) -> list[Row]:
+    """A load that follows a schedule is scored against its mean."""
+    means = truths(found.network, np.linspace(0, 1, 1001)).mean(axis=0).round(12)
+    rows = []
+    for (parameter, value), truth in zip(found.values.items(), means, strict=True):
+        low, high = value.interval
+        rows.append(
+            {
+                "unknown": parameter.name,
+                "is_load": parameter.kind == "load",
+                "truth": truth,
+                "estimate": value.estimate,
+                "stderr": value.stderr,
+                "low": low,
+                "high": high,
+                "covered": math.nan if math.isnan(truth) else float(low <= truth <= high),
+                "error": value.estimate - truth,
+                "rmse": abs(value.estimate - truth),
+            }
+        )
+    return rows

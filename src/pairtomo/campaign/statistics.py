@@ -1,0 +1,44 @@
+"""Means and medians over replicates, with 95% confidence intervals."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import bdtr, stdtrit
+
+
+def mean_interval(mean: Any, deviation: Any, count: Any) -> tuple[Any, Any]:
+    """Student's interval; NaN from a single replicate."""
+    half = stdtrit(np.maximum(count - 1, 1), 0.975) * deviation / np.sqrt(count)
+    return mean - half, mean + half
+
+
+def means(values: pd.Series, by: list[Any], name: str) -> pd.DataFrame:
+    """`name`, `name_low` and `name_high` for each group."""
+    groups = values.groupby(by, sort=False)
+    low, high = mean_interval(groups.mean(), groups.std(), groups.count())
+    return pd.DataFrame({name: groups.mean(), f"{name}_low": low, f"{name}_high": high})
+
+
+def root_means(squares: pd.Series, by: list[Any], name: str) -> pd.DataFrame:
+    return means(squares, by, name).clip(lower=0) ** 0.5
+
+
+def medians(values: pd.Series, by: list[Any], name: str) -> pd.DataFrame:
+    """From order statistics, which stay meaningful where some values are infinite.
+
+    Below six replicates the interval is their range, and covers less than 95%.
+    """
+    groups = values.groupby(by, sort=False)
+    rank, count = groups.rank(method="first"), groups.transform("count")
+    outside = {
+        n: max(1, int(np.sum(bdtr(np.arange(n), n, 0.5) <= 0.025)))
+        for n in map(int, count.unique())
+    }
+    lowest = count.map(outside)
+    wanted = {name: count // 2 + 1, f"{name}_low": lowest, f"{name}_high": count + 1 - lowest}
+    picked = {
+        key: values.where(rank == place).groupby(by, sort=False).max()
+        for key, place in wanted.items()
+    }
+    return pd.DataFrame(picked)

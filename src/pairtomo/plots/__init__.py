@@ -1,0 +1,7 @@
+"""Seaborn figures, one function a figure."""
+
+from pairtomo.plots.fit import fit_figure
+from pairtomo.plots.style import save
+from pairtomo.plots.tracking import track_figure
+
+__all__ = ["fit_figure", "save", "track_figure"]

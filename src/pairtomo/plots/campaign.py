@@ -1,0 +1,235 @@
+"""A campaign's figures. Each shows the first dozen scenarios; the tables have them all."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import seaborn as sns
+from matplotlib.colors import LogNorm
+from matplotlib.figure import Figure
+
+from pairtomo.campaign.summary import Results
+from pairtomo.plots.style import (
+    COLOURS,
+    TRUTH,
+    panels,
+    plain,
+    shared_legend,
+    styled,
+    wrapped_panels,
+)
+from pairtomo.plots.tracking import draw_series
+
+_MOST_SCENARIOS, _MOST_COLUMNS, _MOST_LEVELS = 12, 6, 12
+_TITLES = {
+    "tracking_rmse": "root-mean-square error",
+    "stationary_sd": "stationary spread",
+    "settling_blocks": "blocks to settle",
+}
+
+
+@styled()
+def campaign_figure(name: str, results: Results) -> Figure:
+    if name.startswith("heat_"):
+        return heat_figure(results, name.removeprefix("heat_"))
+    figures = {
+        "effects": effects_figure,
+        "front": front_figure,
+        "tracks": tracks_figure,
+        "estimates": estimates_figure,
+    }
+    return figures[name](results)
+
+
+def _by_scenario(table: pd.DataFrame) -> list[tuple[str, pd.DataFrame]]:
+    groups = table.groupby("title", sort=False)
+    return [(plain(title), rows) for title, rows in groups][:_MOST_SCENARIOS]
+
+
+def _nothing(reason: str) -> Figure:
+    figure, ((ax,),) = panels(1, 1, (6, 1))
+    ax.text(0.5, 0.5, reason, ha="center", va="center")
+    ax.set_axis_off()
+    return figure
+
+
+def _level(value: Any) -> str:
+    return f"{value:g}" if isinstance(value, float) else plain(value)
+
+
+def _thinned(levels: Any) -> Any:
+    levels = list(levels)
+    return levels[:: -(-len(levels) // _MOST_LEVELS)]
+
+
+def effects_figure(results: Results) -> Figure:
+    """Error and spread along each swept key, with the other keys at their best."""
+    table = results.summary.dropna(subset="tracking_rmse")
+    if table.empty:
+        return _nothing("No true loads are given, so there is no error to show.")
+    axes_shown = [*results.cases.scenario_axes, *results.cases.setting_axes][:_MOST_COLUMNS] or [
+        "estimator"
+    ]
+    figure, axes = panels(2, len(axes_shown), (max(3.8, 7.5 / len(axes_shown)), 2.7), sharex="col")
+    names = table["scenario"].unique()[:_MOST_SCENARIOS]
+    several = table["estimator"].nunique() > 1
+    for column, axis in zip(axes.T, axes_shown, strict=True):
+        levels = list(table[axis].dropna().unique())
+        if pd.api.types.is_numeric_dtype(table[axis]):
+            levels.sort()
+        lines = ["scenario", "estimator"] if several and axis != "estimator" else ["scenario"]
+        shown = table[table["scenario"].isin(names)].dropna(subset=axis)
+        best = shown.loc[shown.groupby([*lines, axis])["tracking_rmse"].idxmin()]
+        for key, rows in best.groupby(lines, sort=False):
+            rows = rows.assign(place=rows[axis].map(levels.index).astype(float)).sort_values(
+                "place"
+            )
+            marker = "osD^vP"[
+                list(table["estimator"].unique()).index(key[-1]) % 6 if len(key) > 1 else 0
+            ]
+            style = {"color": COLOURS[list(names).index(key[0]) % len(COLOURS)], "marker": marker}
+            for ax, metric in zip(column, ("tracking_rmse", "stationary_sd"), strict=True):
+                sns.lineplot(rows, x="place", y=metric, ax=ax, label=", ".join(key), **style)
+                ax.vlines(
+                    rows["place"], rows[f"{metric}_low"], rows[f"{metric}_high"], style["color"]
+                )
+                ax.set(ylabel=_TITLES[metric], xlabel=plain(axis))
+        ticks = _thinned(range(len(levels)))
+        column[1].set_xticks(ticks, [_level(levels[tick]) for tick in ticks])
+        for ax in column:
+            ax.set_ylim(bottom=0)
+    figure.suptitle("Each swept key, with the others at their least error (95% intervals)")
+    shared_legend(figure, axes)
+    return figure
+
+
+def heat_figure(results: Results, metric: str) -> Figure:
+    """Two swept keys a panel, and a third across; any others at their best."""
+    setting = max(results.cases.settings, key=lambda one: len(one.labels))
+    table = results.summary.query("estimator == @setting.name").dropna(subset=metric)
+    if table.empty:
+        return _nothing(f"No {_TITLES[metric]} could be measured for these scenarios.")
+    keys = sorted(setting.labels, key=lambda key: -table[key].nunique())
+    third = keys[2] if len(keys) > 2 else None
+    levels = table[third].unique()[:_MOST_COLUMNS] if third else [None]
+    scenarios = _by_scenario(table)
+    figure, axes = panels(len(scenarios), len(levels), (3.3 if third else 5, 2.6))
+    for row, (title, rows) in zip(axes, scenarios, strict=True):
+        finite = rows[metric][np.isfinite(rows[metric]) & (rows[metric] > 0)]
+        norm = LogNorm(*((finite.min(), 1.001 * finite.max()) if len(finite) else (1, 2)))
+        for ax, level in zip(row, levels, strict=True):
+            here = rows[rows[third] == level] if third else rows
+            cells = here.groupby(keys[:2])[metric].min().unstack()
+            _draw_heat(ax, cells.loc[_thinned(cells.index), _thinned(cells.columns)], norm, metric)
+            ax.set_title(f"{title}\n{plain(third)} = {_level(level)}" if third else title)
+    figure.suptitle(_TITLES[metric].capitalize())
+    return figure
+
+
+def _draw_heat(ax: Any, cells: pd.DataFrame, norm: LogNorm, metric: str) -> None:
+    never = np.isinf(cells)
+    digits = ".0f" if metric == "settling_blocks" else ".3f"
+    named = cells.rename(index=_level, columns=_level).mask(never.to_numpy())
+    if named.isna().all(axis=None):
+        named = named.fillna(norm.vmin)
+    words = {"fontsize": 7.5}
+    sns.heatmap(
+        named, norm=norm, cmap="mako_r", annot=True, fmt=digits, annot_kws=words, cbar=False, ax=ax
+    )
+    for row, column in np.argwhere(never):
+        ax.fill_between([column, column + 1], row, row + 1, color="0.93", lw=0, zorder=4)
+        ax.text(
+            column + 0.5,
+            row + 0.5,
+            "never",
+            ha="center",
+            va="center",
+            color=COLOURS[3],
+            zorder=5,
+            **words,
+        )
+    ax.tick_params(axis="y", rotation=0)
+    ax.grid(False)
+
+
+def front_figure(results: Results) -> Figure:
+    """Tracking error against spread. No setting beats one on the front at both."""
+    table = results.summary.dropna(subset=["tracking_rmse", "stationary_sd", "block_size"])
+    moving = table[
+        table["variant"].isin([v.key for v in results.cases.variants if not v.is_steady])
+    ]
+    scenarios = _by_scenario(moving if len(moving) else table)
+    if not scenarios:
+        return _nothing("The front needs a scenario with constant, known loads.")
+    figure, axes = wrapped_panels(len(scenarios), 3, (5, 3.8))
+    for ax, (title, rows) in zip(axes, scenarios, strict=True):
+        rows = rows.sort_values("stationary_sd")
+        front = rows[rows["tracking_rmse"] <= rows["tracking_rmse"].cummin()]
+        shared = {"x": "stationary_sd", "y": "tracking_rmse", "ax": ax}
+        sns.scatterplot(rows, hue="estimator", s=18, alpha=0.7, **shared)
+        ax.step(
+            front["stationary_sd"],
+            front["tracking_rmse"],
+            color=TRUTH,
+            where="post",
+            label="front, with 95% intervals",
+        )
+        ax.vlines(
+            front["stationary_sd"],
+            front["tracking_rmse_low"],
+            front["tracking_rmse_high"],
+            TRUTH,
+            lw=0.6,
+        )
+        ax.hlines(
+            front["tracking_rmse"],
+            front["stationary_sd_low"],
+            front["stationary_sd_high"],
+            TRUTH,
+            lw=0.6,
+        )
+        ax.set(title=title, xlabel="stationary spread", ylabel="tracking error")
+        ax.set(xlim=(0, None), ylim=(0, None))
+    shared_legend(figure, axes)
+    return figure
+
+
+def tracks_figure(results: Results) -> Figure:
+    """The first replicate, under each estimator's best setting, or its first for measurements."""
+    tracks = results.tracks
+    first = tracks.groupby(["variant", "estimator"], sort=False)["setting"].transform("first")
+    best = tracks.set_index(["variant", "setting"]).index.isin(
+        results.best.set_index(["variant", "setting"]).index
+    )
+    shown = tracks[
+        best | (~tracks["variant"].isin(results.best["variant"]) & (tracks["setting"] == first))
+    ]
+    groups = list(shown.groupby(["title", "estimator"], sort=False))[:_MOST_SCENARIOS]
+    figure, axes = wrapped_panels(len(groups), 2, (5.2, 2.6))
+    names = list(shown["unknown"].unique())
+    for ax, ((title, estimator), rows) in zip(axes, groups, strict=True):
+        for name, series in rows.groupby("unknown", sort=False):
+            draw_series(
+                ax, series["time"], series, COLOURS[names.index(name) % len(COLOURS)], str(name)
+            )
+        ax.set(title=f"{plain(title)}: {estimator}", xlabel="share of the run", ylabel="estimate")
+    shared_legend(figure, axes, columns=6)
+    return figure
+
+
+def estimates_figure(results: Results) -> Figure:
+    """Every run of the one-off estimators, with its 95% interval."""
+    scenarios = _by_scenario(results.runs.query("method in ('fit', 'grid')"))
+    figure, axes = wrapped_panels(len(scenarios), 3, (4.6, 3.2))
+    for ax, (title, rows) in zip(axes, scenarios, strict=True):
+        places, names = rows["unknown"].factorize()
+        within = rows.groupby("unknown").cumcount() + 0.5
+        x = places + 0.8 * (within / rows.groupby("unknown")["unknown"].transform("size") - 0.5)
+        ax.vlines(x, rows["low"], rows["high"], "0.7", lw=0.8)
+        sns.scatterplot(x=x, y=rows["estimate"], hue=rows["estimator"], s=18, lw=0, ax=ax, zorder=3)
+        if rows["truth"].notna().any():
+            ax.hlines(rows["truth"], places - 0.45, places + 0.45, TRUTH, lw=0.8, label="truth")
+        ax.set(title=title, xlabel="", ylabel="estimate, with 95% interval")
+        ax.set_xticks(range(len(names)), names)
+    shared_legend(figure, axes)
+    return figure

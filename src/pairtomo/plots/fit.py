@@ -1,0 +1,104 @@
+"""A fit: the observed against the fitted law, and the likelihood's contours."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import seaborn as sns
+from matplotlib.figure import Figure
+
+from pairtomo.arrays import Floats, Ints
+from pairtomo.estimation.fit import Fit
+from pairtomo.estimation.goodness import View
+from pairtomo.estimation.likelihood import Likelihood
+from pairtomo.estimation.result import Z_95, Estimate
+from pairtomo.measurements import Observations
+from pairtomo.model.outcomes import UNSEEN, every_outcome, patterns_of
+from pairtomo.plots.style import COLOURS, TRUTH, styled, wrapped_panels
+
+_MOST_LEAVES = 4
+_JOINT_LEVELS = {1.15: "68%", 3.0: "95%", 6.9: "99.9%"}
+
+
+@styled()
+def fit_figure(found: Estimate, observations: Observations) -> Figure:
+    """For the first four leaves, and for the two least certain unknowns."""
+    fit = Fit(found.network, observations)
+    theta = np.array([value.estimate for value in found.values.values()])
+    fit.calibrate_noise(theta)
+    chances_of = fit.law_at(theta)
+    views = fit.views_of(chances_of)
+    shown = (views[1:] or views)[:_MOST_LEAVES]
+    figure, axes = wrapped_panels(len(shown) + 2, 3 if len(shown) != 2 else 2)
+    for ax, view in zip(axes, shown, strict=False):
+        _draw_law(ax, fit, view, chances_of)
+    likelihood = fit.likelihood_near(theta)
+    for ax, whole in zip(axes[-2:], (True, False), strict=True):
+        _draw_likelihood(ax, likelihood, found, theta, whole)
+    return figure
+
+
+def _draw_law(ax: Any, fit: Fit, view: View, chances_of: Callable[[Ints], Floats]) -> None:
+    column = 1 + int(np.flatnonzero(view.outcomes[0, 1:] != UNSEEN)[0])
+    leaf = fit.network.leaves[column - 1]
+    ticks = view.outcomes[:, column] - 1
+    observed = np.bincount(ticks, view.observed)
+    slots = np.arange(len(observed)) / fit.model.lattice.per_unit(leaf)
+    fitted = np.zeros(fit.model.sizes[leaf])
+    patterns, pattern = patterns_of(view.outcomes)
+    for one, pairs in zip(patterns, np.bincount(pattern, view.observed), strict=True):
+        fitted += pairs * chances_of(every_outcome(fit.model, one))
+    fitted = fitted[: len(observed)]
+    seen, total = observed > 0, observed.sum()
+    sns.lineplot(x=slots, y=fitted / total, ax=ax, color=COLOURS[1], label="fitted")
+    size = 22 if len(slots) < 60 else 6
+    sns.scatterplot(
+        x=slots[seen], y=observed[seen] / total, ax=ax, s=size, lw=0, label="observed", zorder=3
+    )
+    ax.set(
+        yscale="log", ylim=(0.3 / total, 1.5), xlabel="dispersion (slots)", ylabel="share of pairs"
+    )
+    ax.set_title(f"Law at {leaf}")
+
+
+def _draw_likelihood(
+    ax: Any, likelihood: Likelihood, found: Estimate, theta: Floats, whole: bool
+) -> None:
+    free, values = list(found.values), list(found.values.values())
+    chosen = sorted(np.argsort([-value.stderr for value in values])[:2])
+    count = int(np.clip(np.sqrt(1e8 / len(likelihood.counts)), 13, 121))
+    grids = []
+    for k in chosen:
+        low, high = values[k].interval
+        margin = np.inf if whole else 0.6 * (high - low) + 1e-4
+        grids.append(
+            np.linspace(max(low - margin, free[k].low), min(high + margin, free[k].high), count)
+        )
+    least = likelihood.misfits(theta)
+    point: list[Any] = list(theta)
+    point[chosen[0]] = grids[0]
+    names = [f"{p.queue} {p.kind}" for p in free]
+    where = "over the whole range" if whole else "near the estimate"
+    held = ",\nthe other unknowns held" if len(free) > 2 else ""
+    ax.set(title=f"Log-likelihood {where}{held}", xlabel=names[chosen[0]])
+    if len(chosen) == 1:
+        sns.lineplot(x=grids[0], y=least - likelihood.misfits(point), ax=ax)
+        ax.axhline(-(Z_95**2) / 2, color=TRUTH, ls=":", label="95% interval")
+        ax.set(ylabel="below its maximum", yscale="symlog" if whole else "linear")
+        ax.legend()
+        return
+
+    rows = []
+    for level in grids[1]:
+        point[chosen[1]] = level
+        rows.append(likelihood.misfits(point) - least)
+    drop = np.maximum(rows, 0.1)
+    ax.grid(False)
+    if whole:
+        filled = ax.contourf(*grids, np.log10(drop), levels=12, cmap="mako")
+        ax.figure.colorbar(filled, ax=ax, label="log₁₀ of the drop")
+    else:
+        lines = ax.contour(*grids, drop, levels=list(_JOINT_LEVELS), colors=COLOURS[:3])
+        ax.legend(lines.legend_elements()[0], _JOINT_LEVELS.values(), title="joint region")
+    ax.plot(*theta[chosen], "X", color=COLOURS[3], mec="white", ms=8)
+    ax.set_ylabel(names[chosen[1]])

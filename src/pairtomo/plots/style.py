@@ -1,0 +1,78 @@
+"""The look of every figure, applied without touching the caller's own settings."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import matplotlib as mpl
+import numpy as np
+import seaborn as sns
+from matplotlib.figure import Figure
+
+from pairtomo.writing import PathLike, writing
+
+COLOURS = sns.color_palette("colorblind")
+TRUTH = "0.15"
+
+
+@contextmanager
+def styled() -> Iterator[None]:
+    """A context, and as `@styled()` a decorator."""
+    settings: Any = {**sns.axes_style("whitegrid"), **sns.plotting_context("paper", 1.1)}
+    settings |= {"font.family": "DejaVu Sans", "axes.prop_cycle": mpl.cycler(color=COLOURS)}
+    with mpl.rc_context({**settings, "grid.color": "0.92", "pdf.fonttype": 42}):
+        yield
+
+
+def panels(
+    rows: int, columns: int, size: tuple[float, float] = (4.2, 3.2), **options: Any
+) -> tuple[Figure, Any]:
+    """A figure, and its axes as a two-dimensional array. `size` is one panel's, in inches."""
+    figure = Figure(figsize=(size[0] * columns, size[1] * rows + 0.4), layout="constrained")
+    return figure, figure.subplots(rows, columns, squeeze=False, **options)
+
+
+def wrapped_panels(
+    count: int, most_columns: int, size: tuple[float, float] = (4.2, 3.2), **options: Any
+) -> tuple[Figure, Any]:
+    """`count` panels in rows, as a flat array."""
+    columns = min(count, most_columns)
+    figure, axes = panels(-(-count // columns), columns, size, **options)
+    for spare in np.ravel(axes)[count:]:
+        spare.remove()
+    return figure, np.ravel(axes)[:count]
+
+
+def plain(text: object) -> str:
+    """Users' text, kept from being read as mathematics."""
+    return str(text).replace("$", r"\$")
+
+
+def shared_legend(figure: Figure, axes: Any, columns: int = 4) -> None:
+    """One legend below the figure, with each label once."""
+    entries = {}
+    for ax in np.ravel(axes):
+        handles, labels = ax.get_legend_handles_labels()
+        entries |= dict(zip(labels, handles, strict=True))
+        if legend := ax.get_legend():
+            legend.remove()
+    if entries:
+        figure.legend(
+            entries.values(), entries, loc="outside lower center", ncols=columns, frameon=False
+        )
+
+
+@styled()
+def save(figure: Figure, *paths: PathLike) -> None:
+    """Write a figure in the format of each path's suffix."""
+    for path in paths:
+        undated = {"CreationDate": None} if Path(path).suffix.lower() == ".pdf" else None
+        with writing(path) as scratch:
+            figure.savefig(scratch, dpi=150, metadata=undated)
+        figure.set_layout_engine("none")  # laying out is half the cost, and once is enough
+
+
+def save_both(figure: Figure, stem: Path) -> None:
+    """As PNG and as PDF."""
+    save(figure, f"{stem}.png", f"{stem}.pdf")

@@ -1,0 +1,184 @@
+"""The paper's claims, each with its experiment and the rule that decides it."""
+
+from collections.abc import Callable
+from dataclasses import asdict, dataclass
+from pathlib import Path
+
+import pandas as pd
+
+from pairtomo.pages import Page
+from pairtomo.plots.checks import checks_figure
+from pairtomo.plots.style import save_both
+from pairtomo.storage import write_csv
+from pairtomo.studies import experiments
+from pairtomo.studies.experiments import ARRIVED, MOST_ITERATIONS, Evidence
+from pairtomo.studies.tracking import FACTORS
+from pairtomo.studies.verdicts import VERDICT_RULE, Check, Figure, verdict
+
+
+@dataclass(frozen=True)
+class Claim:
+    text: str
+    experiment: str
+    measure: Callable[[Evidence], list[Figure]]
+    checks: tuple[Check, ...]
+
+
+CLAIMS = (
+    Claim(
+        "(0, λ) and (λ, 0) cannot be told apart",
+        "The largest difference between the two exact laws, for λ from 0.1 to 0.9; the interval is "
+        "the range. As a control, the idle queue gets a load of 0.05.",
+        experiments.idle_queue,
+        (
+            Check("difference of the laws", below=1e-12),
+            Check("the same, for the control", above=1e-6),
+        ),
+    ),
+    Claim(
+        "The Euclidean and KL costs give comparable precision",
+        "Root-mean-square errors over all of Table 1's cases; the interval resamples replicates.",
+        experiments.comparable_costs,
+        (
+            Check("Euclidean over KL error, pairs disturbing each other", 1 / 1.5, 1.5),
+            Check("Euclidean over KL error, with the guard time", 1 / 1.5, 1.5),
+        ),
+    ),
+    Claim(
+        "The cost is not convex, and has a valley",
+        "The share of grid points at which the simulated cost surface bends downwards along a "
+        "diagonal; and the Hessian of the exact cost at the surface's and Table 1's loads (range).",
+        experiments.valley,
+        (
+            Check("share of the grid that is not convex", above=0.01),
+            Check("larger over smaller eigenvalue of the Hessian", above=100),
+        ),
+    ),
+    Claim(
+        "The adaptive estimator follows ramps and steps",
+        "The tuned tracker's error, over that of the best constant guess, on seeds that did not tune it.",
+        experiments.follows,
+        (
+            Check("relative error, two-queue path", below=0.5),
+            Check("relative error, three-queue tree", below=0.5),
+        ),
+    ),
+    Claim(
+        "A tree is estimated far better than a path",
+        "The tuned tracker's error on the two-queue path and on the three-queue tree, whose first "
+        "two loads follow the same schedules.",
+        experiments.tree_beats_path,
+        (Check("error on the path over error on the tree", above=2),),
+    ),
+    Claim(
+        "A three-queue path does not converge, and its valley is two-dimensional",
+        "The tuned tracker's mean error over the second half of a stationary run; and the Hessian "
+        "of the exact cost at three sets of loads (range). Two small eigenvalues make two flat directions.",
+        experiments.three_queues,
+        (
+            Check("error of the worst load", above=0.05),
+            Check("largest over second largest eigenvalue", above=100),
+        ),
+    ),
+    Claim(
+        "In the four-queue tree, q2 and q4 are estimated worse than q1 and q3",
+        "The tuned tracker's error for each load.",
+        experiments.series_in_tree,
+        tuple(
+            Check(f"error of {name} over the worse of q1 and q3", above=1) for name in ("q2", "q4")
+        ),
+    ),
+    Claim(
+        "A larger a, a smaller block, a larger step and more iterations each trade spread for tracking",
+        "On the two-queue path, one key at a time on the same traces: tracking error on ramps with "
+        "a step, and spread at constant loads. The changes are "
+        + "; ".join(
+            f"{key} from {calm[key]} to {eager[key]}"
+            for calm, eager in FACTORS.values()
+            for key in calm
+        )
+        + ".",
+        experiments.trades,
+        tuple(
+            check
+            for factor in FACTORS
+            for check in (
+                Check(f"{factor}: factor on the tracking error", below=1),
+                Check(f"{factor}: factor on the spread", above=1),
+            )
+        ),
+    ),
+    Claim(
+        "Conjugate gradient and Newton get along the valley faster",
+        f"On Table 1's samples, the steps from (0.5, 0.5) to within {ARRIVED} of the cost's minimum, "
+        f"under the same bounds on the step length. A descent is stopped at {MOST_ITERATIONS} steps.",
+        experiments.optimizers,
+        tuple(
+            Check(f"steps of steepest descent over {name}", above=1)
+            for name in ("conjugate gradient", "Newton")
+        ),
+    ),
+    Claim(
+        "Moments do poorly",
+        "Exhaustive search on Table 1's runs with the guard time, by the squared distance between "
+        "the first ten moments.",
+        experiments.moments,
+        (Check("error with moments over error with the Euclidean cost", above=2),),
+    ),
+    Claim(
+        "Faster probing gives more samples, and more bias",
+        "Table 1's runs under the Euclidean cost, at the shortest and the longest mean gap. More "
+        "samples show as less spread. Both are root mean squares over the loads.",
+        experiments.probing_rate,
+        (
+            Check("spread, fast over slow probing", below=1),
+            Check("bias, fast over slow probing", above=1),
+        ),
+    ),
+)
+
+
+def judge(claim: Claim, evidence: Evidence) -> pd.DataFrame:
+    """A row a check."""
+    rows = [
+        {
+            **asdict(check),
+            "value": value,
+            "low": low,
+            "high": high,
+            "outcome": check.outcome(low, high),
+        }
+        for check, (value, low, high) in zip(claim.checks, claim.measure(evidence), strict=True)
+    ]
+    return pd.DataFrame(rows)
+
+
+def write_claims(evidence: Evidence, folder: Path) -> None:
+    """`claims.csv`, `claims.html`, and a figure a claim under `claims/`."""
+    judged = [judge(claim, evidence) for claim in CLAIMS]
+    rows = [
+        {
+            "claim": f"{number}. {claim.text}",
+            "measured": "; ".join(
+                f"{c.what}: {c.value:.3g} [{c.low:.3g}, {c.high:.3g}]" for c in checks.itertuples()
+            ),
+            "verdict": verdict(list(checks["outcome"])),
+        }
+        for number, (claim, checks) in enumerate(zip(CLAIMS, judged, strict=True), start=1)
+    ]
+    table = pd.DataFrame(rows)
+    write_csv(table, folder / "claims.csv")
+
+    page = Page("The paper's claims, put to the test")
+    page.paragraph(VERDICT_RULE)
+    page.table(table[["claim", "verdict"]])
+    for number, (claim, checks, row) in enumerate(zip(CLAIMS, judged, rows, strict=True), start=1):
+        figure = folder / "claims" / f"claim{number:02}"
+        save_both(checks_figure(checks, f"{row['claim']}: {row['verdict']}"), figure)
+        page.heading(row["claim"])
+        page.paragraph(claim.experiment, "Experiment.")
+        page.paragraph("; ".join(check.rule for check in claim.checks) + ".", "Rule.")
+        page.paragraph(row["measured"] + ".", "Measured.")
+        page.paragraph(row["verdict"].capitalize() + ".", "Verdict.")
+        page.image(f"{figure}.png", row["measured"])
+    page.write(folder / "claims.html")

@@ -1,0 +1,20 @@
+from pathlib import Path
+
+from pairtomo.campaign.running import logged
+from pairtomo.storage import read_dataset, read_table
+from pairtomo.studies.claims import write_claims
+from pairtomo.studies.experiments import Evidence
+from pairtomo.studies.table1 import read_counts
+from pairtomo.studies.tracking import read_tracking
+
+params = snakemake.params
+with logged(snakemake.log[0]):
+    evidence = Evidence(
+        params.paper,
+        read_counts(snakemake.input.counts),
+        read_table(snakemake.input.runs, "searches"),
+        read_dataset(snakemake.input.surfaces, "surfaces")["cost"],
+        read_tracking(snakemake.input.tracking),
+        read_table(snakemake.input.trade_offs, "trade-offs"),
+    )
+    write_claims(evidence, Path(snakemake.output.table).parent)
