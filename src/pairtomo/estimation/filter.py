@@ -26,11 +26,11 @@ from pairtomo.progress import progress
 # Rates are per 500 pairs and in units of an unknown's range.
 _UNIT_PAIRS = 500
 _DRIFT = np.array([1e-5, 2e-4, 2e-3])
-_WANDER = np.array([1e-4, 7e-4, 7e-3])
-_DRIFT_WANDER = _DRIFT / 50
+_WANDER = np.array([1e-4, 3e-4, 5e-3])
+_DRIFT_WANDER = _DRIFT / 100
 _STEP_CHANCE, _PACE_CHANCE, _MIRROR_CHANCE = 1e-3, 1e-3, 1e-5
-_STEP_SIZE, _EXPLORER_SIZE = 0.2, 0.15
-_BIRTHS_EVERY, _EXPLORERS, _MOST_HYPOTHESES = 12, 6, 24
+_STEP_SIZE, _EXPLORER_SIZE = 0.3, 0.1
+_BIRTHS_EVERY, _EXPLORERS, _MOST_HYPOTHESES = 12, 8, 24
 _SURPRISE = 9.0
 _MARGIN = 0.003
 

@@ -11,7 +11,7 @@ from pairtomo.estimation.information import Expectation
 from pairtomo.estimation.likelihood import climb, within_range
 from pairtomo.estimation.modes import mirror_orders
 
-_ROUNDS = 3
+_MOST_ROUNDS = 8
 _ANOTHER_MODE = 0.05
 _LEAST_SHARE = 0.02
 
@@ -57,9 +57,13 @@ class Risk:
 def best_mix(risk: Risk, candidates: int) -> Floats:
     """Shares in whole percents. Mix and rivals are found in turn, as each moves the other."""
     mix = np.full(candidates, 1 / candidates)
-    for _ in range(_ROUNDS):
-        risk.find_rivals(mix)
+    risk.find_rivals(mix)
+    for _ in range(_MOST_ROUNDS):
         mix = _minimax(risk, 0.9 * mix + 0.1 / candidates, np.ones(candidates))
+        promised = risk(mix).max()
+        risk.find_rivals(mix)
+        if risk(mix).max() < 1.02 * promised:
+            break
     sparse = _minimax(risk, mix, (mix >= _LEAST_SHARE / 2) * 1.0)
     percents = np.where(sparse >= 1e-3, np.maximum(np.round(100 * sparse), 1), 0)
     percents[percents.argmax()] += 100 - percents.sum()

@@ -52,6 +52,7 @@ def precompute_grid(
 ) -> xr.Dataset:
     """Each queue's kernel by its load and, while that is small, the dense law `pmf` too.
 
+    >>> from pairtomo import Network
     >>> grid = precompute_grid(Network.path([0.7, 0.4]), step=0.1)
     >>> grid["pmf"].sel(lambda_q1=0.3, lambda_q2=0.8).dims
     ('q2',)

@@ -153,7 +153,7 @@ def _draw_heat(ax: Any, cells: pd.DataFrame, norm: LogNorm, metric: str) -> None
 
 
 def front_figure(results: Results) -> Figure:
-    """Tracking error against spread. No setting beats one on the front at both."""
+    """Tracking error against spread. No setting of an estimator beats one on its front at both."""
     table = results.summary.dropna(subset=["tracking_rmse", "stationary_sd", "block_size"])
     moving = table[
         table["variant"].isin([v.key for v in results.cases.variants if not v.is_steady])
@@ -163,35 +163,21 @@ def front_figure(results: Results) -> Figure:
         return _nothing("The front needs a scenario with constant, known loads.")
     figure, axes = wrapped_panels(len(scenarios), 3, (5, 3.8))
     for ax, (title, rows) in zip(axes, scenarios, strict=True):
-        rows = rows.sort_values("stationary_sd")
-        front = rows[rows["tracking_rmse"] <= rows["tracking_rmse"].cummin()]
-        shared = {"x": "stationary_sd", "y": "tracking_rmse", "ax": ax}
-        sns.scatterplot(rows, hue="estimator", s=18, alpha=0.7, **shared)
-        ax.step(
-            front["stationary_sd"],
-            front["tracking_rmse"],
-            color=TRUTH,
-            where="post",
-            label="front, with 95% intervals",
-        )
-        ax.vlines(
-            front["stationary_sd"],
-            front["tracking_rmse_low"],
-            front["tracking_rmse_high"],
-            TRUTH,
-            lw=0.6,
-        )
-        ax.hlines(
-            front["tracking_rmse"],
-            front["stationary_sd_low"],
-            front["stationary_sd_high"],
-            TRUTH,
-            lw=0.6,
-        )
+        for place, (estimator, own) in enumerate(rows.groupby("estimator", sort=False)):
+            _draw_front(ax, own.sort_values("stationary_sd"), COLOURS[place % len(COLOURS)], str(estimator))
         ax.set(title=title, xlabel="stationary spread", ylabel="tracking error")
         ax.set(xlim=(0, None), ylim=(0, None))
     shared_legend(figure, axes)
     return figure
+
+
+def _draw_front(ax: Any, rows: pd.DataFrame, colour: Any, estimator: str) -> None:
+    front = rows[rows["tracking_rmse"] <= rows["tracking_rmse"].cummin()]
+    spread, error = front["stationary_sd"], front["tracking_rmse"]
+    sns.scatterplot(rows, x="stationary_sd", y="tracking_rmse", color=colour, s=18, alpha=0.6, label=estimator, ax=ax)
+    ax.step(spread, error, color=TRUTH, where="post", lw=1, label="front, with 95% intervals")
+    ax.vlines(spread, front["tracking_rmse_low"], front["tracking_rmse_high"], TRUTH, lw=0.5)
+    ax.hlines(error, front["stationary_sd_low"], front["stationary_sd_high"], TRUTH, lw=0.5)
 
 
 def tracks_figure(results: Results) -> Figure:

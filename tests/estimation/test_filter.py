@@ -1,0 +1,68 @@
+import numpy as np
+import pytest
+
+from pairtomo import InputError, LoadFilter, Network, simulate, track
+from pairtomo.campaign.scoring import block_times, truths
+
+MIXED = {"separation": [1, 3, 16], "guard": 100}
+
+
+def step(before, after):
+    return [[0, before], [0.5, before], [0.5, after], [1, after]]
+
+
+def errors_of(network, pairs, found):
+    return found["estimate"].to_numpy() - truths(network, block_times(pairs, 500))
+
+
+def test_one_constant_load_gives_the_running_mean_and_its_band():
+    pairs = simulate(Network.path([0.6], guard=100), 5e6, seed=1)
+    last = track(Network.path([None]), pairs).isel(block=-1, unknown=0)
+    stderr = np.sqrt(0.6 / len(pairs))
+    # The filter also allows for drift, which at most doubles the error of a mean.
+    assert abs(last["estimate"] - (pairs.dispersion.mean() - 1)) < 2 * stderr
+    assert 0.95 < (last["high"] - last["low"]) / (2 * 1.96 * stderr) < 2
+
+
+def test_it_follows_a_step_to_the_mirror_image_where_the_papers_rule_stays_behind():
+    network = Network.path([step(0.7, 0.33), step(0.4, 0.72)], **MIXED)
+    pairs = simulate(network, 6e7, seed=2)
+    # A hundred blocks bound each load to about 0.015.
+    assert np.abs(errors_of(network, pairs, track(network, pairs))[-150:]).max() < 0.06
+    assert np.abs(errors_of(network, pairs, track(network, pairs, "paper"))[-150:]).mean() > 0.15
+
+
+@pytest.mark.parametrize("after", [[1, 1, 2], [1, 2, 3]], ids=["tree", "path"])
+def test_four_loads_are_tracked_inside_an_honest_band(after):
+    network = Network.tree([step(0.3, 0.7), [[0, 0.6], [1, 0.4]], 0.2, 0.5], after, **MIXED)
+    pairs = simulate(network, 4e7, seed=3)
+    found = track(network, pairs)
+    truth = truths(network, block_times(pairs, 500))
+    inside = ((found["low"] <= truth) & (truth <= found["high"]))[20:]
+    # Blocks are strongly correlated, so one trace shows the 95% only roughly.
+    assert inside.mean() > 0.8
+    assert ((found["low"] <= truth + 0.15) & (truth + 0.15 <= found["high"]))[20:].mean() < 0.8
+    assert np.abs(errors_of(network, pairs, found)[-100:, 0]).mean() < 0.1
+
+
+def test_feeding_blocks_from_python_gives_the_same_track():
+    network = Network.tree([0.5, 0.3, 0.6], [1, 1], separation=[1, 4])
+    pairs, tracker = simulate(network, 3.2e6, seed=4), LoadFilter(network)
+    beliefs = [tracker.update(pairs[start : start + 500].to_frame()) for start in range(0, 15_000, 500)]
+    fed = [list(belief.estimate.values()) for belief in beliefs]
+    np.testing.assert_array_equal(fed, track(network, pairs)["estimate"][:30])
+
+
+def test_a_block_with_nothing_seen_only_widens_the_band():
+    network = Network.path([0.5], guard=100)
+    pairs, tracker = simulate(network, 1e6, seed=5), LoadFilter(network)
+    before = tracker.update(pairs[:2000])
+    pairs.dispersion[2000:] = np.nan
+    after = tracker.update(pairs[2000:])
+    assert after.estimate == pytest.approx(before.estimate, abs=1e-3)
+    assert after.high["q1"] > before.high["q1"]
+
+
+def test_less_than_a_block_is_refused():
+    with pytest.raises(InputError, match="less than one block"):
+        track(Network.path([0.5]), simulate(Network.path([0.5]), 10_000, seed=6))

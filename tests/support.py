@@ -1,0 +1,80 @@
+"""What several test modules share."""
+
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import yaml
+from scipy import stats
+
+from pairtomo import Observations, load_network
+
+ROOT = Path(__file__).parents[1]
+REFERENCE = json.loads((ROOT / "tests" / "reference" / "laws.json").read_text())
+LINK = {"rate": "10 Mbit/s", "probe_bytes": 1250}
+
+# A true model fails a test at this level once in 10,000 seeds; the suite has about 60 such tests.
+ACCEPT = 1e-4
+# A negative control must be rejected far more firmly than chance could explain.
+REJECT = 1e-9
+
+
+def chain(*queues, **rest):
+    """Queues in series, each given as its load or as its keys."""
+    keys = [queue if isinstance(queue, dict) else {"load": queue} for queue in queues]
+    named = {f"q{n}": {"after": f"q{n - 1}" if n > 1 else None, **q} for n, q in enumerate(keys, 1)}
+    return load_network({"queues": named, **rest})
+
+
+def fork(root, left, right, **rest):
+    queues = {"q1": root, "q2": {"after": "q1", **left}, "q3": {"after": "q1", **right}}
+    return load_network({"queues": queues, **rest})
+
+
+def law_p_value(dispersion, pmf):
+    """Pearson's test of whole-slot dispersions, one column a leaf, against a joint law."""
+    rows = dispersion.astype(int)
+    inside = (rows < pmf.shape).all(axis=1)
+    observed = np.bincount(np.ravel_multi_index(rows[inside].T, pmf.shape), minlength=pmf.size)
+    expected = len(rows) * pmf.ravel()
+    common = expected >= 10
+    observed = np.append(observed[common], len(rows) - observed[common].sum())
+    expected = np.append(expected[common], max(len(rows) - expected[common].sum(), 1))
+    return stats.chi2.sf(np.sum((observed - expected) ** 2 / expected), common.sum())
+
+
+def same_law_p_value(first, second):
+    """The chi-square test that two samples of rows share a law."""
+    both = np.nan_to_num(np.concatenate([first, second]), nan=-1)
+    _, index = np.unique(both, axis=0, return_inverse=True)
+    parts = np.split(index, [len(first)])
+    table = np.array([np.bincount(part, minlength=index.max() + 1) for part in parts])
+    common = table.sum(axis=0) >= 40
+    pooled = np.column_stack([table[:, common], table[:, ~common].sum(axis=1) + 1])
+    return stats.chi2_contingency(pooled).pvalue
+
+
+def drawn_from(law, count, seed):
+    """Independent pairs from an exact law, free of any interference."""
+    chances = law.to_numpy().ravel()
+    cells = np.random.default_rng(seed).choice(law.size, count, p=chances / chances.sum())
+    return Observations(law.dims, np.column_stack(np.unravel_index(cells, law.shape)).astype(float))
+
+
+def write_yaml(path, content):
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.write_text(yaml.safe_dump(content, sort_keys=False))
+    return path
+
+
+def command(*arguments):
+    return [sys.executable, "-m", *map(str, arguments)]
+
+
+def run(*arguments, status=0, **options):
+    """Run a Python module as a user would, and check its exit status."""
+    done = subprocess.run(command(*arguments), capture_output=True, text=True, **options)
+    assert done.returncode == status, done.stdout[-2000:] + done.stderr[-4000:]
+    return done
