@@ -74,8 +74,8 @@ def observed_reach(network: Network, observations: Observations) -> float:
     if not is_unslotted(network, observations):
         if any(queue.delay or queue.exit_delay or queue.fork for queue in network.queues.values()):
             return math.inf  # a delay can hide any separation from the leaves
-        # Powers of two let similar samples share their tables.
-        return 2 ** math.ceil(math.log2(2 * max(longest, np.quantile(seen, 0.9999)) + 16))
+        # Rounding up lets similar samples share their tables.
+        return 32 * math.ceil((1.25 * max(longest, np.quantile(seen, 0.9999)) + 16) / 32)
     slowest = max(network.probe_slots(name) for name in network.queues)
     typical = min(np.quantile(seen, 0.9995), 2 * np.quantile(seen, 0.98) + 4 * slowest)
     return math.ceil(1.2 * max(longest, typical) + 2 * slowest)

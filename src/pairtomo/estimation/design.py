@@ -94,7 +94,7 @@ def expectations_for(network: Network, cases: Floats) -> tuple[list[int], list[E
     probes = network.probes
     longest = min(_LONGEST_UNSLOTTED if network.link else math.inf, max(probes.mean_gap / 3, 1))
     separations = sorted({*(d for d in _CANDIDATES if d <= longest), *probes.separation})
-    model = model_over(network, separations)
+    model = model_over(network, separations, cases)
     return separations, [Expectation(model, separations, c) for c in progress(cases, "design")]
 
 
@@ -159,7 +159,7 @@ def _plan(
     risk.find_rivals(mix)
     names = [parameter.name for parameter in expectations[0].model.free]
     return Plan(
-        {**probes.model_dump(), "separation": probes.mix},
+        {**probes.model_dump(), "separation": {d: round(p, 6) for d, p in probes.mix.items()}},
         dict(zip(names, errors.tolist(), strict=True)),
         float(risk.confusions(mix).max(initial=0)),
         needed if needed < _NEVER else None,

@@ -22,10 +22,15 @@ _SAMPLED_PAIRS = 10_000
 _NEGLIGIBLE = 1e-12
 
 
-def model_over(network: Network, separations: Sequence[int]) -> Model:
-    """A model that covers these input separations, in slots."""
+def model_over(network: Network, separations: Sequence[int], cases: Floats) -> Model:
+    """A model that covers these input separations, in slots, for each row of unknowns."""
     network = network.with_probes(separation=list(separations))
-    reach = planned_reach(network, max(separations)) if network.link else math.inf
+    if network.link:
+        reach = planned_reach(network, max(separations))
+    else:
+        sizes = Model(with_values(network, cases.max(axis=0)), (), _TOLERANCE).sizes
+        longest = max(size / network.queues[name].speed for name, size in sizes.items())
+        reach = 32 * math.ceil(longest / 32)  # rounding up lets similar cases share their tables
     lattice = choose_lattice(network, reach)
     return Model(network, unknowns(network), _TOLERANCE, lattice=lattice, reach=reach)
 
@@ -122,7 +127,7 @@ def _planned(network: NetworkLike) -> tuple[Expectation, Floats]:
     network = load_network(network)
     mix = network.probes.mix
     theta = np.array([parameter.constant() for parameter in unknowns(network)])
-    return Expectation(model_over(network, list(mix)), list(mix), theta), np.array([*mix.values()])
+    return Expectation(model_over(network, list(mix), theta[None]), list(mix), theta), np.array([*mix.values()])
 
 
 def fisher_information(network: NetworkLike) -> Floats:

@@ -14,6 +14,8 @@ from pairtomo.estimation.modes import mirror_orders
 _MOST_ROUNDS = 8
 _ANOTHER_MODE = 0.05
 _LEAST_SHARE = 0.02
+_CAUTION = 10
+"""A wrong mode counts this many times its squared error, as it misleads more than noise does."""
 
 
 class Risk:
@@ -50,7 +52,7 @@ class Risk:
         variances = np.diagonal(np.linalg.inv(information), axis1=1, axis2=2)
         mistakes = np.zeros_like(variances)
         for (case, _, distances), chance in zip(self._rivals, self.confusions(mix), strict=True):
-            mistakes[case] = np.maximum(mistakes[case], chance * distances)
+            mistakes[case] = np.maximum(mistakes[case], _CAUTION * chance * distances)
         return (variances + mistakes) / self._ranges**2
 
 
