@@ -42,7 +42,10 @@ def test_batch_poisson_has_the_moments_of_a_compound_law(keys, dispersion):
         ({"queues": {"a": {"after": "b"}, "b": {"after": "a"}}}, "cycle, a -> b -> a"),
         ({"queues": {"a": {}, "b": {}}}, "one root"),
         ({"queues": {"a": {}, "b": {"after": "c"}}}, "no queue 'c'"),
-        ({"queues": {"a": {"arrivals": {"law": "pmf", "pmf": [0.5, 0, 0.5]}}}}, "pmf law is unstable"),
+        (
+            {"queues": {"a": {"arrivals": {"law": "pmf", "pmf": [0.5, 0, 0.5]}}}},
+            "pmf law is unstable",
+        ),
         ({"queues": {"=cmd": {}}}, "not a usable name"),
         ({"queues": {"slot": {}}}, "names a column"),
         ({"queues": {"a": {"fixed": True}}}, "needs a constant `load`"),
@@ -59,7 +62,9 @@ def test_a_mistake_is_named(network, message):
 
 
 def test_the_three_forms_of_a_separation_agree():
-    assert Network.path([0.5], separation=[1, 3, 3]).probes.mix == pytest.approx({1: 1 / 3, 3: 2 / 3})
+    assert Network.path([0.5], separation=[1, 3, 3]).probes.mix == pytest.approx(
+        {1: 1 / 3, 3: 2 / 3}
+    )
     assert Network.path([0.5], separation={1: 2, 3: 4}).probes.mix[3] == pytest.approx(2 / 3)
     assert Network.path([0.5], separation=4).probes.mix == {4: 1}
 
@@ -67,7 +72,9 @@ def test_the_three_forms_of_a_separation_agree():
 def test_every_kind_of_unknown_can_be_set():
     light = {"law": "light", "estimate": True}
     bursty = {"law": "negative_binomial", "estimate": True}
-    network = load_network({"queues": {"a": {"arrivals": bursty, "delay": light, "exit_delay": light}}})
+    network = load_network(
+        {"queues": {"a": {"arrivals": bursty, "delay": light, "exit_delay": light}}}
+    )
     found = unknowns(with_values(network, [0.4, 2.0, 0.1, 0.2]))
     assert {p.name: p.truth for p in found} == {
         "a": 0.4,

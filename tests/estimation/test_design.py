@@ -3,14 +3,24 @@ import pytest
 import yaml
 from support import LINK, REFERENCE, chain, fork
 
-from pairtomo import InputError, Network, cramer_rao_bound, design, estimate, fisher_information, simulate
+from pairtomo import (
+    InputError,
+    Network,
+    cramer_rao_bound,
+    design,
+    estimate,
+    fisher_information,
+    simulate,
+)
 from pairtomo.estimation import information
 
 
 @pytest.mark.parametrize("case", REFERENCE["cramer_rao"], ids=lambda case: str(case["loads"]))
 def test_bounds_match_the_independent_derivation(case):
     found = cramer_rao_bound(Network.path(case["loads"]), case["pairs"])
-    assert list(found.values()) == pytest.approx(case["stderr"], abs=1e-5)  # five decimals are given
+    assert list(found.values()) == pytest.approx(
+        case["stderr"], abs=1e-5
+    )  # five decimals are given
 
 
 def test_loss_takes_its_share_of_the_information():
@@ -18,7 +28,9 @@ def test_loss_takes_its_share_of_the_information():
 
 
 def test_sampled_information_agrees_with_the_exact_sum(monkeypatch):
-    network = fork({"load": 0.5}, {"load": 0.3, "loss": 0.2}, {"load": 0.6}, probes={"separation": [1, 4]})
+    network = fork(
+        {"load": 0.5}, {"load": 0.3, "loss": 0.2}, {"load": 0.6}, probes={"separation": [1, 4]}
+    )
     exact = cramer_rao_bound(network, 1e6)
     monkeypatch.setattr(information, "_MOST_OUTCOMES", 0)
     sampled = cramer_rao_bound(network, 1e6)
@@ -34,7 +46,9 @@ def designed():
 def test_the_design_beats_every_simple_plan(designed):
     worst = max(designed.best.stderr.values())
     for separation in (1, 2, 4, 16, 64, [1, 3, 16], [1, 64], [2, 32]):
-        assert worst < max(cramer_rao_bound(Network.path([0.7, 0.4], separation=separation), 1e6).values())
+        assert worst < max(
+            cramer_rao_bound(Network.path([0.7, 0.4], separation=separation), 1e6).values()
+        )
     assert designed.best.mirror_risk < 1e-3
 
 

@@ -48,7 +48,9 @@ def test_four_loads_are_tracked_inside_an_honest_band(after):
 def test_feeding_blocks_from_python_gives_the_same_track():
     network = Network.tree([0.5, 0.3, 0.6], [1, 1], separation=[1, 4])
     pairs, tracker = simulate(network, 3.2e6, seed=4), LoadFilter(network)
-    beliefs = [tracker.update(pairs[start : start + 500].to_frame()) for start in range(0, 15_000, 500)]
+    beliefs = [
+        tracker.update(pairs[start : start + 500].to_frame()) for start in range(0, 15_000, 500)
+    ]
     fed = [list(belief.estimate.values()) for belief in beliefs]
     np.testing.assert_array_equal(fed, track(network, pairs)["estimate"][:30])
 

@@ -43,11 +43,15 @@ def test_intervals_in_the_valley_equal_a_brute_force_profile():
     counts, found = np.bincount(pairs.dispersion[:, 0].astype(int))[1:], estimate(network, pairs)
 
     def misfit(first, second):
-        return -counts @ np.log(distribution(Network.path([first, second]))[1 : len(counts) + 1].to_numpy())
+        return -counts @ np.log(
+            distribution(Network.path([first, second]))[1 : len(counts) + 1].to_numpy()
+        )
 
     least = misfit(*found.loads.values())
     for end in found["q1"].interval:
-        profile = optimize.minimize_scalar(lambda x, end=end: misfit(end, x), bounds=(0.05, 0.95)).fun
+        profile = optimize.minimize_scalar(
+            lambda x, end=end: misfit(end, x), bounds=(0.05, 0.95)
+        ).fun
         assert profile - least == pytest.approx(1.92, abs=0.03)
 
 
@@ -98,14 +102,21 @@ def test_the_combination_that_is_known_is_named():
 
 
 def test_a_wrong_law_is_reported():
-    bursty = chain({"load": 0.5, "arrivals": {"law": "negative_binomial", "burstiness": 1.5}}, 0.3, probes={"guard": 100})
+    bursty = chain(
+        {"load": 0.5, "arrivals": {"law": "negative_binomial", "burstiness": 1.5}},
+        0.3,
+        probes={"guard": 100},
+    )
     pairs = simulate(bursty, 2e7, seed=7)
     assert warns(estimate(Network.path([None, None], guard=100), pairs), "does not fit")
     assert not warns(estimate(bursty, pairs), "does not fit")
 
 
 def test_load_burstiness_and_alpha_are_estimated_together():
-    bursty = {"load": 0.5, "arrivals": {"law": "negative_binomial", "burstiness": 2, "estimate": True}}
+    bursty = {
+        "load": 0.5,
+        "arrivals": {"law": "negative_binomial", "burstiness": 2, "estimate": True},
+    }
     light = {"load": 0.3, "delay": {"law": "light", "alpha": 0.2, "estimate": True}}
     network = fork({"load": 0.4}, bursty, light, probes={"guard": 100})
     found = estimate(network, simulate(network, 4e7, seed=8))
@@ -126,7 +137,9 @@ def test_a_fifteen_queue_tree_with_loss():
 
 def test_estimators_ignore_a_load_unless_it_is_fixed():
     pairs = simulate(Network.path([0.7, 0.4], guard=100), 1e7, seed=10)
-    blind, misled = (estimate(Network.path(loads, guard=100), pairs) for loads in ([None, None], [0.1, 0.9]))
+    blind, misled = (
+        estimate(Network.path(loads, guard=100), pairs) for loads in ([None, None], [0.1, 0.9])
+    )
     assert blind.loads == misled.loads
     held = estimate(chain({}, {"load": 0.4, "fixed": True}, probes={"guard": 100}), pairs)
     assert held.loads["q2"] == 0.4
@@ -140,12 +153,18 @@ def test_data_with_no_usable_pair_are_refused():
 
 @pytest.mark.parametrize(
     ("second", "link"),
-    [({}, {"packet_bytes": {300: 1, 1500: 1}}), ({"rate": "25 Mbit/s"}, {}), ({}, {"timestamp_noise": "120 us"})],
+    [
+        ({}, {"packet_bytes": {300: 1, 1500: 1}}),
+        ({"rate": "25 Mbit/s"}, {}),
+        ({}, {"timestamp_noise": "120 us"}),
+    ],
     ids=["sizes", "rates", "noise"],
 )
 def test_unslotted_links(second, link):
     network = chain(0.6, {"load": 0.3, **second}, link=LINK | link)
-    unaware = network.model_copy(update={"link": network.link.model_copy(update={"timestamp_noise": None})})
+    unaware = network.model_copy(
+        update={"link": network.link.model_copy(update={"timestamp_noise": None})}
+    )
     found = estimate(unaware, simulate(network, 2e7, seed=11))
     assert_near_truth(found)
     assert not warns(found, "does not fit")
@@ -170,7 +189,10 @@ def ns3_case(name):
     truth = json.loads((NS3 / "truth.json").read_text())[name]
     loads = truth["cross_traffic_load"]
     queues = {queue: {"after": None if queue == "q1" else "q1"} for queue in loads}
-    return loads, {"queues": queues, "link": LINK | {"packet_bytes": truth["cross_packet_bytes_to_count"]}}
+    return loads, {
+        "queues": queues,
+        "link": LINK | {"packet_bytes": truth["cross_packet_bytes_to_count"]},
+    }
 
 
 @pytest.mark.parametrize("name", ["path1", "path2", "tree3", "path2-mixed"])
@@ -178,11 +200,15 @@ def test_ns3_traces(name):
     loads, network = ns3_case(name)
     found = estimate(network, NS3 / f"{name}.csv.gz")
     assert found.loads == pytest.approx(loads, abs=0.02 if "tree" in name else 0.03)
-    assert all(found[queue].interval[0] < load < found[queue].interval[1] for queue, load in loads.items())
+    assert all(
+        found[queue].interval[0] < load < found[queue].interval[1] for queue, load in loads.items()
+    )
     assert not warns(found, "does not fit")
 
 
 def test_ns3_mixed_sizes_do_not_fit_without_packet_bytes():
     _, network = ns3_case("path2-mixed")
     network["link"] = LINK
-    assert warns(estimate(network, read_observations(NS3 / "path2-mixed.csv.gz", network)), "does not fit")
+    assert warns(
+        estimate(network, read_observations(NS3 / "path2-mixed.csv.gz", network)), "does not fit"
+    )

@@ -42,7 +42,8 @@ def plain_cost(cost, observed, law):
 
 
 @pytest.mark.parametrize(
-    ("cost", "after", "step"), [*((c, [1], 0.1) for c in COSTS), ("euclidean", [1, 1], 0.2), ("kl", [1, 1], 0.2)]
+    ("cost", "after", "step"),
+    [*((c, [1], 0.1) for c in COSTS), ("euclidean", [1, 1], 0.2), ("kl", [1, 1], 0.2)],
 )
 def test_the_search_finds_the_brute_force_minimum(cost, after, step, monkeypatch):
     monkeypatch.setattr(grid_search, "_CHUNK_ENTRIES", 3000)  # many chunks
@@ -73,7 +74,9 @@ def test_the_adaptive_estimator_is_the_papers_rule_written_out():
     pairs = simulate(Network.path([0.7, 0.3]), 2_500_000, seed=2)
     theta, step, observed, expected = np.array([0.5, 0.5]), 0.02, None, []
     for block in pairs.dispersion[: 24 * 500].reshape(24, 500, 1):
-        observed = empirical(block) if observed is None else 0.95 * observed + 0.05 * empirical(block)
+        observed = (
+            empirical(block) if observed is None else 0.95 * observed + 0.05 * empirical(block)
+        )
 
         def cost(loads, observed=observed):
             return plain_cost("euclidean", observed, padded_law(loads.tolist(), [1]))
@@ -90,9 +93,13 @@ def test_the_adaptive_estimator_is_the_papers_rule_written_out():
 def test_a_setting_gives_the_same_numbers_alone_and_among_others():
     network = Network.tree([0.6, 0.3, 0.5], [1, 1], separation=[1, 3])
     pairs = simulate(network, 3_000_000, seed=3)
-    keys = itertools.product([0.05, 0.3], [0.01, 0.05], ["steepest", "conjugate", "newton"], [0, 0.01])
+    keys = itertools.product(
+        [0.05, 0.3], [0.01, 0.05], ["steepest", "conjugate", "newton"], [0, 0.01]
+    )
     settings = [
-        AdaptiveSettings(a=a, step_size=step, optimizer=optimizer, tolerance=tolerance, iterations=2)
+        AdaptiveSettings(
+            a=a, step_size=step, optimizer=optimizer, tolerance=tolerance, iterations=2
+        )
         for a, step, optimizer, tolerance in keys
     ]
     together = track_adaptive(network, pairs, settings)
@@ -123,7 +130,9 @@ def test_each_optimizer_reaches_the_minimum_that_exhaustive_search_finds(setting
     network = Network.tree([0.7, 0.3, 0.5], [1, 1])
     pairs, shared = drawn_from(distribution(network), 20_000, seed=5), {"block_size": 20_000}
     cost = settings.get("cost", "euclidean")
-    searched = track(network, pairs, "paper", optimizer="exhaustive", grid_step=0.02, cost=cost, **shared)
+    searched = track(
+        network, pairs, "paper", optimizer="exhaustive", grid_step=0.02, cost=cost, **shared
+    )
     found = track(network, pairs, "paper", **settings, **shared)
     np.testing.assert_allclose(found["estimate"], searched["estimate"], atol=0.02)  # the grid step
 
@@ -137,12 +146,16 @@ def test_gradients_and_hessians_of_the_costs_equal_differences(cost):
     target = comparison.target(comparison.frequencies(np.array([0, 0, 1, 2, 3, 3, 3])))
 
     def differences(function):
-        return np.array([function(theta + h) - function(theta - h) for h in 1e-5 * np.eye(3)]) / 2e-5
+        return (
+            np.array([function(theta + h) - function(theta - h) for h in 1e-5 * np.eye(3)]) / 2e-5
+        )
 
     def gradient(point):
         return comparison.gradient(*law.with_slopes(point), target)
 
-    np.testing.assert_allclose(gradient(theta), differences(lambda x: comparison.cost(law(x), target)), rtol=1e-4)
+    np.testing.assert_allclose(
+        gradient(theta), differences(lambda x: comparison.cost(law(x), target)), rtol=1e-4
+    )
     expected = differences(gradient)
     found = hessian(law, comparison, theta[None], target)[0]
     np.testing.assert_allclose(found, expected, atol=1e-3 * np.abs(expected).max())
@@ -150,7 +163,9 @@ def test_gradients_and_hessians_of_the_costs_equal_differences(cost):
 
 def test_the_tenth_moment_keeps_its_digits():
     network = Network.path([0.5])
-    comparison = Comparison(Model(network, unknowns(network)), np.array([[2, 2]]), CostSettings(cost="moments"))
+    comparison = Comparison(
+        Model(network, unknowns(network)), np.array([[2, 2]]), CostSettings(cost="moments")
+    )
     moments = comparison.features(comparison.law(Receiver())(np.array([0.5])))
     # E[(1 + A)^n] for Poisson A obeys m' = m + λ Σ C(n, k) m_k, which is exact in fractions.
     exact, row = [Fraction(1)], [1]
@@ -168,7 +183,12 @@ EQUAL = {"priority": "equal", "separation": [1, 3], "mean_gap": 60, "guard": 50}
 @pytest.mark.parametrize(
     "network",
     [
-        fork({"load": 0.6}, GEOMETRIC, {"load": 0.3, "fixed": True, "exit_delay": LIGHT}, probes=EQUAL),
+        fork(
+            {"load": 0.6},
+            GEOMETRIC,
+            {"load": 0.3, "fixed": True, "exit_delay": LIGHT},
+            probes=EQUAL,
+        ),
         chain(0.6, {"load": 0.3, "fixed": True}, link=LINK, probes=EQUAL),
     ],
     ids=["every slotted feature", "unslotted"],

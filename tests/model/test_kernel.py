@@ -40,7 +40,9 @@ def test_separation_one_gives_one_plus_the_arrivals():
 @pytest.mark.parametrize("load", [0, 1e-9, 0.01, 0.5, 0.9, 0.99])
 @pytest.mark.parametrize("priority", ["lowest", "equal", "highest"])
 def test_laws_are_non_negative_and_account_for_all_their_mass(load, priority):
-    law = distribution(Network.tree([load, 0.99, load], [1, 1], separation=[1, 40], priority=priority))
+    law = distribution(
+        Network.tree([load, 0.99, load], [1, 1], separation=[1, 40], priority=priority)
+    )
     assert law.min() >= 0
     assert 0 <= law.tail_mass <= 1e-13
     assert float(law.sum()) + law.tail_mass == pytest.approx(1, abs=1e-13)
@@ -50,7 +52,9 @@ def test_the_tolerance_sets_the_cut_and_the_mass_is_reported():
     exact, cut = (distribution(Network.path([0.8, 0.7]), tolerance) for tolerance in (1e-14, 1e-4))
     assert cut.size < exact.size
     assert 0 < cut.tail_mass <= 1e-4
-    assert np.abs(exact[: cut.size] - cut).sum() + exact[cut.size :].sum() == pytest.approx(cut.tail_mass)
+    assert np.abs(exact[: cut.size] - cut).sum() + exact[cut.size :].sum() == pytest.approx(
+        cut.tail_mass
+    )
 
 
 def test_a_joint_law_too_large_is_refused():

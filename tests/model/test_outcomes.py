@@ -11,12 +11,17 @@ from pairtomo.network import unknowns
 from pairtomo.storage import write_dataset
 
 LIGHT = {"law": "light", "alpha": 0.2, "estimate": True}
-JOINT = {"branches": ["q3", "q2"], "change": [{"by": [1, 0], "weight": 1}, {"by": [-1, 2], "weight": 2}]}
+JOINT = {
+    "branches": ["q3", "q2"],
+    "change": [{"by": [1, 0], "weight": 1}, {"by": [-1, 2], "weight": 2}],
+}
 BURSTY = {"law": "batch_poisson", "batch_mean": 1.5, "estimate": True}
 NETWORKS = {
     "path": Network.path([0.7, 0.4, 0.2], separation=[1, 5], priority="equal"),
     "uneven tree": Network.tree([0.3, 0.2, 0.4, 0.1, 0.3, 0.2], [1, 1, 2, 2, 2]),
-    "delays": fork({"load": 0.5, "fork": JOINT}, {"load": 0.3, "delay": LIGHT}, {"load": 0.6, "speed": 0.7}),
+    "delays": fork(
+        {"load": 0.5, "fork": JOINT}, {"load": 0.3, "delay": LIGHT}, {"load": 0.6, "speed": 0.7}
+    ),
     "two unknowns in a queue": chain({"load": 0.4, "arrivals": BURSTY}),
 }
 
@@ -53,11 +58,15 @@ def test_messages_on_polynomial_tables_equal_the_exact_dense_law(name):
 def test_a_pair_lost_at_some_leaves_has_the_marginal_law():
     network = Network.tree([0.4, 0.5, 0.6, 0.3], [1, 1, 2])
     law, truth = law_and_truth(network, np.array([[UNSEEN, UNSEEN, code] for code in range(2, 9)]))
-    np.testing.assert_allclose(law(truth), distribution(Network.path([0.4, 0.5, 0.3]))[1:8], atol=1e-12)
+    np.testing.assert_allclose(
+        law(truth), distribution(Network.path([0.4, 0.5, 0.3]))[1:8], atol=1e-12
+    )
 
 
 def test_each_pair_is_conditioned_on_its_own_separation():
-    law, truth = law_and_truth(Network.path([0.7, 0.4], separation=[1, 5]), np.array([[2, 4], [6, 4]]))
+    law, truth = law_and_truth(
+        Network.path([0.7, 0.4], separation=[1, 5]), np.array([[2, 4], [6, 4]])
+    )
     expected = [distribution(Network.path([0.7, 0.4], separation=d))[3] for d in (1, 5)]
     np.testing.assert_allclose(law(truth), expected, atol=1e-12)
 

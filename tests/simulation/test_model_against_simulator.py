@@ -32,7 +32,9 @@ LAWS = {
 
 
 def path(first=None, second=None, **probes):
-    return chain({"load": 0.5, **(first or {})}, {"load": 0.4, **(second or {})}, probes=APART | probes)
+    return chain(
+        {"load": 0.5, **(first or {})}, {"load": 0.4, **(second or {})}, probes=APART | probes
+    )
 
 
 def tree(root=None, left=None, right=None, **probes):
@@ -54,7 +56,12 @@ CASES = {
     "slower link": (path(second={"speed": 0.4}), path(second={"speed": 0.45})),
     "joint fork": (tree({"fork": JOINT}), tree({"fork": JOINT | {"branches": ["q2", "q3"]}})),
     "all together": (
-        tree(EVERYTHING, {"speed": 0.6, "delay": LIGHT}, {"arrivals": LAWS["binomial"]}, priority="equal"),
+        tree(
+            EVERYTHING,
+            {"speed": 0.6, "delay": LIGHT},
+            {"arrivals": LAWS["binomial"]},
+            priority="equal",
+        ),
         tree(EVERYTHING, {"speed": 0.6, "delay": LIGHT}, {"arrivals": LAWS["binomial"]}),
     ),
     "five leaves deep": (
@@ -82,14 +89,18 @@ def p_value(network, pairs, timing=None):
     link = network.link
     spread = np.sqrt(2) * (link.timestamp_noise or 0) / link.slot_seconds if link else 0
     receiver = Receiver(dict.fromkeys(network.leaves, spread))
-    return goodness_of_fit(views(tally, lambda o: OutcomeLaw(model, o, receiver, tables)()), 0).p_value
+    return goodness_of_fit(
+        views(tally, lambda o: OutcomeLaw(model, o, receiver, tables)()), 0
+    ).p_value
 
 
 def test_lost_pairs_follow_their_marginal_laws():
     network = tree({"loss": 0.1}, {"loss": 0.2, "delay": KERNEL})
     pairs = simulate(network, 1e8, seed=2)
     lost = np.isnan(pairs.dispersion).mean(axis=0)
-    np.testing.assert_allclose(lost, [1 - 0.72**2, 1 - 0.9**2], atol=0.005)  # over four standard errors
+    np.testing.assert_allclose(
+        lost, [1 - 0.72**2, 1 - 0.9**2], atol=0.005
+    )  # over four standard errors
     assert p_value(network, pairs) > ACCEPT
     assert p_value(tree(left={"delay": KERNEL}, right={"load": 0.63}), pairs) < REJECT
 
@@ -108,7 +119,10 @@ def test_lost_pairs_follow_their_marginal_laws():
 )
 def test_an_unslotted_feature(second, link, wrong):
     probes = {"separation": [1, 3], "mean_gap": 100, "guard": 90}
-    network, control = (chain(0.4, {"load": 0.3, **second}, probes=probes, link=LINK | keys) for keys in (link, link | wrong))
+    network, control = (
+        chain(0.4, {"load": 0.3, **second}, probes=probes, link=LINK | keys)
+        for keys in (link, link | wrong)
+    )
     pairs = simulate(network, 5e6, seed=3)
     assert p_value(network, pairs) > ACCEPT
     assert p_value(control, pairs) < REJECT

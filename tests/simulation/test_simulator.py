@@ -30,8 +30,13 @@ def test_the_model_agrees_with_the_plain_simulator():
 
 def test_the_unslotted_simulator_agrees_with_the_plain_one():
     plain = np.floor(4 * packet_by_packet([0.5, 0.3], [0.4, 1.2], 2, 20, 15_000, seed=4) + 0.37)
-    rest = {"probes": {"separation": 2, "mean_gap": 20, "guard": 20}, "link": LINK | {"packet_bytes": [500, 1500]}}
-    fast, wrong = (np.floor(4 * simulate(chain(x, 0.3, **rest), 2e6, 5).dispersion + 0.37) for x in (0.5, 0.6))
+    rest = {
+        "probes": {"separation": 2, "mean_gap": 20, "guard": 20},
+        "link": LINK | {"packet_bytes": [500, 1500]},
+    }
+    fast, wrong = (
+        np.floor(4 * simulate(chain(x, 0.3, **rest), 2e6, 5).dispersion + 0.37) for x in (0.5, 0.6)
+    )
     assert same_law_p_value(plain, fast) > ACCEPT
     assert same_law_p_value(plain, wrong) < REJECT
 
@@ -42,7 +47,9 @@ def test_loads_ramp_and_step():
     tenth = (pairs.slot // 2e6).astype(int)
     arrivals = np.bincount(tenth, pairs.dispersion[:, 0] - 1) / np.bincount(tenth)
     expected = load_at(schedule, np.arange(0.05, 1, 0.1))
-    np.testing.assert_allclose(arrivals, expected, atol=0.015)  # four standard errors of 50,000 counts
+    np.testing.assert_allclose(
+        arrivals, expected, atol=0.015
+    )  # four standard errors of 50,000 counts
 
 
 def test_pairs_start_at_poisson_times_after_the_guard():

@@ -127,7 +127,9 @@ def _planned(network: NetworkLike) -> tuple[Expectation, Floats]:
     network = load_network(network)
     mix = network.probes.mix
     theta = np.array([parameter.constant() for parameter in unknowns(network)])
-    return Expectation(model_over(network, list(mix), theta[None]), list(mix), theta), np.array([*mix.values()])
+    return Expectation(model_over(network, list(mix), theta[None]), list(mix), theta), np.array(
+        [*mix.values()]
+    )
 
 
 def fisher_information(network: NetworkLike) -> Floats:

@@ -164,7 +164,9 @@ def front_figure(results: Results) -> Figure:
     figure, axes = wrapped_panels(len(scenarios), 3, (5, 3.8))
     for ax, (title, rows) in zip(axes, scenarios, strict=True):
         for place, (estimator, own) in enumerate(rows.groupby("estimator", sort=False)):
-            _draw_front(ax, own.sort_values("stationary_sd"), COLOURS[place % len(COLOURS)], str(estimator))
+            _draw_front(
+                ax, own.sort_values("stationary_sd"), COLOURS[place % len(COLOURS)], str(estimator)
+            )
         ax.set(title=title, xlabel="stationary spread", ylabel="tracking error")
         ax.set(xlim=(0, None), ylim=(0, None))
     shared_legend(figure, axes)
@@ -174,7 +176,16 @@ def front_figure(results: Results) -> Figure:
 def _draw_front(ax: Any, rows: pd.DataFrame, colour: Any, estimator: str) -> None:
     front = rows[rows["tracking_rmse"] <= rows["tracking_rmse"].cummin()]
     spread, error = front["stationary_sd"], front["tracking_rmse"]
-    sns.scatterplot(rows, x="stationary_sd", y="tracking_rmse", color=colour, s=18, alpha=0.6, label=estimator, ax=ax)
+    sns.scatterplot(
+        rows,
+        x="stationary_sd",
+        y="tracking_rmse",
+        color=colour,
+        s=18,
+        alpha=0.6,
+        label=estimator,
+        ax=ax,
+    )
     ax.step(spread, error, color=TRUTH, where="post", lw=1, label="front, with 95% intervals")
     ax.vlines(spread, front["tracking_rmse_low"], front["tracking_rmse_high"], TRUTH, lw=0.5)
     ax.hlines(error, front["stationary_sd_low"], front["stationary_sd_high"], TRUTH, lw=0.5)

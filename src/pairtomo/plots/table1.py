@@ -28,7 +28,9 @@ def spread_figure(runs: pd.DataFrame, printed: pd.DataFrame) -> Figure:
                 dots = counts[counts["source"] == source]
                 x = dots["case"].eq("KL") + 0.27 * (place - 1)
                 style = {"color": COLOURS[place], "alpha": 0.75, "lw": 0, "label": source}
-                sns.scatterplot(x=x, y=dots["estimate1"], s=14 * dots["count"], ax=ax, legend=False, **style)
+                sns.scatterplot(
+                    x=x, y=dots["estimate1"], s=14 * dots["count"], ax=ax, legend=False, **style
+                )
             ax.axhline(first, color=TRUTH, ls="--", lw=1, label="truth")
             ax.set(
                 title=f"({first:g}, {second:g}), mean gap {gap:g}",

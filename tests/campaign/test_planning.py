@@ -1,0 +1,130 @@
+import pytest
+from support import ROOT, write_yaml
+
+from pairtomo import InputError
+from pairtomo.campaign.config import Config, load_config, workflow_config
+from pairtomo.campaign.plan import Plan
+from pairtomo.campaign.study_config import Paper
+from pairtomo.schema import validated
+
+PATH = {"slots": "2e6", "queues": {"q1": {"load": 0.7}, "q2": {"after": "q1", "load": 0.4}}}
+DEFAULT = ROOT / "config" / "config.yaml"
+
+
+def plan_of(scenario=None, estimator=None, replicates=2, **top):
+    campaign = {
+        "scenarios": {"path": PATH | (scenario or {})},
+        "estimators": {"one": estimator or {"method": "paper"}},
+        "replicates": replicates,
+    }
+    return Plan(validated(Config, {"campaigns": {"mine": campaign}, **top}, "config"))
+
+
+def traces_of(plan):
+    units = (unit for batch in plan.simulations.values() for unit in batch.units)
+    return {unit.trace: unit.variant.seed(unit.replicate) for unit in units}
+
+
+def test_a_users_config_runs_only_what_it_names():
+    campaign = {"scenarios": {"path": PATH}, "estimators": {"fit": {"method": "fit"}}}
+    config = workflow_config({"campaigns": {"mine": campaign}}, [], DEFAULT)
+    assert (config.paper, list(config.campaigns)) == (None, ["mine"])
+
+
+def test_overrides_alone_keep_the_default_studies_and_become_numbers():
+    config = workflow_config({"seed": "7", "limits": {"slots": "1e9"}}, [], DEFAULT)
+    assert (config.seed, config.limits.slots, "sensitivity" in config.campaigns) == (7, 10**9, True)
+
+
+def test_the_default_config_is_the_models_defaults_and_the_full_study():
+    config = load_config(DEFAULT)
+    assert config.paper.model_dump(exclude={"adaptive"}) == Paper().model_dump(exclude={"adaptive"})
+    assert config.paper.adaptive["sweep"] == Paper().adaptive["sweep"]
+    cases = Plan(config).cases["sensitivity"]
+    assert (len(cases.variants), len(cases.settings), cases.campaign.replicates) == (4, 100, 10)
+
+
+def test_any_key_can_be_swept():
+    sweep = {"queues.q2.load": [0.2, [[0, 0.1], [1, 0.5]]], "probes.mean_gap": ["1e2", 300]}
+    cases = plan_of({"sweep": sweep}, {"sweep": {"method": ["fit", "filter"]}}).cases["mine"]
+    found = [(v.scenario.queues["q2"].load, v.scenario.probes.mean_gap) for v in cases.variants]
+    assert found == [
+        (0.2, 100),
+        (0.2, 300),
+        (((0, 0.1), (1, 0.5)), 100),
+        (((0, 0.1), (1, 0.5)), 300),
+    ]
+    assert [setting.settings.method for setting in cases.settings] == ["fit", "filter"]
+
+
+def test_a_case_keeps_its_seed_and_its_trace_when_the_campaign_grows():
+    before = traces_of(plan_of())
+    grown = plan_of({"sweep": {"queues.q2.load": [0.1, 0.4]}}, {"method": "filter"}, replicates=5)
+    after = traces_of(grown)
+    assert before.items() < after.items()
+    assert len(set(after.values())) == 10
+    assert not set(before.values()) & set(traces_of(plan_of(seed=1)).values())
+
+
+@pytest.mark.parametrize(
+    ("replicates", "values", "slots"),
+    [(10, 10_000, "2e8"), (1000, 100, "2e8"), (100_000, 1, "2e6")],
+)
+def test_a_hundred_thousand_runs_make_a_few_hundred_jobs_and_none_is_missing(
+    replicates, values, slots
+):
+    sweep = {"a": [(k + 1) / values for k in range(values)]}
+    plan = plan_of({"slots": slots}, {"method": "paper", "sweep": sweep}, replicates)
+    assert len(plan.simulations) + len(plan.estimations) <= 202
+    units = [unit for batch in plan.estimations.values() for unit in batch.units]
+    assert len({(u.replicate, s.key) for u in units for s in u.settings}) == 100_000
+
+
+def test_resources_grow_with_the_input_and_with_each_retry():
+    small, large = (
+        next(iter(plan_of({"slots": n}).simulations.values())).effort for n in (2e6, 2e9)
+    )
+    assert large.mem_mb(1, 1) > 2 * small.mem_mb(1, 1)
+    assert large.runtime(1, 1) > small.runtime(1, 1)
+    assert large.mem_mb(1, 2) == 2 * large.mem_mb(1, 1)
+
+
+STAR = {"q1": {"load": 0.5}} | {f"q{n}": {"after": "q1", "load": 0.5} for n in range(2, 9)}
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (
+            {"estimator": {"method": "paper", "stepsize": 1}},
+            "unknown key 'stepsize'; did you mean 'step_size'",
+        ),
+        ({"estimator": {"method": "paper", "sweep": {"a": [0.1, 7]}}}, "estimators.one: smoothing"),
+        ({"estimator": {"method": "paper", "sweep": {"a": [0.1, 0.1]}}}, "given twice"),
+        ({"estimator": {"method": "magic"}}, "must be one of fit, grid, paper and filter"),
+        (
+            {"scenario": {"sweep": {"queues.q1.load": [0.5, 1.0]}}},
+            "scenarios.path: queues.q1.load: a load of 1",
+        ),
+        ({"scenario": {"sweep": {"queues.q1.after": ["q2"]}}}, "cycle"),
+        ({"scenario": {"slots": 1000}}, "too few for a block"),
+        ({"scenario": {"data": "absent.csv"}}, "absent.csv: no such file"),
+        ({"scenario": {"slots": "1e12"}}, "1,000,000,100,000 slots, over the limit"),
+        ({"replicates": "1e9"}, "1,000,000,000 cases, over the limit"),
+        ({"estimator": {"method": "grid", "grid_step": 1e-5}}, "grid cells, over the limit"),
+        ({"scenario": {"queues": STAR}}, "outcomes, over the limit"),
+        ({"paper": {"slots": 1000}}, "paper.slots: too few"),
+        ({"campaigns": {"../up": {}}}, "not a usable name"),
+    ],
+)
+def test_what_cannot_run_is_refused_before_any_job(arguments, message):
+    with pytest.raises(InputError) as raised:
+        plan_of(**arguments)
+    assert message in str(raised.value)
+
+
+def test_a_duplicated_key_is_refused_in_a_config_that_snakemake_read(tmp_path):
+    path = write_yaml(tmp_path / "config.yaml", {"seed": 1})
+    path.write_text("seed: 1\nseed: 2\n")
+    with pytest.raises(InputError, match=r"line 2.*given twice"):
+        workflow_config({"seed": 2}, [path], DEFAULT)

@@ -1,0 +1,152 @@
+import math
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+from scipy import stats
+from support import ROOT
+
+from pairtomo import InputError, estimate, load_network, track
+from pairtomo.campaign.config import Config, Scoring
+from pairtomo.campaign.jobs import estimate_batch
+from pairtomo.campaign.plan import Plan
+from pairtomo.campaign.publish import publish
+from pairtomo.campaign.scoring import settling_blocks
+from pairtomo.campaign.statistics import medians
+from pairtomo.campaign.summary import Results
+from pairtomo.schema import validated
+from pairtomo.studies.verdicts import Check, geometric_mean, verdict
+
+STEP = [[0, 0.3], [0.5, 0.3], [0.5, 0.7], [1, 0.7]]
+EXAMPLES = ROOT / "examples"
+CAMPAIGN = {
+    "replicates": 4,
+    "scenarios": {
+        "still": {"slots": 4e6, "queues": {"q1": {"load": 0.5}}},
+        "step": {"slots": 4e6, "queues": {"q1": {"load": STEP}}},
+    },
+    "estimators": {
+        "adaptive": {"method": "paper", "sweep": {"a": [0.001, 0.3], "step_size": [0.01, 0.05]}},
+        "filter": {"method": "filter"},
+        "fit": {"method": "fit"},
+        "search": {"method": "grid", "cost": "kl"},
+    },
+}
+
+
+def run_jobs(campaign, folder, workers=1, **top):
+    plan = Plan(validated(Config, {"campaigns": {"mine": campaign}, **top}, "config"))
+    files = [str(folder / "runs" / f"{name}.nc") for name in plan.batches_of["mine"]]
+    for name, file in zip(plan.batches_of["mine"], files, strict=True):
+        estimate_batch(plan.estimations[name], [], file, workers)
+    return plan.cases["mine"], files
+
+
+@pytest.fixture(scope="module")
+def finished(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("campaign")
+    cases, files = run_jobs(CAMPAIGN, folder)
+    publish(cases, files, folder)
+    return folder, cases, files
+
+
+@pytest.mark.xdist_group("summaries")
+class TestAFinishedCampaign:
+    def errors(self, finished, scenario):
+        """Of one setting, [replicate, block], worked out from the stored traces."""
+        network, rows = {"queues": CAMPAIGN["scenarios"][scenario]["queues"]}, []
+        for path in sorted(finished[0].glob(f"traces/{scenario}-*/*.nc")):
+            found = track(network, path, "paper", a=0.3, step_size=0.05)["estimate"][
+                :, 0
+            ].to_numpy()
+            ends = xr.load_dataset(path)["slot"].to_numpy()[499::500]
+            rows.append(found - (0.5 if scenario == "still" else np.where(ends < 2e6, 0.3, 0.7)))
+        return rows
+
+    def test_the_summary_equals_a_calculation_by_hand(self, finished):
+        summary = pd.read_csv(finished[0] / "summary.csv")
+        row = summary.query("scenario == 'step' and a == 0.3 and step_size == 0.05").iloc[0]
+        squares = [np.mean(e[len(e) // 10 :] ** 2) for e in self.errors(finished, "step")]
+        interval = stats.t.interval(0.95, 3, np.mean(squares), stats.sem(squares))
+        found = row[["tracking_rmse", "tracking_rmse_low", "tracking_rmse_high"]].astype(float)
+        np.testing.assert_allclose(found, np.sqrt([np.mean(squares), *interval]), rtol=1e-5)
+        late = [e[len(e) // 2 :] for e in self.errors(finished, "still")]
+        assert row["stationary_sd"] == pytest.approx(
+            np.sqrt(np.mean([e.var() for e in late])), rel=1e-5
+        )
+        assert row["stationary_bias"] == pytest.approx(np.mean([e.mean() for e in late]), rel=1e-4)
+
+    def test_a_run_that_never_settles_is_shown_as_such(self, finished):
+        stuck = pd.read_csv(finished[0] / "summary.csv").query("scenario == 'step' and a == 0.001")
+        assert np.isinf(stuck["settling_blocks"]).all()
+        assert (stuck["never_settled"] == 4).all()
+        assert "<td>never</td>" in (finished[0] / "summary.html").read_text()
+
+    def test_the_best_setting_is_scored_on_replicates_that_did_not_choose_it(self, finished):
+        best = (
+            pd.read_csv(finished[0] / "best.csv")
+            .query("scenario == 'step' and estimator == 'adaptive'")
+            .iloc[0]
+        )
+        cube = xr.load_dataset(finished[0] / "cube.nc")["tracking_rmse"].sel(
+            scenario="step", estimator="adaptive"
+        )
+        assert best["chosen_on_rmse"] == pytest.approx(
+            np.sqrt((cube.sel(replicate=[1, 3]) ** 2).mean("replicate").min()), rel=1e-5
+        )
+        held_out = cube.sel(a=best["a"], step_size=best["step_size"], replicate=[2, 4])
+        assert best["tracking_rmse"] == pytest.approx(np.sqrt((held_out**2).mean()), rel=1e-5)
+
+    def test_no_number_depends_on_batching_or_workers(self, finished, tmp_path):
+        other = Results(*run_jobs(CAMPAIGN, tmp_path, workers=2, jobs={"seconds": 0.3}))
+        assert len(list(tmp_path.glob("runs/*.nc"))) > len(finished[2])
+        pd.testing.assert_frame_equal(
+            other.summary, Results(*finished[1:]).summary, check_exact=True
+        )
+
+    def test_a_damaged_trace_is_named(self, finished, tmp_path):
+        source = next(finished[0].glob("traces/still-*/replicate-1.nc"))
+        damaged = tmp_path / source.relative_to(finished[0])
+        damaged.parent.mkdir(parents=True)
+        damaged.write_bytes(source.read_bytes()[:-500])
+        with pytest.raises(InputError, match=r"replicate-1\.nc"):
+            run_jobs(CAMPAIGN, tmp_path)
+
+
+def test_a_campaign_takes_measurements_as_a_scenarios_data(tmp_path):
+    network = load_network(EXAMPLES / "tree3-links.yaml")
+    scenario = network.model_dump(mode="json", exclude_unset=True) | {"data": "tree3-log.csv.gz"}
+    campaign = {
+        "scenarios": {"lab": scenario},
+        "estimators": {"e": {"sweep": {"method": ["fit", "filter"]}}},
+    }
+    publish(*run_jobs(campaign, tmp_path, data_folder=str(EXAMPLES)), tmp_path)
+    fitted = pd.read_csv(tmp_path / "runs.csv").query("method == 'fit'")
+    expected = estimate(network, EXAMPLES / "tree3-log.csv.gz").loads
+    assert dict(zip(fitted["unknown"], fitted["estimate"], strict=True)) == pytest.approx(
+        expected, abs=1e-5
+    )
+    assert len(pd.read_csv(tmp_path / "tracks.csv")) == 3 * 9
+
+
+def test_settling_counts_blocks_from_the_step_until_the_error_stays_small():
+    times, errors = np.arange(1, 101) / 100, np.zeros((100, 1))
+    errors[50:60], errors[62] = 0.3, 0.3
+    assert settling_blocks(errors, times, [0.5], Scoring(hold=0.05)) == 14
+    assert settling_blocks(errors, times, [], Scoring(hold=0.05)) == 1
+    assert settling_blocks(errors, times, [0.5, 0.64], Scoring(hold=0.05)) == math.inf
+
+
+def test_the_medians_interval_is_the_sign_tests():
+    values = pd.Series([*range(1, 10), math.inf])
+    assert medians(values, [np.zeros(10)], "m").iloc[0].tolist() == [6, 2, 9]
+
+
+def test_verdicts_follow_the_stated_rule():
+    check = Check("ratio", above=1, below=3)
+    outcomes = [check.outcome(*ends) for ends in ((1.1, 2), (0.9, 2), (0.2, 0.9), (3.1, 4))]
+    assert outcomes == ["passes", "is open", "fails", "fails"]
+    found = [verdict(outcomes[part]) for part in (slice(1), slice(2), slice(3), slice(1, 3))]
+    assert found == ["holds", "inconclusive", "holds in part", "does not hold"]
+    assert geometric_mean([1, 4]) == pytest.approx((2, 2 / 2**12.7062, 2 * 2**12.7062), rel=1e-3)

@@ -1,0 +1,101 @@
+"""The docs and the packaging files, held to the code."""
+
+import importlib
+import os
+import re
+import shutil
+import subprocess
+import sys
+import tomllib
+from pathlib import Path
+
+import pytest
+import yaml
+from packaging.requirements import Requirement
+from support import ROOT
+
+import pairtomo
+from pairtomo.campaign.config import Config
+from pairtomo.campaign.plan import Plan
+from pairtomo.campaign.reference import config_reference
+from pairtomo.schema import validated
+
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), *ROOT.glob("[cr]*/README.md")]
+PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", (ROOT / "docs" / page).read_text(), re.DOTALL)
+
+
+def test_the_tutorial_runs_and_prints_what_it_shows(tmp_path):
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
+    env = {**os.environ, "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
+    script = "\n".join(blocks("tutorial.md", "sh"))
+    printed = subprocess.check_output(["sh", "-ec", script], cwd=tmp_path, env=env, text=True)
+    shown = [line for line in blocks("tutorial.md", "text")[0].splitlines() if line.startswith("q")]
+    assert len(shown) == 4
+    assert all(line in printed for line in shown)
+    assert (tmp_path / "fit.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_the_python_guide_runs(tmp_path, monkeypatch):
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
+    monkeypatch.chdir(tmp_path)
+    names = {}
+    exec("\n".join(blocks("python.md", "python")), names)
+    assert names["found"].loads["q1"] == pytest.approx(0.7, abs=4 * names["found"]["q1"].stderr)
+
+
+def test_the_campaign_in_the_guide_is_valid():
+    config = validated(Config, yaml.safe_load(blocks("campaigns.md", "yaml")[0]), "the guide")
+    assert Plan(config).estimations
+
+
+@pytest.mark.parametrize("path", sorted(ROOT.glob("examples/*.yaml")), ids=lambda path: path.name)
+def test_the_examples_are_valid(path):
+    assert pairtomo.load_network(path).leaves
+
+
+def test_the_config_reference_is_current():
+    assert (ROOT / "config" / "README.md").read_text() == config_reference(), "run `make docs`"
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
+def test_links_lead_somewhere(page):
+    targets = re.findall(r"\]\((?!https?:|#)([^)#]+)", page.read_text())
+    assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def test_the_map_of_the_paper_names_real_functions_and_tests():
+    text = (ROOT / "docs" / "paper.md").read_text()
+    functions = re.findall(r"`((?:model|estimation|simulation|studies)\.\w+)\.(\w+)`", text)
+    tests = re.findall(r"`(test_\w+)`", text)
+    sources = "".join(path.read_text() for path in ROOT.glob("tests/**/*.py"))
+    assert min(len(functions), len(tests)) > 15
+    assert [
+        f for m, f in functions if not hasattr(importlib.import_module(f"pairtomo.{m}"), f)
+    ] == []
+    assert [test for test in tests if f"def {test}(" not in sources] == []
+
+
+def test_every_exported_name_exists_and_is_documented():
+    assert [name for name in pairtomo.__all__ if not getattr(pairtomo, name).__doc__] == []
+    assert pairtomo.__version__ == PROJECT["version"]
+
+
+def test_the_conda_environment_matches_the_project():
+    listed = yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"]
+    wanted = [re.sub(r"\[.*\]", "", line).lower() for line in PROJECT["dependencies"]]
+    assert sorted(listed) == sorted([*wanted, "pip", f"python{PROJECT['requires-python']}"])
+
+
+def test_the_pins_satisfy_the_project_and_name_no_host():
+    text = (ROOT / "requirements.txt").read_text()
+    pins = {
+        name.lower(): version for name, version in re.findall(r"^(\S+)==(\S+)", text, re.MULTILINE)
+    }
+    for line in [*PROJECT["dependencies"], *PROJECT["optional-dependencies"]["dev"]]:
+        wanted = Requirement(line)
+        assert pins[wanted.name.lower()] in wanted.specifier
+    assert "://" not in text
