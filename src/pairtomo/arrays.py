@@ -3,7 +3,7 @@
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 Floats = NDArray[np.floating[Any]]
 Ints = NDArray[np.integer[Any]]
@@ -69,3 +69,8 @@ def on_lattice(values: Floats, weights: Floats, order: int = 1) -> Floats:
         others = [(values - first - k) / (node - k) for k in range(order + 1) if k != node]
         np.add.at(shared, first + node, weights * np.prod(others, axis=0))
     return np.trim_zeros(shared, "b")
+
+
+def totals(index: ArrayLike, weights: ArrayLike, size: int = 0) -> Floats:
+    """The sum of the weights at each index."""
+    return np.asarray(np.bincount(index, weights, size), dtype=float)

@@ -53,11 +53,11 @@ def law_as_text(law: "xr.DataArray") -> str:
     return "\n".join([tabulate(shown, ["slots", *map(str, law.dims)], floatfmt=".6f"), "", *notes])
 
 
-def _rate(bits: float) -> str:
+def _rates(bits: float, low: float, high: float) -> str:
     scale, unit = next(
         (s, u) for s, u in ((1e9, "G"), (1e6, "M"), (1e3, "k"), (1, "")) if bits >= s or s == 1
     )
-    return f"{bits / scale:.3g} {unit}bit/s"
+    return f"{bits / scale:.3g} {unit}bit/s ({low / scale:.3g} to {high / scale:.3g})"
 
 
 def estimate_as_text(found: "Estimate") -> str:
@@ -69,8 +69,7 @@ def estimate_as_text(found: "Estimate") -> str:
         if parameter.kind == "load" and (
             spare := queues[parameter.queue].get("available_bandwidth")
         ):
-            ends = map(_rate, queues[parameter.queue]["available_bandwidth_interval"])
-            row.append(f"{_rate(spare)} ({' to '.join(ends)})")
+            row.append(_rates(spare, *queues[parameter.queue]["available_bandwidth_interval"]))
         rows.append(row)
     headers = ["queue", "unknown", "estimate", "stderr", "95% interval", "available bandwidth"]
     table = tabulate(rows, headers[: max(map(len, rows))], disable_numparse=True)

@@ -93,10 +93,12 @@ class TestAFinishedCampaign:
             scenario="step", estimator="adaptive"
         )
         assert best["chosen_on_rmse"] == pytest.approx(
-            np.sqrt((cube.sel(replicate=[1, 3]) ** 2).mean("replicate").min()), rel=1e-5
+            np.sqrt((cube.sel(replicate=[1, 3]) ** 2).mean("replicate").min().item()), rel=1e-5
         )
         held_out = cube.sel(a=best["a"], step_size=best["step_size"], replicate=[2, 4])
-        assert best["tracking_rmse"] == pytest.approx(np.sqrt((held_out**2).mean()), rel=1e-5)
+        assert best["tracking_rmse"] == pytest.approx(
+            np.sqrt((held_out**2).mean().item()), rel=1e-5
+        )
 
     def test_no_number_depends_on_batching_or_workers(self, finished, tmp_path):
         other = Results(*run_jobs(CAMPAIGN, tmp_path, workers=2, jobs={"seconds": 0.3}))
@@ -127,7 +129,7 @@ def test_a_campaign_takes_measurements_as_a_scenarios_data(tmp_path):
     assert dict(zip(fitted["unknown"], fitted["estimate"], strict=True)) == pytest.approx(
         expected, abs=1e-5
     )
-    assert len(pd.read_csv(tmp_path / "tracks.csv")) == 3 * 9
+    assert len(pd.read_csv(tmp_path / "tracks.csv")) == 3 * 10
 
 
 def test_settling_counts_blocks_from_the_step_until_the_error_stays_small():

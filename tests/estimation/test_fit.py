@@ -6,8 +6,17 @@ import pytest
 from scipy import optimize, stats
 from support import LINK, ROOT, chain, drawn_from, fork
 
-from pairtomo import InputError, Network, Observations, cramer_rao_bound, distribution, estimate
-from pairtomo import load_network, read_observations, simulate
+from pairtomo import (
+    InputError,
+    Network,
+    Observations,
+    cramer_rao_bound,
+    distribution,
+    estimate,
+    load_network,
+    read_observations,
+    simulate,
+)
 
 NS3 = ROOT.parent / "shared" / "ns3"
 # Independent draws have no timing, so this plan only tells the fit that pairs do not meet.

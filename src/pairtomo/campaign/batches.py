@@ -132,7 +132,7 @@ class Schedule:
             self._home |= {unit.trace: name for unit in units}
 
     def _add_grids(self, cases: Cases, settings: list[Setting]) -> dict[str, list[str]]:
-        """The grids of each variant. Where nearly each has its own, jobs compute them in passing."""
+        """The grids of each variant. Where there are very many, jobs compute their own."""
         steps = {
             s.settings.grid_step: s.settings
             for s in settings

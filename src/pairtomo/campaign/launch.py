@@ -59,7 +59,7 @@ def run_campaign(
     snakemake_args: Sequence[str] = (),
     slurm: bool = False,
 ) -> int:
-    """Run what `config` names, into `out/results/`, then write the report. Returns the exit status."""
+    """Run what `config` names into `out/results/`, with a report. Returns the exit status."""
     settings = load_config(Path(config))
     if not (settings.paper or settings.beyond or settings.campaigns):
         raise InputError(f"{config}: names nothing to run; add `campaigns`, `paper` or `beyond`")

@@ -55,9 +55,10 @@ class Plan(Schedule):
         path = Network.path([0.5, 0.5])
         self.paper_grid = Grid(topology_of(path), self.paper.grid_step)
         self.grids[self.paper_grid.name] = self.paper_grid
-        for study in filter(None, (config.paper, config.beyond)):
-            self._check_study(study)
+        if config.beyond:
+            self._check_study(config.beyond)
         if config.paper:
+            self._check_study(config.paper)
             grid_axes(unknowns(path), self.paper.grid_step, config.limits)
 
     def _check_study(self, study: Paper | Beyond) -> None:
@@ -92,11 +93,10 @@ class Plan(Schedule):
     def tracking_effort(self, study: Paper | Beyond, network: str, traces: int) -> Effort:
         tracked = study.tracked("tree4" if network in ("path3", "path2-designed") else network)
         total, pairs = effort.simulation(tracked, study.slots), study.slots / study.mean_gap
-        for settings in [
-            *adaptive_candidates(study),
-            *[FilterSettings()] * isinstance(study, Beyond),
-        ]:
+        for settings in adaptive_candidates(study):
             total += effort.estimation(tracked, pairs, settings)
+        if isinstance(study, Beyond):
+            total += effort.estimation(tracked, pairs, FilterSettings())
         return total.repeated(traces)
 
     def fits_effort(self, path: str) -> Effort:

@@ -34,7 +34,8 @@ def _schemas() -> list[type[Schema]]:
                 for nested in nested_schemas(field.annotation):
                     visit(nested)
 
-    for schema in (Config, Scenario, Network, *get_args(Settings)):
+    tops: list[type[Schema]] = [Config, Scenario, Network, *nested_schemas(Settings)]
+    for schema in tops:
         visit(schema)
     return found
 

@@ -181,7 +181,7 @@ class Results:
             dataset = read_dataset(file, "runs")
             if "track" in dataset.dims:
                 runs = dataset_table(dataset)
-                owner = np.repeat(runs.index, runs["track_points"])
+                owner = runs.index.repeat(runs["track_points"])
                 kept = owner.isin(runs.reset_index().merge(wanted, on=KEYS)["index"])
                 points = dataset_table(dataset, "track")[kept].astype({"block": int})
                 names = runs.loc[owner[kept], [*KEYS, "unknown"]].set_index(points.index)

@@ -50,7 +50,7 @@ class BlockLikelihood:
             known = np.isin(coding.known_separations(block), self._separations).all()
             return bool(known) and not coding.is_unslotted(self._network, block)
         longest = self.model.separations[-1] / self.model.lattice.per_slot[self._network.root]
-        return block.separation is None or np.mean(block.separation > longest) < 0.02
+        return block.separation is None or bool(np.mean(block.separation > longest) < 0.02)
 
     def load(self, block: Observations) -> None:
         """Make this the block that `at` speaks of. Pairs that overlap another are left out."""

@@ -73,7 +73,7 @@ class Comparison:
         """The observed law of the pairs with these indices into the seen outcomes."""
         size = len(self.outcomes)
         total = len(seen) if counts is None else counts.sum()
-        return sum(np.bincount(view[seen], counts, size) for view in self.members) / total
+        return np.sum([np.bincount(view[seen], counts, size) for view in self.members], 0) / total
 
     def features(self, law: Floats) -> Floats:
         return law if self._powers is None else (law[..., None, :] @ self._powers)[..., 0, :]

@@ -83,7 +83,7 @@ class Descent:
     def _newton_step(self, gradient: Floats, target: Target) -> Floats:
         """The cost is not convex, so curvatures count by size, and each axis's step is bounded."""
         curvatures, axes = np.linalg.eigh(hessian(self._law, self._comparison, self.theta, target))
-        along = np.vecdot(axes, gradient[:, :, None], axis=1)
+        along = np.vecdot(axes.swapaxes(1, 2), gradient[:, None, :])
         least = np.abs(along) / self.step_size[:, None] + TINY
         return -np.vecdot(axes, (along / np.maximum(np.abs(curvatures), least))[:, None, :])
 

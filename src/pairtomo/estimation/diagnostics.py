@@ -23,9 +23,9 @@ def describe(free: Sequence[Parameter], theta: Floats) -> str:
 
 def second_mode(free: Sequence[Parameter], best: Mode, other: Mode) -> str:
     return (
-        f"a second mode is about as likely (odds of 1 to {np.exp(other.misfit - best.misfit):.1f}): "
-        f"{describe(free, other.theta)}; more pairs or mixed separations (`pairtomo design`) may "
-        "settle it"
+        "a second mode is about as likely (odds of 1 to "
+        f"{np.exp(other.misfit - best.misfit):.1f}): {describe(free, other.theta)}; more pairs or "
+        "mixed separations (`pairtomo design`) may settle it"
     )
 
 
@@ -50,7 +50,7 @@ def indistinct(values: dict[Parameter, Value], covariance: Floats) -> Iterator[s
         )
     for parameter, value in values.items():
         if value.estimate >= parameter.high - 1e-6:
-            yield f"{parameter.name} is at the top of its range ({parameter.high:g}), and may be higher"
+            yield f"{parameter.name} is at the top of its range, and may be higher"
 
 
 def misfit(test: GoodnessOfFit, pairs: int, unslotted: bool) -> Iterator[str]:

@@ -59,7 +59,7 @@ class Fit:
         self.network, self._observations = network, observations
         self._settings = settings or FitSettings()
         overlaps = observations.overlaps() if self._settings.correct_probe_load else None
-        usable = ~np.isnan(observations.dispersion).all(axis=1)
+        usable = np.count_nonzero(~np.isnan(observations.dispersion), axis=1) > 0
         used = observations[usable if overlaps is None else usable & ~overlaps]
         coding.require_pairs(len(used))
         self._overlapping = int(usable.sum()) - len(used)

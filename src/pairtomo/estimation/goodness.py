@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import chdtrc
 
-from pairtomo.arrays import Floats, Ints, distinct_rows
+from pairtomo.arrays import Floats, Ints, distinct_rows, totals
 from pairtomo.estimation.coding import Tally, seen_anywhere
 from pairtomo.estimation.result import GoodnessOfFit
 from pairtomo.model.outcomes import only_leaf, patterns_of
@@ -32,7 +32,7 @@ def views(tally: Tally, chances_of: Callable[[Ints], Floats]) -> list[View]:
         marginal = only_leaf(tally.outcomes, place)
         if (seen := seen_anywhere(marginal)).any():
             outcomes, index = distinct_rows(marginal[seen])
-            tallies.append(Tally(outcomes, np.bincount(index, tally.counts[seen])))
+            tallies.append(Tally(outcomes, totals(index, tally.counts[seen])))
     found = []
     for one in tallies:
         _, pattern = patterns_of(one.outcomes)

@@ -50,7 +50,8 @@ class Hypotheses:
         order = np.argsort(-self.log_weight, kind="stable")
         kept = self[order[self.log_weight[order] > self.log_weight[order[0]] - _HOPELESS]]
         alike = kept._alike()
-        free, merged = np.ones(len(alike), dtype=bool), []
+        free = np.ones(len(alike), dtype=bool)
+        merged: list[int] = []
         for row in range(len(alike)):
             if free[row] and len(merged) < most:
                 group = np.flatnonzero(free & alike[row])

@@ -16,21 +16,21 @@ def profile_end(
 ) -> float:
     """How far one unknown can go to one side before the least misfit has risen by `rise`."""
     limit = likelihood.law.model.bounds[int(side > 0), index]
-    room = abs(limit - mode.theta[index])
+    room = float(abs(limit - mode.theta[index]))
     covariance = np.linalg.inv(information)
     trend = covariance[index] / covariance[index, index]
     wanted = math.sqrt(2 * rise)
 
     inside, outside, last_inside = 0.0, math.inf, mode.theta
     # A long first step could leave a curved valley, and land in another.
-    stride = 0.1 * np.ptp(likelihood.law.model.bounds[:, index])
+    stride = 0.1 * float(np.ptp(likelihood.law.model.bounds[:, index]))
     distance = min(wanted * math.sqrt(covariance[index, index]), stride, room)
     for _ in range(_MOST_STEPS if room > 0 else 0):
         start = last_inside + trend * side * (distance - inside)
         found = polish(likelihood, start, information, held=index, precision=1e-3)
         # The root of twice the rise is nearly linear in the distance, which suits Newton's rule.
         root = math.sqrt(max(2 * (found.misfit - mode.misfit), 0))
-        slope = side * found.gradient[index] / max(root, 1e-9)
+        slope = side * float(found.gradient[index]) / max(root, 1e-9)
         if abs(root - wanted) < _PRECISION * wanted or (root < wanted and distance >= room):
             break
         if root < wanted:

@@ -43,14 +43,14 @@ def found_backlog(work: Floats, probe: int, timing: Timing, length: int) -> Floa
     Deep backlogs are solved on a coarser lattice, whose relative change is then carried over.
     """
     amounts = np.arange(len(work))
-    load = work @ amounts
+    load = float(work @ amounts)
     spare = max(1 - load - 2 * probe / timing.mean_gap, 0.002)
     depth = _E_FOLDS * (work @ amounts**2 / (2 * spare) + probe) + 4 * probe
     coarse = math.ceil(depth / _MOST_LEVELS)
     levels = math.ceil(depth / coarse) + 2
     alone = stationary_backlog(work, length)
     if coarse > 1:
-        total = np.ones(1)
+        total: Floats = np.ones(1)
         for _ in range(coarse):
             total = trim_tail(np.convolve(total, work), 1e-15)
         work = on_lattice(np.arange(len(total)) / coarse, total)

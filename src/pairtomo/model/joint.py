@@ -7,7 +7,7 @@ tested against this.
 import numpy as np
 from scipy.linalg import toeplitz
 
-from pairtomo.arrays import Floats
+from pairtomo.arrays import Floats, totals
 from pairtomo.model.backlog import stationary_queue_length
 
 
@@ -43,4 +43,4 @@ def boxed_separation_law(arrivals: Floats, separation: int, most: int) -> Floats
     joint = arrivals_and_departures(arrivals, separation, most)
     departures, arrived = np.indices(joint.shape)[:, 1:]
     leaves_at = separation + 1 + arrived - departures
-    return np.bincount(leaves_at.ravel(), joint[1:].ravel())[: most + 1]
+    return totals(leaves_at.ravel(), joint[1:].ravel())[: most + 1]

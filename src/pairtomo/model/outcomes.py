@@ -159,7 +159,7 @@ def every_outcome(model: Model, pattern: Ints) -> Ints:
     """All outcomes with this outcome's input separation and lost leaves, in array order."""
     sizes = [model.sizes[leaf] for leaf in model.network.leaves]
     seen = pattern[1:] != UNSEEN
-    ticks = np.indices(np.where(seen, sizes, 1), dtype=np.int32).reshape(len(sizes), -1).T
+    ticks = np.indices(np.where(seen, sizes, 1).tolist(), dtype=np.int32).reshape(len(sizes), -1).T
     return np.column_stack([np.full(len(ticks), pattern[0], np.int32), ticks + seen])
 
 

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pairtomo.arrays import Floats, lumped, on_lattice
+from pairtomo.arrays import Floats, lumped, on_lattice, totals
 from pairtomo.errors import InputError
 from pairtomo.network import Delay, Fork
 
@@ -31,12 +31,12 @@ def light_link(size: int, alpha: float) -> Floats:
     first, second = np.ogrid[:2, :2]
     chances = np.outer(meets, meets).ravel()
     rows = [(np.maximum(d - first, 1) + second).ravel() for d in range(size - 1)]
-    return _with_overflow([np.bincount(row, chances) for row in rows])
+    return _with_overflow([totals(row, chances) for row in rows])
 
 
 def delay_kernel(size: int, delay: Delay) -> Floats:
     moves = [delay.moves(d) for d in range(size - 1)]
-    rows = [np.bincount([to for (to,), _ in row], [p for _, p in row]) for row in moves]
+    rows = [totals([to for (to,), _ in row], [p for _, p in row]) for row in moves]
     return _with_overflow(rows)
 
 
@@ -53,7 +53,7 @@ def fork_kernel(size: int, fork: Fork) -> tuple[Floats, list[Floats]]:
             f"limit of {MOST_FORK_STATES:,}; give independent parts as each branch's `delay`"
         )
     number = {state: index for index, state in enumerate(states)}
-    rows = [np.bincount([number[to] for to, _ in row], [p for _, p in row]) for row in moves]
+    rows = [totals([number[to] for to, _ in row], [p for _, p in row]) for row in moves]
     branches = [
         _with_overflow([np.eye(1, to + 1, to)[0] for to in targets])
         for targets in zip(*states, strict=True)

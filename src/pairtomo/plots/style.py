@@ -9,6 +9,7 @@ import matplotlib as mpl
 import numpy as np
 import seaborn as sns
 from matplotlib.figure import Figure
+from matplotlib.rcsetup import cycler
 
 from pairtomo.writing import PathLike, writing
 
@@ -20,7 +21,7 @@ TRUTH = "0.15"
 def styled() -> Iterator[None]:
     """A context, and as `@styled()` a decorator."""
     settings: Any = {**sns.axes_style("whitegrid"), **sns.plotting_context("paper", 1.1)}
-    settings |= {"font.family": "DejaVu Sans", "axes.prop_cycle": mpl.cycler(color=COLOURS)}
+    settings |= {"font.family": "DejaVu Sans", "axes.prop_cycle": cycler(color=COLOURS)}
     with mpl.rc_context({**settings, "grid.color": "0.92", "pdf.fonttype": 42}):
         yield
 
@@ -51,16 +52,15 @@ def plain(text: object) -> str:
 
 def shared_legend(figure: Figure, axes: Any, columns: int = 4) -> None:
     """One legend below the figure, with each label once."""
-    entries = {}
+    entries: dict[str, Any] = {}
     for ax in np.ravel(axes):
         handles, labels = ax.get_legend_handles_labels()
         entries |= dict(zip(labels, handles, strict=True))
         if legend := ax.get_legend():
             legend.remove()
     if entries:
-        figure.legend(
-            entries.values(), entries, loc="outside lower center", ncols=columns, frameon=False
-        )
+        below: Any = "outside lower center"
+        figure.legend(entries.values(), entries, loc=below, ncols=columns, frameon=False)
 
 
 @styled()

@@ -13,6 +13,8 @@ from pairtomo.arrays import Floats, Ints
 DIGIT = 8
 """Tables exist for 1 to 8 slots and for multiples of 8, so any remainder takes two draws."""
 LOWEST, EQUAL, HIGHEST = range(3)
+Traffic = tuple[tuple[Floats, Ints], tuple[Floats, Ints], float, float, float]
+"""Alias tables of batch and packet sizes, batches a slot, and slots a byte and a probe."""
 _NEGLIGIBLE = 1e-18
 _IDLE_BITS = 8
 _compiled = njit(cache=True, nogil=True)
@@ -136,17 +138,14 @@ def serve_slotted(
 @_compiled
 def serve_unslotted(
     rng: np.random.Generator,
-    batches: tuple[Floats, Ints],
-    sizes: tuple[Floats, Ints],
-    rate: float,
-    byte_time: float,
-    probe_time: float,
+    traffic: Traffic,
     times: Floats,
     now: float,
     end: float,
     free_at: float,
 ) -> float:
     """The same in continuous time, with batches at Poisson times. Returns when the link is free."""
+    batches, sizes, rate, byte_time, probe_time = traffic
     for probe in range(len(times) + 1):
         target = times[probe] if probe < len(times) else end
         while rate > 0:

@@ -47,7 +47,7 @@ def serve(
             continue
         if network.link:
             traffic = _unslotted_traffic(network, name, load)
-            state = loops.serve_unslotted(rng, *traffic, probes, float(now), float(end), state)
+            state = loops.serve_unslotted(rng, traffic, probes, float(now), float(end), state)
         else:
             tables = _span_tables(queue.arrivals, load, _span(end - now))
             priority = _PRIORITIES[network.probes.priority]
@@ -65,7 +65,7 @@ def _span_tables(arrivals: Arrivals, load: float, span: int) -> tuple[Floats, In
     return loops.span_tables(np.ascontiguousarray(arrivals.probabilities(load)), span)
 
 
-def _unslotted_traffic(network: Network, name: str, load: float) -> tuple[Any, ...]:
+def _unslotted_traffic(network: Network, name: str, load: float) -> loops.Traffic:
     assert network.link is not None
     batches = network.queues[name].arrivals.batches()
     counts = np.flatnonzero(batches)

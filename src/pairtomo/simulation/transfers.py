@@ -25,7 +25,7 @@ def delayed(times: Ints, delay: Delay | None, rng: np.random.Generator) -> Ints:
         return times
     if delay.law == "kernel":
         return moved(times, delay.moves, 1, rng)[0]
-    meets = rng.random(times.shape) < delay.alpha
+    meets = rng.random(times.shape) < (delay.alpha or 0)
     first = times[:, 0] + meets[:, 0]
     return np.column_stack([first, np.maximum(times[:, 1], first + 1) + meets[:, 1]])
 

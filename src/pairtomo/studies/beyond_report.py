@@ -69,7 +69,7 @@ def tracker_table(contests: dict[str, xr.Dataset]) -> pd.DataFrame:
     rows = []
     for name, contest in contests.items():
         best = json.loads(contest.attrs["best"])
-        chosen = f"a={best['smoothing']:g}, block_size={best['block_size']}, step_size={best['step_size']:g}"
+        chosen = "a={smoothing:g}, block_size={block_size}, step_size={step_size:g}".format(**best)
         scores = dataset_table(contest, "score").sort_values(
             "setting", ascending=False, kind="stable"
         )
@@ -182,10 +182,11 @@ def write_beyond(
 
     page = Page("Beyond the paper")
     page.paragraph(
-        f"Every run has {beyond.slots:,} slots at a mean gap of {beyond.mean_gap:g}, with probes that "
-        f"stay in the queues. A fit spends {beyond.pilot_share:.0%} of them on a pilot, designed for "
-        f"loads from {beyond.load_range[0]:g} to {beyond.load_range[1]:g}; the pilot's estimate designs "
-        "the rest. low and high are the ends of a 95% interval over replicates."
+        f"Every run has {beyond.slots:,} slots at a mean gap of {beyond.mean_gap:g}, with probes "
+        f"that stay in the queues. A fit spends {beyond.pilot_share:.0%} of them on a pilot, "
+        f"designed for loads from {beyond.load_range[0]:g} to {beyond.load_range[1]:g}; the "
+        "pilot's estimate designs the rest. low and high are the ends of a 95% interval over "
+        "replicates."
     )
     page.table(targets)
     page.image(folder / "comparison.png", "The paper's methods beside ours")

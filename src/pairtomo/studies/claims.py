@@ -56,7 +56,8 @@ CLAIMS = (
     ),
     Claim(
         "The adaptive estimator follows ramps and steps",
-        "The tuned tracker's error, over that of the best constant guess, on seeds that did not tune it.",
+        "The tuned tracker's error, over that of the best constant guess, on seeds that did not "
+        "tune it.",
         experiments.follows,
         (
             Check("relative error, two-queue path", below=0.5),
@@ -73,7 +74,8 @@ CLAIMS = (
     Claim(
         "A three-queue path does not converge, and its valley is two-dimensional",
         "The tuned tracker's mean error over the second half of a stationary run; and the Hessian "
-        "of the exact cost at three sets of loads (range). Two small eigenvalues make two flat directions.",
+        "of the exact cost at three sets of loads (range). Two small eigenvalues make two flat "
+        "directions.",
         experiments.three_queues,
         (
             Check("error of the worst load", above=0.05),
@@ -89,7 +91,8 @@ CLAIMS = (
         ),
     ),
     Claim(
-        "A larger a, a smaller block, a larger step and more iterations each trade spread for tracking",
+        "A larger a, a smaller block, a larger step and more iterations each trade spread for "
+        "tracking",
         "On the two-queue path, one key at a time on the same traces: tracking error on ramps with "
         "a step, and spread at constant loads. The changes are "
         + "; ".join(
@@ -110,8 +113,9 @@ CLAIMS = (
     ),
     Claim(
         "Conjugate gradient and Newton get along the valley faster",
-        f"On Table 1's samples, the steps from (0.5, 0.5) to within {ARRIVED} of the cost's minimum, "
-        f"under the same bounds on the step length. A descent is stopped at {MOST_ITERATIONS} steps.",
+        f"On Table 1's samples, the steps from (0.5, 0.5) to within {ARRIVED} of the cost's "
+        "minimum, under the same bounds on the step length. A descent is stopped at "
+        f"{MOST_ITERATIONS} steps.",
         experiments.optimizers,
         tuple(
             Check(f"steps of steepest descent over {name}", above=1)

@@ -32,7 +32,9 @@ def laid_out(table: pd.DataFrame) -> pd.DataFrame:
     rows = []
     for (first, second, gap), runs in table.groupby(_ROW, sort=False):
         cells = {
-            f"{_COST_NAMES[run.cost]} {run.replicate}": f"({run.estimate1:.2f}, {run.estimate2:.2f})"
+            f"{_COST_NAMES[run.cost]} {run.replicate}": (
+                f"({run.estimate1:.2f}, {run.estimate2:.2f})"
+            )
             for run in runs.itertuples()
         }
         rows.append({"true loads": f"({first:g}, {second:g})", "mean gap": f"{gap:g}", **cells})
@@ -44,7 +46,8 @@ def as_latex(layout: pd.DataFrame) -> str:
     head = [
         r"\begin{tabular}{||c||c||c|c|c||c|c|c||}",
         r"\hline",
-        r"True values & Mean & \multicolumn{3}{c||}{Euclidean cost} & \multicolumn{3}{c||}{KL cost} \\",
+        r"True values & Mean & \multicolumn{3}{c||}{Euclidean cost}",
+        r"  & \multicolumn{3}{c||}{KL cost} \\",
         r"$(\lambda_1, \lambda_2)$ & gap & "
         + " & ".join(2 * ["Run 1", "Run 2", "Run 3"])
         + r" \\ \hline \hline",
@@ -117,22 +120,22 @@ def differences(spread: pd.DataFrame) -> list[str]:
         ]
         apart = rows[rows["printed_z1"].abs() > 3]
         notes.append(
-            f"{setup}: our λ1 is biased by {_NOTABLE_BIAS} or more, and by over three standard errors, "
-            f"in {len(biased)} of {len(rows)} cases{_listed(biased, 'bias1')}. The printed mean of λ1 is "
-            f"over three standard errors from ours in {len(apart)} of {rows['printed_z1'].count()} "
-            f"cases{_listed(apart, 'printed_z1')}."
+            f"{setup}: our λ1 is biased by {_NOTABLE_BIAS} or more, and by over three standard "
+            f"errors, in {len(biased)} of {len(rows)} cases{_listed(biased, 'bias1')}. The "
+            f"printed mean of λ1 is over three standard errors from ours in {len(apart)} of "
+            f"{rows['printed_z1'].count()} cases{_listed(apart, 'printed_z1')}."
         )
     return [
         *notes,
         "Why: the analytic law is that of one pair in an undisturbed queue. In a simulation that "
         "keeps the probes in the queues, some pairs have another pair's probe between their own, "
-        "and all find a little more backlog. The cost's valley is so flat that this small change of "
-        "the law moves the minimum far along it. A guard time removes the first effect at the same "
-        "probing rate; the second remains at high loads. The paper does not say how its simulation "
-        "treats pairs that meet.",
+        "and all find a little more backlog. The cost's valley is so flat that this small change "
+        "of the law moves the minimum far along it. A guard time removes the first effect at the "
+        "same probing rate; the second remains at high loads. The paper does not say how its "
+        "simulation treats pairs that meet.",
         "Single entries differ in any case, as the random numbers do. The true loads lie on the "
-        "grid, where a narrow valley makes an exhaustive search hit them exactly more often than it "
-        "would hit loads between grid points.",
+        "grid, where a narrow valley makes an exhaustive search hit them exactly more often than "
+        "it would hit loads between grid points.",
     ]
 
 

@@ -21,7 +21,7 @@ from pairtomo.network import Network
 from pairtomo.simulation import simulate
 from pairtomo.storage import read_dataset, table_dataset
 
-FACTORS = {
+FACTORS: dict[str, tuple[dict[str, float], dict[str, float]]] = {
     "a larger a": ({"a": 0.02}, {"a": 0.1}),
     "a smaller block": ({"block_size": 1000}, {"block_size": 250}),
     "a larger step": ({"step_size": 0.005}, {"step_size": 0.04}),

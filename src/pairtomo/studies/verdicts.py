@@ -11,9 +11,9 @@ from pairtomo.arrays import Floats
 from pairtomo.campaign.statistics import mean_interval
 
 VERDICT_RULE = (
-    "A check passes if its whole 95% interval meets its threshold, fails if none of it does, and is "
-    "otherwise open. A claim holds if every check passes, holds in part if some pass and some fail, "
-    "does not hold if some fail and none passes, and is otherwise inconclusive."
+    "A check passes if its whole 95% interval meets its threshold, fails if none of it does, and "
+    "is otherwise open. A claim holds if every check passes, holds in part if some pass and some "
+    "fail, does not hold if some fail and none passes, and is otherwise inconclusive."
 )
 _RESAMPLES = 1000
 _TINY = 1e-12

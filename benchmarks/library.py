@@ -1,0 +1,146 @@
+"""The speed and memory of the simulator and the estimators."""
+
+import itertools
+import multiprocessing
+import resource
+import sys
+import time
+import timeit
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from baseline import LOADS, SLOTS, baseline_seconds
+
+from pairtomo import Network, estimate, simulate
+from pairtomo.campaign.study_config import FULL_SWEEP, Paper
+from pairtomo.estimation.adaptive import track_adaptive
+from pairtomo.estimation.coding import Tally, encode, model_for, receiver_for
+from pairtomo.estimation.likelihood import Likelihood
+from pairtomo.estimation.settings import AdaptiveSettings
+from pairtomo.model.outcomes import OutcomeLaw
+
+Rows = list[tuple[str, str, str]]
+
+
+def median_seconds(work: Callable[[], Any], repeats: int = 3) -> float:
+    return float(np.median(timeit.repeat(work, number=1, repeat=repeats)))
+
+
+def _with_peak(work: Callable[[], Any]) -> tuple[Any, float]:
+    found, peak = work(), resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    return found, peak / (2**20 if sys.platform == "darwin" else 2**10)
+
+
+def isolated(work: Callable[[], Any]) -> tuple[Any, float]:
+    """The result, and the peak megabytes, of work in a fresh process with empty caches."""
+    with multiprocessing.get_context("forkserver").Pool(1) as pool:
+        return pool.apply(_with_peak, (work,))
+
+
+def _simulation_seconds() -> float:
+    network, seeds = Network.path(LOADS), itertools.count()
+    simulate(network, 1000, seed=0)  # loads the compiled loops
+    return median_seconds(lambda: simulate(network, SLOTS, next(seeds)), repeats=5)
+
+
+def simulator() -> Rows:
+    baseline = baseline_seconds()
+    seconds, megabytes = isolated(_simulation_seconds)
+    return [
+        ("baseline: 2e8 slots, two queues", f"{baseline:.1f} s", ""),
+        (
+            "simulator: speed over the baseline",
+            f"{baseline / seconds:.0f}x ({seconds:.2f} s)",
+            "50x or more",
+        ),
+        ("simulator: peak memory", f"{megabytes:.0f} MB", "under 500 MB"),
+    ]
+
+
+def settings() -> Rows:
+    keys = (
+        dict(zip(FULL_SWEEP, row, strict=True)) for row in itertools.product(*FULL_SWEEP.values())
+    )
+    every, rows = [AdaptiveSettings.model_validate(one) for one in keys], []
+    for name in ("path2", "tree3"):
+        network = Paper().tracked(name)
+        pairs = simulate(network, SLOTS, seed=1)
+        one, hundred = (
+            median_seconds(lambda s=chosen, n=network, p=pairs: track_adaptive(n, p, s))
+            for chosen in ([AdaptiveSettings()], every)
+        )
+        rows.append(
+            (
+                f"100 settings over one, {name}",
+                f"{hundred / one:.1f}x ({hundred:.1f} s)",
+                "15x or less",
+            )
+        )
+    return rows
+
+
+def _fit_seconds(network: Network) -> float:
+    pairs = simulate(network, SLOTS, seed=1)
+    start = time.perf_counter()
+    estimate(network, pairs)
+    return time.perf_counter() - start
+
+
+def _first_path_fit() -> float:
+    return _fit_seconds(Network.path(LOADS))
+
+
+def _first_designed_fit() -> float:
+    return _fit_seconds(Network.path(LOADS, separation={1: 0.78, 64: 0.22}, guard=64))
+
+
+def fit() -> Rows:
+    rows = []
+    for what, work in (("separation 1", _first_path_fit), ("designed probes", _first_designed_fit)):
+        seconds, _ = isolated(work)
+        share = f"{seconds / baseline_seconds():.3f} ({seconds:.2f} s)"
+        rows.append((f"fit with intervals over the baseline, {what}", share, "under 0.1"))
+    return rows
+
+
+def binary_tree(queues: int) -> Network:
+    loads = (0.2 + 0.5 * (np.arange(queues) * 0.618 % 1)).tolist()
+    return Network.tree(loads, [number // 2 for number in range(2, queues + 1)], guard=100)
+
+
+def _large_tree_fit() -> float:
+    return _fit_seconds(binary_tree(15))
+
+
+def _evaluation(queues: int, outcomes: int) -> float:
+    """Seconds for the likelihood and its gradient, on this many distinct outcomes."""
+    network = binary_tree(queues)
+    pairs = simulate(network, 8 * 200 * outcomes if queues < 31 else 2 * 200 * outcomes, seed=1)
+    model = model_for(network, pairs, 1e-11, reach=32)
+    seen = Tally.of(encode(model, pairs)).outcomes
+    chosen = seen[np.linspace(0, len(seen) - 1, outcomes).astype(int)]
+    assert len(seen) >= outcomes
+    likelihood = Likelihood(
+        OutcomeLaw(model, chosen, receiver_for(model, pairs)), np.ones(outcomes)
+    )
+    return median_seconds(lambda: likelihood(np.full(queues, 0.4)), repeats=5)
+
+
+def tree() -> Rows:
+    seconds, megabytes = isolated(_large_tree_fit)
+    few, many = _evaluation(15, 40_000), _evaluation(15, 400_000)
+    small, large = _evaluation(31, 40_000), _evaluation(63, 40_000)
+    return [
+        ("fit of 15 queues to 1e6 pairs", f"{megabytes:.0f} MB, {seconds:.0f} s", "under 2,000 MB"),
+        (
+            "likelihood: 400,000 over 40,000 outcomes, 15 queues",
+            f"{many / few:.1f}x ({many:.2f} s)",
+            "10x or less",
+        ),
+        (
+            "likelihood: 63 over 31 queues, 40,000 outcomes",
+            f"{large / small:.1f}x ({large:.2f} s)",
+            "about 2x",
+        ),
+    ]

@@ -1,0 +1,29 @@
+"""`make bench`: every benchmark, or those named, as a Markdown table."""
+
+import os
+import sys
+
+os.environ["OPENBLAS_NUM_THREADS"] = "1"
+
+import library
+import readers
+
+import workflow
+
+BENCHMARKS = {
+    "simulator": library.simulator,
+    "settings": library.settings,
+    "fit": library.fit,
+    "tree": library.tree,
+    "paper": workflow.paper,
+    "campaign": workflow.campaign,
+    "readers": readers.measure,
+}
+
+if __name__ == "__main__":
+    if unknown := set(sys.argv[1:]) - set(BENCHMARKS):
+        sys.exit(f"no benchmark {', '.join(unknown)}; choose from {', '.join(BENCHMARKS)}")
+    print("| What | Measured | Target |\n|---|---|---|")
+    for name in sys.argv[1:] or BENCHMARKS:
+        for row in BENCHMARKS[name]():
+            print(f"| {' | '.join(row)} |", flush=True)
