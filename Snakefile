@@ -39,7 +39,7 @@ rule campaigns:
         CAMPAIGN_TARGETS,
 
 
+# Whatever has been run so far, for `snakemake --report`.
 rule finished:
-    """Whatever has been run so far, for `snakemake --report`."""
     input:
         finished_targets,
