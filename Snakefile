@@ -16,9 +16,9 @@ include: "workflow/rules/beyond.smk"
 report: "workflow/report/workflow.rst"
 
 
+# Every study that the config names.
 rule all:
     default_target: True
-    """Every study that the config names."""
     input:
         [STUDY_TARGETS[name] for name in ("paper", "beyond") if getattr(CONFIG, name)],
         CAMPAIGN_TARGETS,

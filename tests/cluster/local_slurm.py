@@ -33,6 +33,7 @@ SelectTypeParameters=CR_Core_Memory
 SlurmdParameters=config_overrides
 MailProg=/bin/true
 ReturnToService=2
+MinJobAge=3600
 NodeName=n1 NodeHostname={host} NodeAddr=127.0.0.1 Port={ports[1]} CPUs=2 RealMemory=4000
 NodeName=n2 NodeHostname={host} NodeAddr=127.0.0.1 Port={ports[2]} CPUs=2 RealMemory=4000
 PartitionName=main Nodes=ALL Default=YES State=UP
@@ -113,4 +114,4 @@ def local_slurm():
         wait_for(
             lambda: output_of("sinfo", "-hN", "-o%t").split() == ["idle", "idle"], "both nodes"
         )
-        yield folder
+        yield

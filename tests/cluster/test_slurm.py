@@ -6,7 +6,7 @@ from support import command, run, write_yaml
 
 QUEUES = {"q1": {"load": [[0, 0.4], [1, 0.7]]}, "q2": {"after": "q1", "load": 0.3}}
 CONFIG = {
-    "jobs": {"seconds": 0.7},  # several jobs a stage
+    "jobs": {"seconds": 0.4},  # two jobs a stage
     "campaigns": {
         "small": {
             "replicates": 4,
@@ -30,7 +30,8 @@ def test_slurm_with_a_cancelled_job_gives_the_numbers_of_a_local_run(tmp_path):
     submit = command(
         "pairtomo", "run", config, "--out", cluster, "--slurm", "--", "--slurm-no-account"
     )
-    with local_slurm() as slurm, log.open("w") as output:
+    submit += ["--set-resources", "simulate:mem_mb=3000"]  # one to a node
+    with local_slurm(), log.open("w") as output:
         process = subprocess.Popen(submit, stdout=output, stderr=output)
         try:
             running = wait_for(lambda: output_of("squeue", "-h", "-tR", "-o%i").split(), "a job")
@@ -39,8 +40,9 @@ def test_slurm_with_a_cancelled_job_gives_the_numbers_of_a_local_run(tmp_path):
         finally:
             process.kill()
         states = output_of("squeue", "-h", "-tall", "-o%T").split()
-        assert "NodeList=n1" in (slurm / "controller.log").read_text()
+        nodes = set(output_of("squeue", "-h", "-tall", "-o%N").split())
 
+    assert nodes == {"n1", "n2"}
     assert states.count("CANCELLED") == 1
     assert states.count("COMPLETED") >= 4
     for name in ("summary.csv", "runs.csv", "tracks.csv"):

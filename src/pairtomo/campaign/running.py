@@ -3,7 +3,7 @@
 import contextlib
 import sys
 import traceback
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import TypeVar
 
@@ -11,6 +11,7 @@ from joblib import Parallel, delayed, parallel_config
 from threadpoolctl import threadpool_limits
 
 from pairtomo.errors import InputError
+from pairtomo.progress import progress
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -37,8 +38,9 @@ def _record(log: str, text: str) -> None:
 
 
 def parallel_map(
-    function: Callable[[Item], Result], items: Iterable[Item], workers: int
+    function: Callable[[Item], Result], items: Sequence[Item], workers: int
 ) -> list[Result]:
     """In order. Each worker's numerical libraries keep to one thread, so results never vary."""
     with parallel_config("loky", inner_max_num_threads=1), threadpool_limits(1):
-        return Parallel(workers)(delayed(function)(item) for item in items)
+        done = Parallel(workers, return_as="generator")(delayed(function)(item) for item in items)
+        return list(progress(done, "runs", len(items)))
