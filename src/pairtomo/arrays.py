@@ -71,6 +71,6 @@ def on_lattice(values: Floats, weights: Floats, order: int = 1) -> Floats:
     return np.trim_zeros(shared, "b")
 
 
-def totals(index: ArrayLike, weights: ArrayLike, size: int = 0) -> Floats:
+def totals(index: ArrayLike, weights: ArrayLike | None, size: int = 0) -> Floats:
     """The sum of the weights at each index."""
     return np.asarray(np.bincount(index, weights, size), dtype=float)

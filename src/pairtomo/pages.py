@@ -1,10 +1,11 @@
-"""Small self-contained HTML pages, in which all text stays text."""
+"""Small self-contained HTML pages, in which all text stays text, and Markdown tables."""
 
 import base64
 from html import escape
 from pathlib import Path
 
 import pandas as pd
+from tabulate import tabulate
 
 from pairtomo.writing import PathLike, write_text
 
@@ -45,15 +46,16 @@ class Page:
         )
 
 
+def markdown(table: pd.DataFrame) -> str:
+    cells = table.astype(object).map(_cell)
+    return tabulate(cells, "keys", "pipe", showindex=False, disable_numparse=True) + "\n"
+
+
 def _cell(value: object) -> str:
     if pd.isna(value):
         return ""
     if isinstance(value, float):
-        return (
-            "never"
-            if value == float("inf")
-            else f"{value:.3g}"
-            if abs(value) < 1e3
-            else f"{value:.0f}"
-        )
+        if value == float("inf"):
+            return "never"
+        return f"{value:.3g}" if abs(value) < 999.5 else f"{value:.0f}"
     return str(value)

@@ -7,7 +7,7 @@ from support import LINK, chain, drawn_from, fork
 
 from pairtomo import InputError, Network, distribution, estimate, precompute_grid, simulate, track
 from pairtomo.estimation import grid_search
-from pairtomo.estimation.adaptive import track_adaptive
+from pairtomo.estimation.adaptive import track_adaptive, track_replicates
 from pairtomo.estimation.costs import Comparison
 from pairtomo.estimation.descent import hessian
 from pairtomo.estimation.settings import AdaptiveSettings, CostSettings
@@ -106,6 +106,16 @@ def test_a_setting_gives_the_same_numbers_alone_and_among_others():
     for place in (0, 9, 16, 23):
         (alone,) = track_adaptive(network, pairs, [settings[place]])
         np.testing.assert_array_equal(alone["estimate"], together[place]["estimate"])
+
+
+@pytest.mark.parametrize("keys", [{}, {"cost": "kl"}, {"optimizer": "exhaustive"}])
+def test_replicates_give_the_same_numbers_alone_and_together(keys):
+    network = Network.path([0.6, 0.3])
+    traces = [simulate(network, slots, seed=slots) for slots in (900_000, 1_300_000, 500_000)]
+    settings = [AdaptiveSettings(a=a, **keys) for a in (0.05, 0.3)]
+    for trace, together in zip(traces, track_replicates(network, traces, settings), strict=True):
+        for alone, found in zip(track_adaptive(network, trace, settings), together, strict=True):
+            np.testing.assert_allclose(found["estimate"], alone["estimate"], atol=1e-12)
 
 
 @pytest.mark.parametrize("load", [0.0, 0.985])

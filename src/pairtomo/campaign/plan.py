@@ -1,6 +1,7 @@
 """Everything that the workflow's rules need to know, worked out once from the config."""
 
 import json
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -20,6 +21,8 @@ from pairtomo.simulation.run import WARMUP, check_simulation
 
 PAPER_NETWORKS = ("path2", "tree3", "tree4", "path3")
 BEYOND_NETWORKS = ("path2", "path2-designed", "tree3", "tree4")
+TRACES_TOGETHER = 5
+"""How many of the paper's traces the tracker follows in one set of array operations."""
 
 
 def adaptive_candidates(study: Paper | Beyond) -> list[AdaptiveSettings]:
@@ -96,8 +99,10 @@ class Plan(Schedule):
         for settings in adaptive_candidates(study):
             total += effort.estimation(tracked, pairs, settings)
         if isinstance(study, Beyond):
-            total += effort.estimation(tracked, pairs, FilterSettings())
-        return total.repeated(traces)
+            return (total + effort.estimation(tracked, pairs, FilterSettings())).repeated(traces)
+        held = TRACES_TOGETHER * pairs * (24 + 8 * len(tracked.leaves)) / 1e6
+        groups = math.ceil(study.replicates / TRACES_TOGETHER)
+        return Effort(total.seconds * traces, total.megabytes + held, groups)
 
     def fits_effort(self, path: str) -> Effort:
         loads, beyond = beyond_paths(self.beyond)[path], self.beyond

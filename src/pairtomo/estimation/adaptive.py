@@ -37,70 +37,95 @@ def track_adaptive(
     limits: Limits = DEFAULT_LIMITS,
 ) -> list[xr.Dataset]:
     """One track a setting. They advance together, yet none depends on which others do."""
+    return track_replicates(network, [observations], settings, limits)[0]
+
+
+def track_replicates(
+    network: Network,
+    traces: Sequence[Observations],
+    settings: Sequence[AdaptiveSettings],
+    limits: Limits = DEFAULT_LIMITS,
+) -> list[list[xr.Dataset]]:
+    """[trace][setting], for replicates of one simulation. The first sets the model of all.
+
+    A step's cost is mostly the interpreter's, so a few traces together cost little more than one.
+    """
     groups: dict[float, dict[Any, list[int]]] = defaultdict(lambda: defaultdict(list))
     for number, one in enumerate(settings):
-        count_blocks(len(observations), one.block_size)
+        count_blocks(min(map(len, traces)), one.block_size)
         # High moments magnify the far tail, so they need all of it.
         truncation = min(one.truncation, 1e-11) if one.by_moments else one.truncation
         groups[truncation][tuple(getattr(one, key) for key in _SHARED_KEYS)].append(number)
     tracks = {}
     for truncation, batches in groups.items():
-        trace = _Trace(network, observations, truncation, limits)
-        warnings = [*observations.warnings, *model_warnings(trace.model, observations)]
+        coded = _Coded(network, traces, truncation, limits)
+        warnings = [[*trace.warnings, *model_warnings(coded.model, trace)] for trace in traces]
         for numbers in batches.values():
-            estimates = trace.follow([settings[number] for number in numbers])
-            for number, estimate in zip(numbers, estimates, strict=True):
+            followed = coded.follow([settings[number] for number in numbers])
+            for number, estimates in zip(numbers, followed, strict=True):
                 size = settings[number].block_size
-                tracks[number] = track_dataset(trace.model.free, size, warnings, estimate=estimate)
-    return [tracks[number] for number in range(len(settings))]
+                tracks[number] = [
+                    track_dataset(coded.model.free, size, told, estimate=one[: len(trace) // size])
+                    for trace, told, one in zip(traces, warnings, estimates, strict=True)
+                ]
+    return [[tracks[number][k] for number in range(len(settings))] for k in range(len(traces))]
 
 
-def smoothed_laws(
-    comparison: Comparison, index: Ints, block_size: int, smoothing: Floats
-) -> Iterator[Floats]:
-    """The paper's exponential update: after each block, one observed law a value of `a`."""
-    weight = smoothing[:, None]
-    blocks = index[: len(index) // block_size * block_size].reshape(-1, block_size)
-    observed = np.tile(comparison.frequencies(blocks[0]), (len(smoothing), 1))
+def smoothed_laws(comparison: Comparison, blocks: Ints, smoothing: Floats) -> Iterator[Floats]:
+    """The paper's exponential update of the observed law, after each block.
+
+    `blocks` is [block, trace, pair], and each result is [value of `a`, trace, outcome].
+    """
+    weight = smoothing[:, None, None]
+    observed = np.tile(comparison.frequencies(blocks[0]), (len(smoothing), 1, 1))
     yield observed
     for block in progress(blocks[1:], "blocks"):
         observed = observed + weight * (comparison.frequencies(block) - observed)
         yield observed
 
 
-class _Trace:
-    """One coded sample, which any number of settings can follow."""
+class _Coded:
+    """Coded traces, which any number of settings can follow."""
 
     def __init__(
-        self, network: Network, observations: Observations, truncation: float, limits: Limits
+        self, network: Network, traces: Sequence[Observations], truncation: float, limits: Limits
     ) -> None:
-        self.model, self._limits = model_for(network, observations, truncation), limits
-        self._receiver = receiver_for(self.model, observations)
-        codes = encode(self.model, observations)
-        require_pairs(int(seen_anywhere(codes).sum()))
-        self._seen, self._index = distinct_rows(codes)
+        self.model, self._limits = model_for(network, traces[0], truncation), limits
+        self._receiver = receiver_for(self.model, traces[0])
+        self._index = np.zeros((len(traces), max(map(len, traces))), dtype=np.int32)
+        """[trace, pair]: the outcome. A shorter trace is padded, and its track cut afterwards."""
+        seen: list[Ints] = []
+        for row, trace in zip(self._index, traces, strict=True):
+            outcomes, index = distinct_rows(encode(self.model, trace))
+            require_pairs(int(seen_anywhere(outcomes).sum()))
+            row[: len(index)] = index + sum(map(len, seen))
+            seen.append(outcomes)
+        self._seen, merged = distinct_rows(np.concatenate(seen))
+        self._index = merged.astype(np.int32)[self._index]
 
     def follow(self, settings: Sequence[AdaptiveSettings]) -> Iterator[Floats]:
-        """Each setting's estimates, [block, unknown]."""
-        shared = settings[0]
+        """Each setting's estimates, [trace, block, unknown]."""
+        shared, (traces, pairs) = settings[0], self._index.shape
+        whole = self._index[:, : pairs - pairs % shared.block_size]
+        blocks = whole.reshape(traces, -1, shared.block_size).swapaxes(0, 1)
         if shared.optimizer == "exhaustive":
             search = GridSearch(self.model, self._receiver, self._seen, shared, None, self._limits)
-            yield from (self._search(search, one) for one in settings)
+            yield from (_searched(search, blocks, one.smoothing) for one in settings)
             return
         comparison = Comparison(self.model, self._seen, shared, self._limits)
         law = comparison.law(self._receiver)
         width = len(comparison.outcomes) + 4 * max(self.model.sizes.values()) ** 2
-        most = max(1, _BATCH_ENTRIES // width)
+        most = max(1, _BATCH_ENTRIES // (width * traces))
         for start in range(0, len(settings), most):
             batch = settings[start : start + most]
-            descent, estimates = Descent(law, comparison, batch), []
-            smoothing = setting_values(batch, "smoothing")
-            for observed in smoothed_laws(comparison, self._index, shared.block_size, smoothing):
-                descent.advance(comparison.target(observed))
+            descent = Descent(law, comparison, [one for one in batch for _ in range(traces)])
+            estimates = []
+            for observed in smoothed_laws(comparison, blocks, setting_values(batch, "smoothing")):
+                descent.advance(comparison.target(observed.reshape(len(descent.theta), -1)))
                 estimates.append(descent.theta)
-            yield from np.stack(estimates, axis=1)
+            yield from np.stack(estimates, axis=1).reshape(len(batch), traces, len(blocks), -1)
 
-    def _search(self, search: GridSearch, settings: AdaptiveSettings) -> Floats:
-        smoothing = np.array([settings.smoothing])
-        laws = smoothed_laws(search.comparison, self._index, settings.block_size, smoothing)
-        return search.minimisers(np.concatenate(list(laws)))
+
+def _searched(search: GridSearch, blocks: Ints, smoothing: float) -> Floats:
+    laws = np.concatenate(list(smoothed_laws(search.comparison, blocks, np.array([smoothing]))))
+    return np.array([search.minimisers(trace) for trace in laws.swapaxes(0, 1)])

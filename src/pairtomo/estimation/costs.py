@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import xlogy
 
-from pairtomo.arrays import Floats, Ints, distinct_rows
+from pairtomo.arrays import Floats, Ints, distinct_rows, totals
 from pairtomo.estimation.settings import CostSettings
 from pairtomo.limits import DEFAULT_LIMITS, Limits
 from pairtomo.model.outcomes import (
@@ -70,10 +70,17 @@ class Comparison:
         return OutcomeLaw(self.model, self.outcomes, receiver, tables)
 
     def frequencies(self, seen: Ints, counts: Floats | None = None) -> Floats:
-        """The observed law of the pairs with these indices into the seen outcomes."""
-        size = len(self.outcomes)
-        total = len(seen) if counts is None else counts.sum()
-        return np.sum([np.bincount(view[seen], counts, size) for view in self.members], 0) / total
+        """The observed law of the pairs with these indices into the seen outcomes.
+
+        Without `counts`, the indices may have a row a sample.
+        """
+        size, total = len(self.outcomes), seen.shape[-1] if counts is None else counts.sum()
+        samples = math.prod(seen.shape[:-1])
+        offsets = np.arange(0, samples * size, size)[:, None]
+        found = sum(
+            totals((view[seen] + offsets).ravel(), counts, samples * size) for view in self.members
+        )
+        return np.reshape(found, (*seen.shape[:-1], size)) / total
 
     def features(self, law: Floats) -> Floats:
         return law if self._powers is None else (law[..., None, :] @ self._powers)[..., 0, :]

@@ -30,9 +30,8 @@ def checks_figure(checks: pd.DataFrame, title: str) -> Figure:
         ax.plot([low, high], [0, 0], "|-", color=colour, lw=2, ms=9, mew=2)
         sns.scatterplot(x=[value], y=[0], ax=ax, color=colour, s=50, zorder=3)
         ax.set(xscale="log", xlim=(left, right), yticks=[])
-        ax.xaxis.set_major_locator(
-            LogLocator(subs=(1, 2, 5) if right < 300 * left else (1,), numticks=8)
-        )
+        subs = (1, 1.5, 2, 3, 5, 7) if right < 8 * left else (1, 2, 5)
+        ax.xaxis.set_major_locator(LogLocator(subs=subs if right < 300 * left else (1,)))
         ax.xaxis.set_major_formatter(FuncFormatter(lambda x, _: f"{x:g}"))
         ax.xaxis.set_minor_formatter(NullFormatter())
         ax.set_title(f"{check.what}: {check.outcome}", loc="left", fontsize="medium")

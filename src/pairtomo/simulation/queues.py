@@ -60,9 +60,17 @@ def _span(slots: int) -> int:
     return 64 if slots > 8_000_000 else 32 if slots > 1_000_000 else 16
 
 
-@lru_cache(maxsize=16)
 def _span_tables(arrivals: Arrivals, load: float, span: int) -> tuple[Floats, Ints, Ints]:
+    """Replicates of a ramp climb the same hundreds of stairs, so many small tables are kept."""
+    small = span <= 32 and arrivals.law == "poisson"
+    return (_small_tables if small else _large_tables)(arrivals, load, span)
+
+
+def _build_tables(arrivals: Arrivals, load: float, span: int) -> tuple[Floats, Ints, Ints]:
     return loops.span_tables(np.ascontiguousarray(arrivals.probabilities(load)), span)
+
+
+_small_tables, _large_tables = lru_cache(1024)(_build_tables), lru_cache(16)(_build_tables)
 
 
 def _unslotted_traffic(network: Network, name: str, load: float) -> loops.Traffic:

@@ -9,13 +9,13 @@ import pandas as pd
 import xarray as xr
 
 from pairtomo.campaign.study_config import Beyond
-from pairtomo.pages import Page
+from pairtomo.pages import Page, markdown
 from pairtomo.plots.beyond import comparison_figure, fits_figure, trackers_figure
 from pairtomo.plots.style import save_both
 from pairtomo.storage import dataset_table, write_csv
 from pairtomo.studies.beyond import FILTER, label_of
 from pairtomo.studies.table1 import printed_table
-from pairtomo.studies.table1_report import markdown, rmse
+from pairtomo.studies.table1_report import rmse
 from pairtomo.studies.verdicts import Figure, bootstrapped, geometric_mean
 from pairtomo.writing import write_text
 
@@ -174,7 +174,7 @@ def write_beyond(
         "tracking": trackers,
     }.items():
         write_csv(table.drop(columns="is_load", errors="ignore"), folder / f"{name}.csv")
-    write_text(markdown(targets, ".3g"), folder / "targets.md")
+    write_text(markdown(targets), folder / "targets.md")
     shown = contests["path2"].assign_attrs(title="Tracking it: one trace, separation 1")
     save_both(comparison_figure(_errors_beside_printed(beyond, fits), shown), folder / "comparison")
     save_both(fits_figure(fits), folder / "fits")

@@ -4,9 +4,8 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from tabulate import tabulate
 
-from pairtomo.pages import Page
+from pairtomo.pages import Page, markdown
 from pairtomo.storage import write_csv
 from pairtomo.studies.table1 import CASE, printed_table
 from pairtomo.writing import write_text
@@ -79,7 +78,12 @@ def spread_table(runs: pd.DataFrame) -> pd.DataFrame:
                 f"printed_z{load}": distance / np.sqrt(1 / SHOWN_REPLICATES + 1 / len(case)),
             }
         rows.append(found)
-    return pd.DataFrame(rows).round(6)
+    return pd.DataFrame(rows).map(_rounded)
+
+
+def _rounded(cell: object) -> object:
+    """Adding zero turns a negative zero into a plain one."""
+    return round(cell, 6) + 0.0 if isinstance(cell, float) else cell
 
 
 def rmse(runs: pd.DataFrame) -> float:
@@ -148,11 +152,6 @@ def _listed(rows: pd.DataFrame, column: str) -> str:
     return f" [{'; '.join(cases)}]" if len(rows) else ""
 
 
-def markdown(table: pd.DataFrame, digits: str | None = None) -> str:
-    options = {"floatfmt": digits} if digits else {"disable_numparse": True}
-    return tabulate(table, "keys", "pipe", showindex=False, **options) + "\n"
-
-
 def write_table1(runs: pd.DataFrame, figure: Path, folder: Path) -> None:
     table, spread = tidy_table(runs), spread_table(runs)
     layout, headline, notes = laid_out(table), headline_table(runs), differences(spread)
@@ -173,7 +172,7 @@ def write_table1(runs: pd.DataFrame, figure: Path, folder: Path) -> None:
         markdown(headline),
         "## Bias and spread\n",
         f"{legend}\n",
-        markdown(spread, ".3g"),
+        markdown(spread),
     ]
     write_text("\n".join(sections), folder / "table1_spread.md")
 

@@ -10,11 +10,11 @@ import xarray as xr
 
 from pairtomo.campaign.config import Scoring
 from pairtomo.campaign.identity import case_seed
-from pairtomo.campaign.plan import adaptive_candidates
+from pairtomo.campaign.plan import TRACES_TOGETHER, adaptive_candidates
 from pairtomo.campaign.running import parallel_map
 from pairtomo.campaign.scoring import block_times, score_track, truths
 from pairtomo.campaign.study_config import Paper
-from pairtomo.estimation.adaptive import track_adaptive
+from pairtomo.estimation.adaptive import track_replicates
 from pairtomo.estimation.settings import AdaptiveSettings
 from pairtomo.measurements import Observations
 from pairtomo.network import Network
@@ -58,17 +58,20 @@ def best_setting(scores: pd.DataFrame) -> int:
 
 
 def _run(
-    replicate: int,
+    replicates: range,
     network: Network,
     settings: Sequence[AdaptiveSettings],
     slots: int,
     seed: int,
     use: str = "",
 ) -> tuple[pd.DataFrame, xr.Dataset]:
-    pairs = trace_of(network, slots, seed, replicate, use)
-    tracks = track_adaptive(network, pairs, settings)
-    scores = scores_of(network, pairs, tracks).assign(replicate=replicate)
-    return scores, with_truth(network, pairs, tracks[0])
+    traces = [trace_of(network, slots, seed, replicate, use) for replicate in replicates]
+    tracks = track_replicates(network, traces, settings)
+    scores = [
+        scores_of(network, *run).assign(replicate=replicate)
+        for replicate, *run in zip(replicates, traces, tracks, strict=True)
+    ]
+    return pd.concat(scores), with_truth(network, traces[0], tracks[0][0])
 
 
 def _replicates(
@@ -82,7 +85,9 @@ def _replicates(
     """All the scores, and the first setting's track on the first replicate."""
     count = paper.tuning_replicates if use == TUNING else paper.replicates
     run = partial(_run, network=network, settings=settings, slots=paper.slots, seed=seed, use=use)
-    done = parallel_map(run, range(1, count + 1), workers)
+    every = range(1, count + 1)
+    groups = [every[start : start + TRACES_TOGETHER] for start in range(0, count, TRACES_TOGETHER)]
+    done = parallel_map(run, groups, workers)
     return pd.concat([scores for scores, _ in done], ignore_index=True), done[0][1]
 
 
