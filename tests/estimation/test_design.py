@@ -59,8 +59,11 @@ def test_the_pasted_block_delivers_the_promised_precision(designed):
     assert max(value.stderr for value in found.values.values()) == pytest.approx(0.002, rel=0.1)
 
 
-def test_the_mirror_mode_is_kept_distinguishable():
-    found = design(Network.path([0.7, 0.4], separation=64), pairs=5000)
+def test_the_mirror_mode_is_kept_distinguishable(designed):
+    # With 1e6 pairs the mirror is no danger, so that plan minimises the bound alone. With 5,000,
+    # every mix that has two modes confuses them once in ten. In between, the choice matters.
+    found = design(Network.path([0.7, 0.4], **designed.best.probes), pairs=30_000)
+    assert max(found.present.stderr.values()) < max(found.best.stderr.values())
     assert found.present.mirror_risk > 10 * found.best.mirror_risk
 
 
