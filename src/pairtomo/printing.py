@@ -76,6 +76,9 @@ def estimate_as_text(found: "Estimate") -> str:
     notes = [f"Method: {found.method}. Pairs used: {found.pairs_used:,}."]
     if found.ticks:
         notes.append(f"Unslotted links, with {found.ticks} ticks a probe.")
+    if found.timestamp_noise:
+        each = (f"{1e6 * noise:.3g} us at {leaf}" for leaf, noise in found.timestamp_noise.items())
+        notes.append(f"Timestamp noise, as estimated: {', '.join(each)}.")
     if test := found.goodness_of_fit:
         notes.append(
             f"Goodness of fit: chi-square {test.statistic:.1f} on {test.degrees_of_freedom} "

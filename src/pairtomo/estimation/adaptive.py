@@ -11,13 +11,13 @@ from pairtomo.arrays import Floats, Ints, distinct_rows
 from pairtomo.estimation.coding import (
     encode,
     model_for,
-    model_warnings,
     receiver_for,
     require_pairs,
     seen_anywhere,
 )
 from pairtomo.estimation.costs import Comparison
 from pairtomo.estimation.descent import Descent, setting_values
+from pairtomo.estimation.diagnostics import rough_warnings
 from pairtomo.estimation.grid_search import GridSearch
 from pairtomo.estimation.settings import AdaptiveSettings
 from pairtomo.estimation.tracks import count_blocks, track_dataset
@@ -59,7 +59,7 @@ def track_replicates(
     tracks = {}
     for truncation, batches in groups.items():
         coded = _Coded(network, traces, truncation, limits)
-        warnings = [[*trace.warnings, *model_warnings(coded.model, trace)] for trace in traces]
+        warnings = [rough_warnings(coded.model, coded.receiver, trace) for trace in traces]
         for numbers in batches.values():
             followed = coded.follow([settings[number] for number in numbers])
             for number, estimates in zip(numbers, followed, strict=True):
@@ -91,7 +91,7 @@ class _Coded:
         self, network: Network, traces: Sequence[Observations], truncation: float, limits: Limits
     ) -> None:
         self.model, self._limits = model_for(network, traces[0], truncation), limits
-        self._receiver = receiver_for(self.model, traces[0])
+        self.receiver = receiver_for(self.model, traces[0])
         self._index = np.zeros((len(traces), max(map(len, traces))), dtype=np.int32)
         """[trace, pair]: the outcome. A shorter trace is padded, and its track cut afterwards."""
         seen: list[Ints] = []
@@ -109,11 +109,11 @@ class _Coded:
         whole = self._index[:, : pairs - pairs % shared.block_size]
         blocks = whole.reshape(traces, -1, shared.block_size).swapaxes(0, 1)
         if shared.optimizer == "exhaustive":
-            search = GridSearch(self.model, self._receiver, self._seen, shared, None, self._limits)
+            search = GridSearch(self.model, self.receiver, self._seen, shared, None, self._limits)
             yield from (_searched(search, blocks, one.smoothing) for one in settings)
             return
         comparison = Comparison(self.model, self._seen, shared, self._limits)
-        law = comparison.law(self._receiver)
+        law = comparison.law(self.receiver)
         width = len(comparison.outcomes) + 4 * max(self.model.sizes.values()) ** 2
         most = max(1, _BATCH_ENTRIES // (width * traces))
         for start in range(0, len(settings), most):

@@ -7,7 +7,7 @@ import numpy as np
 from pairtomo.arrays import Floats, distinct_rows
 from pairtomo.estimation import coding
 from pairtomo.measurements.observations import Observations
-from pairtomo.model.outcomes import OutcomeLaw
+from pairtomo.model.outcomes import OutcomeLaw, Receiver
 from pairtomo.network import Network
 
 _TOLERANCE = 1e-7
@@ -24,8 +24,8 @@ class Evidence(NamedTuple):
 class BlockLikelihood:
     """Keeps the model, and the law of the usual outcomes, from block to block."""
 
-    def __init__(self, network: Network, first: Observations) -> None:
-        self._network, self._pairs = network, 0
+    def __init__(self, network: Network, first: Observations, receiver: Receiver | None) -> None:
+        self._network, self._pairs, self._known_receiver = network, 0, receiver
         self._separations = np.empty(0)
         self._rebuild(first)
 
@@ -42,7 +42,7 @@ class BlockLikelihood:
             timestamped=block.timestamped,
         )
         self.model = coding.model_for(self._network, like, _TOLERANCE)
-        self._receiver = coding.receiver_for(self.model, block)
+        self.receiver = self._known_receiver or coding.receiver_for(self.model, block)
         self._law: OutcomeLaw | None = None
 
     def _covers(self, block: Observations) -> bool:
@@ -71,12 +71,13 @@ class BlockLikelihood:
             outcomes, index = distinct_rows(codes)
             self._law = None
         if self._law is None or len(outcomes) > len(known):
-            self._law = OutcomeLaw(self.model, outcomes, self._receiver)
+            self._law = OutcomeLaw(self.model, outcomes, self.receiver)
         counts = np.bincount(index[: self.count])
         self._seen = np.flatnonzero(counts)
         self._counts = counts[self._seen].astype(float)
 
     def at(self, points: Floats) -> Evidence:
+        """At points strictly inside the ranges."""
         assert self._law is not None
         chances, slopes = self._law.with_slopes(points.T)
         logarithms, inverses = self._law.logarithms(chances[:, self._seen])
@@ -85,4 +86,10 @@ class BlockLikelihood:
         # Far from the data the scores share an offset, which says nothing of the curvature.
         centred = scores - score[:, :, None] / self.count
         information = (centred * self._counts) @ centred.swapaxes(1, 2)
+        # On an idle link every pair is alike, and the likelihood rises to the bound without
+        # bending. A parabola must still peak there, and not far beyond.
+        low, high = self.model.bounds
+        room = np.where(score < 0, points - low, high - points)
+        lacking = np.abs(score) / room - np.diagonal(information, axis1=1, axis2=2)
+        information += np.maximum(lacking, 0)[:, :, None] * np.eye(len(low))
         return Evidence(logarithms @ self._counts, score, information)

@@ -154,7 +154,7 @@ def _plan(
 ) -> Plan:
     mix = np.array([probes.mix.get(d, 0.0) for d in separations])
     errors = np.sqrt(np.max([np.diag(e.covariance(mix, pairs)) for e in expectations], axis=0))
-    needed = math.ceil(pairs * (errors.max() / precision) ** 2)
+    needed = math.ceil(pairs * min(float(errors.max()) / precision, _NEVER) ** 2)
     risk = Risk(expectations, pairs)
     risk.find_rivals(mix)
     names = [parameter.name for parameter in expectations[0].model.free]

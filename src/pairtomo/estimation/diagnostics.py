@@ -1,13 +1,19 @@
-"""Warnings about a fit, in words."""
+"""Warnings about an estimate, in words."""
 
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from pairtomo.arrays import Floats
+from pairtomo.estimation.coding import model_warnings
 from pairtomo.estimation.goodness import View
 from pairtomo.estimation.likelihood import Mode
+from pairtomo.estimation.noise import noise_seconds, noisy_leaves
+from pairtomo.estimation.probe_load import crowding_warnings, timing_of
 from pairtomo.estimation.result import GoodnessOfFit, Value
+from pairtomo.measurements.observations import Observations
+from pairtomo.model.outcomes import Receiver
+from pairtomo.model.tree import Model
 from pairtomo.network import Parameter
 
 SIGNIFICANCE = 0.001
@@ -63,6 +69,19 @@ def misfit(test: GoodnessOfFit, pairs: int, unslotted: bool) -> Iterator[str]:
             f"wrong; check {suspects}, the topology and the separations, and whether loads "
             "changed over time"
         )
+
+
+def rough_warnings(model: Model, receiver: Receiver, observations: Observations) -> list[str]:
+    """For the methods that allow neither for an error in the noise nor for the probes' load."""
+    warnings = [*observations.warnings, *model_warnings(model, observations)]
+    warnings += crowding_warnings(observations, timing_of(observations, model.network.probes))
+    if noise := noise_seconds(model, receiver, noisy_leaves(model, receiver)):
+        warnings.append(
+            f"the timestamps have noise of roughly {1e6 * max(noise.values()):,.0f} us, and any "
+            "error in that figure biases the loads; give it as link.timestamp_noise, which the "
+            "default method of `estimate` measures"
+        )
+    return warnings
 
 
 def outliers(leaf_views: Sequence[View], floor: float, count: int) -> Iterator[str]:

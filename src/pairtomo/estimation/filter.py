@@ -13,7 +13,9 @@ import xarray as xr
 
 from pairtomo.arrays import Floats
 from pairtomo.estimation.blocks import BlockLikelihood
-from pairtomo.estimation.coding import model_warnings, require_pairs
+from pairtomo.estimation.coding import require_pairs
+from pairtomo.estimation.diagnostics import rough_warnings
+from pairtomo.estimation.early_noise import EarlyNoise
 from pairtomo.estimation.hypotheses import Hypotheses
 from pairtomo.estimation.modes import mirror_orders, spread_points
 from pairtomo.estimation.settings import FilterSettings
@@ -62,6 +64,10 @@ class LoadFilter:
         self._size = len(self.free)
         self._low = np.array([parameter.low for parameter in self.free])
         self._range = np.array([parameter.high for parameter in self.free]) - self._low
+        self._noise = EarlyNoise(self.network)
+        self._start()
+
+    def _start(self) -> None:
         self._explored, self._since_births = 0, 0.0
         self._held = self._explorers(4 * _EXPLORERS, 0.0)
         self._held.normalise()
@@ -71,16 +77,24 @@ class LoadFilter:
         """Take in the next block: observations, or anything that `read_observations` reads."""
         if not isinstance(block, Observations) or block.leaves != self.network.leaves:
             block = read_observations(block, self.network)
-        if len(block):
-            self.likelihood = self.likelihood or BlockLikelihood(self.network, block)
-            self.likelihood.load(block)
-            self._predict(len(block) / _UNIT_PAIRS)
-            if self.likelihood.count:
-                self._correct()
+        if len(block) and self._noise.revised_by(block):
+            self._start()
+            for early in self._noise.blocks:
+                self._take(early)
+        elif len(block):
+            self._take(block)
         mean, ends = self._held.summary(self._size)
         rows = self._low + self._range * np.clip([mean, *ends], 0, 1)
         names = [parameter.name for parameter in self.free]
         return Belief(*(dict(zip(names, row, strict=True)) for row in rows.tolist()))
+
+    def _take(self, block: Observations) -> None:
+        if self.likelihood is None:
+            self.likelihood = BlockLikelihood(self.network, block, self._noise.receiver)
+        self.likelihood.load(block)
+        self._predict(len(block) / _UNIT_PAIRS)
+        if self.likelihood.count:
+            self._correct()
 
     def _predict(self, elapsed: float) -> None:
         held, size = self._held, self._size
@@ -207,5 +221,5 @@ def track_filter(
         for name in ("estimate", "low", "high")
     }
     assert tracker.likelihood is not None
-    warnings = [*observations.warnings, *model_warnings(tracker.likelihood.model, observations)]
+    warnings = rough_warnings(tracker.likelihood.model, tracker.likelihood.receiver, observations)
     return track_dataset(tracker.free, size, warnings, **series)

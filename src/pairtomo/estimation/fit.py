@@ -7,24 +7,17 @@ from functools import cached_property
 import numpy as np
 
 from pairtomo.arrays import Floats, Ints, distinct_rows
-from pairtomo.estimation import coding, diagnostics, probe_load
+from pairtomo.estimation import coding, diagnostics, noise, probe_load
 from pairtomo.estimation.coding import Tally
 from pairtomo.estimation.goodness import View, goodness_of_fit, views
 from pairtomo.estimation.intervals import dependence, profile_end
-from pairtomo.estimation.likelihood import (
-    Likelihood,
-    Mode,
-    climb,
-    fitted_noise,
-    polish,
-    within_range,
-)
+from pairtomo.estimation.likelihood import Likelihood, Mode, climb, polish, within_range
 from pairtomo.estimation.modes import distinct, rough_modes, with_mirrors
 from pairtomo.estimation.result import Z_95, Estimate, Value
 from pairtomo.estimation.settings import FitSettings
 from pairtomo.measurements.observations import Observations
 from pairtomo.model.interference import disturbed_tables
-from pairtomo.model.outcomes import OutcomeLaw
+from pairtomo.model.outcomes import OutcomeLaw, Receiver
 from pairtomo.model.ticks import Lattice, choose_lattice
 from pairtomo.network import Network
 from pairtomo.progress import progress
@@ -76,7 +69,8 @@ class Fit:
             used = replace(used, dispersion=np.where(stalled, np.nan, used.dispersion))
             self._stalls = int(stalled.sum())
         self.model = coding.model_for(network, used, TOLERANCE, lattice, self._reach)
-        self._receiver = coding.receiver_for(self.model, used)
+        self.receiver = coding.receiver_for(self.model, used)
+        self._noisy = noise.noisy_leaves(self.model, self.receiver)
         codes = coding.encode(self.model, used)
         codes = codes[coding.seen_anywhere(codes)]
         coding.require_pairs(len(codes))
@@ -96,7 +90,7 @@ class Fit:
 
     def _likelihood_of(self, codes: Ints) -> tuple[Likelihood, Ints]:
         outcomes, index = distinct_rows(codes)
-        law = OutcomeLaw(self.model, outcomes, self._receiver)
+        law = OutcomeLaw(self.model, outcomes, self.receiver)
         return Likelihood(law, np.bincount(index).astype(float)), index
 
     def _information(self, theta: Floats) -> Floats:
@@ -108,25 +102,34 @@ class Fit:
         """The likelihood's best modes, best first."""
         modes = rough_modes(self._sample)
         modes = with_mirrors(modes, self.model, lambda start: climb(self._sample, start))
-        self.calibrate_noise(modes[0].theta)
-        good = [mode for mode in modes if mode.misfit < modes[0].misfit + _WORTH_REFINING]
-        peaks = [self.refine(mode.theta) for mode in good[:_MOST_MODES]]
+        # Under a guessed noise the modes cannot be ranked yet.
+        limit = np.inf if self._noisy else modes[0].misfit + _WORTH_REFINING
+        starts = [mode.theta for mode in modes if mode.misfit < limit][:_MOST_MODES]
+        peaks = [self.refine(start) for start in starts]
         by_mode = {id(peak.mode): peak for peak in peaks}
-        return [by_mode[id(mode)] for mode in distinct(peak.mode for peak in peaks)]
+        peaks = [by_mode[id(mode)] for mode in distinct(peak.mode for peak in peaks)]
+        self._listen_with(peaks[0].likelihood.law.receiver)
+        return peaks
 
-    def calibrate_noise(self, theta: Floats) -> None:
-        """Fit the timestamp noise, if it was guessed and is large enough to matter."""
-        link, per_slot = self.model.lattice.link, self.model.lattice.per_slot
-        noise = self._receiver.noise
-        if not link or link.timestamp_noise or all(noise[q] * per_slot[q] < 0.3 for q in noise):
-            return
-        for _ in range(3):
-            self._receiver = fitted_noise(self._sample, theta)
+    def _listen_with(self, receiver: Receiver) -> None:
+        if receiver != self.receiver:
+            self.receiver = receiver
             self._build_likelihoods()
-            theta = polish(self._sample, theta, self._information(theta)).theta
+
+    def _calibrate_noise(self, theta: Floats) -> Floats:
+        """Fit the timestamp noise together with the unknowns, near `theta`."""
+        for _ in range(2):
+            sample = self._sample
+            if self._correcting:
+                sample = probe_load.corrected(sample, theta, self._correcting)
+            receiver, theta = noise.fitted_noise(sample, theta, self._noisy)
+            self._listen_with(receiver)
+        return theta
 
     def refine(self, theta: Floats) -> Peak:
         """The peak near `theta`. The correction depends on the loads, so it is made twice."""
+        if self._noisy:
+            theta = self._calibrate_noise(theta)
         likelihood = self._plain
         mode = polish(likelihood, theta, self._information(theta))
         for _ in range(2 if self._correcting else 0):
@@ -145,7 +148,7 @@ class Fit:
             tables = disturbed_tables(self.model, theta, self._correcting)
         else:
             tables = self.model.exact_tables(theta)
-        return lambda outcomes: OutcomeLaw(self.model, outcomes, self._receiver, tables)()
+        return lambda outcomes: OutcomeLaw(self.model, outcomes, self.receiver, tables)()
 
     def views_of(self, law: Callable[[Ints], Floats]) -> list[View]:
         """Observed against fitted counts: jointly, then leaf by leaf if there are several."""
@@ -156,7 +159,8 @@ class Fit:
         best, free = self.peaks[0], self.model.free
         covariance = np.linalg.inv(best.information)
         influences = self._sample.scores(best.mode.theta) @ covariance
-        inflation = dependence(influences[self._sample_index])
+        unknown_noise = noise.noise_variance(self._sample, best.mode.theta, self._noisy)
+        inflation = dependence(influences[self._sample_index]) + unknown_noise / np.diag(covariance)
         lattice_error = self._lattice_error(best.mode.theta)
         values = {}
         for k, parameter in enumerate(progress(free, "intervals")):
@@ -168,6 +172,8 @@ class Fit:
                     ends.append(end + side * float(lattice_error[k]))
             interval = max(min(ends), parameter.low), min(max(ends), parameter.high)
             stderr = np.sqrt(inflation[k] * covariance[k, k] + lattice_error[k] ** 2)
+            # On a bound the likelihood falls without bending, which the information misses.
+            stderr = min(stderr, (interval[1] - interval[0]) / Z_95)
             values[parameter.name] = Value(float(best.mode.theta[k]), float(stderr), interval)
         return values
 
@@ -181,7 +187,6 @@ class Fit:
         if coarse == lattice:  # no longer tick exists, so a shorter one has to tell
             coarse = choose_lattice(self.network, self._reach, 4 * budget)
         other = Fit(self.network, self._observations, self._settings, coarse)
-        other.calibrate_noise(theta)
         return np.abs(other.refine(theta).mode.theta - theta)
 
     def estimate(self) -> Estimate:
@@ -198,7 +203,7 @@ class Fit:
             *diagnostics.misfit(test, self.pairs_used, unslotted),
             *(diagnostics.second_mode(model.free, best.mode, rival) for rival in rivals),
             *diagnostics.indistinct(values, np.linalg.inv(best.information)),
-            *diagnostics.outliers(fitted[1:] or fitted, self._receiver.floor, self._stalls),
+            *diagnostics.outliers(fitted[1:] or fitted, self.receiver.floor, self._stalls),
             *probe_load.disturbance_warnings(
                 observations, self.network.probes, self._timing, left_out
             ),
@@ -216,4 +221,5 @@ class Fit:
             tuple(dict(zip(names, rival.theta.tolist(), strict=True)) for rival in rivals),
             model.lattice.ticks if unslotted else None,
             {**observations.counts, "overlapping_pairs": self._overlapping},
+            noise.noise_seconds(model, self.receiver, self._noisy),
         )

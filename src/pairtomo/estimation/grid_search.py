@@ -13,12 +13,12 @@ from pairtomo.estimation.coding import (
     Tally,
     encode,
     model_for,
-    model_warnings,
     receiver_for,
     require_pairs,
     seen_anywhere,
 )
 from pairtomo.estimation.costs import Comparison, Target
+from pairtomo.estimation.diagnostics import rough_warnings
 from pairtomo.estimation.result import Z_95, Estimate, Value
 from pairtomo.estimation.settings import CostSettings, GridSettings
 from pairtomo.limits import DEFAULT_LIMITS, Limits
@@ -32,6 +32,7 @@ from pairtomo.progress import progress
 
 _CHUNK_ENTRIES = 4_000_000
 _RESAMPLES = 200
+_FEW_PAIRS = 1000
 
 
 class GridSearch:
@@ -134,7 +135,15 @@ def grid_search(
         p: Value(float(x), float(s), (float(low), float(high)))
         for p, x, s, (low, high) in zip(model.free, best, stderr, ends, strict=True)
     }
-    warnings = [*observations.warnings, *model_warnings(model, observations)]
+    warnings = rough_warnings(model, receiver, observations)
+    ends_of_grid = np.array([axis[[0, -1]] for axis in search.axes]).T
+    on_edge = (np.array(resampled)[:, None] == ends_of_grid).any(axis=(1, 2)).mean()
+    if len(codes) < _FEW_PAIRS or on_edge > 0.025:
+        why = "the pairs are few" if len(codes) < _FEW_PAIRS else "many end on the grid's edge"
+        warnings.append(
+            f"the intervals come from resamples, and may be far too narrow, as {why}; the default "
+            "method's intervals hold here"
+        )
     if (overlaps := observations.overlaps()) is not None and overlaps.mean() > 0.001:
         warnings.append(
             f"{overlaps.mean():.1%} of pairs are close enough to disturb each other, which biases "

@@ -59,5 +59,6 @@ def dependence(influences: Floats) -> Floats:
         return np.ones(influences.shape[1])
     centred = influences[: batches * length] - influences.mean(axis=0)
     sums = centred.reshape(batches, length, -1).sum(axis=1)
-    factor = (sums**2).sum(axis=0) / np.maximum((centred**2).sum(axis=0), 1e-300)
+    rounding = 1e-12 * (influences**2).sum(axis=0) + 1e-300  # all that is left on an idle link
+    factor = (sums**2).sum(axis=0) / ((centred**2).sum(axis=0) + rounding)
     return np.where(factor > 1 + 2 * math.sqrt(2 / batches), factor, 1.0)

@@ -3,10 +3,10 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import minimize, minimize_scalar
+from scipy.optimize import minimize
 
 from pairtomo.arrays import Floats
-from pairtomo.model.outcomes import OutcomeLaw, Receiver
+from pairtomo.model.outcomes import OutcomeLaw
 from pairtomo.model.tables import Theta
 from pairtomo.model.tree import Model
 
@@ -109,19 +109,3 @@ def polish(
         whitened, np.zeros(len(moving)), jac=True, method="SLSQP", constraints=box, options=options
     )
     return best
-
-
-def fitted_noise(likelihood: Likelihood, theta: Floats) -> Receiver:
-    """The receivers, with their noise scaled to suit the data best at `theta`."""
-    law = likelihood.law
-    tables = law.model.exact_tables(theta)
-
-    def scaled(factor: float) -> Receiver:
-        noise = {leaf: factor * spread for leaf, spread in law.receiver.noise.items()}
-        return Receiver(noise, law.receiver.floor)
-
-    def misfit(factor: float) -> float:
-        chances = OutcomeLaw(law.model, law.outcomes, scaled(factor), tables)()
-        return -float(likelihood.counts @ law.logarithms(chances)[0])
-
-    return scaled(minimize_scalar(misfit, bounds=(0.5, 2), options={"xatol": 1e-3}).x)

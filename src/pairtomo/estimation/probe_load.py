@@ -13,7 +13,7 @@ from pairtomo.model.outcomes import OutcomeLaw
 from pairtomo.network import Probes
 
 _NOTABLE_OVERLAP = 0.001
-_CROWDED = 0.04
+_MUCH_OVERLAP, _CROWDED = 0.1, 0.04
 
 
 def planned_timing(probes: Probes) -> Timing:
@@ -77,8 +77,19 @@ def disturbance_warnings(
             f"{share:.1%} of pairs are close enough to disturb each other, {outcome}; "
             "a guard time (probes.guard) prevents this"
         )
+    yield from crowding_warnings(observations, timing)
+
+
+def crowding_warnings(observations: Observations, timing: Timing | None) -> Iterator[str]:
+    """Where probing is so dense that no method is rid of its effect."""
+    overlaps = observations.overlaps()
     if timing and (own := 2 / timing.mean_gap) > _CROWDED:
         yield (
-            f"the probes add a load of {own:.2f}, so pairs disturb each other more than the "
-            "correction can undo; raise probes.mean_gap"
+            f"the probes add a load of {own:.2f}, so pairs disturb each other enough to bias the "
+            "loads; raise probes.mean_gap"
+        )
+    elif overlaps is not None and overlaps.mean() > _MUCH_OVERLAP:
+        yield (
+            f"with {overlaps.mean():.0%} of pairs overlapping, the others too disturb each other "
+            "enough to bias the loads; add a guard time, or raise probes.mean_gap"
         )

@@ -42,6 +42,8 @@ class Estimate:
     """The ticks in a probe, where the links are unslotted."""
     counts: dict[str, int] = field(default_factory=dict)
     """Lost, duplicated and reordered probes, and pairs left out."""
+    timestamp_noise: dict[str, float] = field(default_factory=dict)
+    """By leaf, the standard deviation of a timestamp in seconds, where the fit estimated it."""
 
     def __getitem__(self, name: str) -> Value:
         """A load by its queue's name, or another unknown by a name such as `q1.burstiness`."""
@@ -78,5 +80,6 @@ class Estimate:
             "goodness_of_fit": self.goodness_of_fit and asdict(self.goodness_of_fit),
             "other_modes": list(self.other_modes),
             "ticks_per_probe": self.ticks,
+            "timestamp_noise": self.timestamp_noise,
             "counts": self.counts,
         }

@@ -1,6 +1,7 @@
 """Probe observations: what the simulator writes, the readers return and the estimators take."""
 
 import json
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, Self
 
@@ -11,6 +12,8 @@ from pairtomo.arrays import Bools, Floats, Ints
 if TYPE_CHECKING:
     import pandas as pd
     import xarray as xr
+
+_COLUMNS = ("dispersion", "separation", "slot", "pair", "overlapped")
 
 
 @dataclass(frozen=True)
@@ -41,9 +44,17 @@ class Observations:
 
     def __getitem__(self, rows: slice | Ints | Bools) -> Self:
         """Some of the pairs, such as one block."""
-        columns = ("dispersion", "separation", "slot", "pair", "overlapped")
-        given = {name: getattr(self, name) for name in columns}
+        given = {name: getattr(self, name) for name in _COLUMNS}
         return replace(self, **{name: v[rows] for name, v in given.items() if v is not None})
+
+    @classmethod
+    def joined(cls, parts: Sequence[Self]) -> Self:
+        """Consecutive parts of one trace as a whole, with the columns that all of them have."""
+        whole: dict[str, Any] = {}
+        for name in _COLUMNS:
+            given = [getattr(part, name) for part in parts]
+            whole[name] = None if any(one is None for one in given) else np.concatenate(given)
+        return cls(parts[0].leaves, timestamped=parts[0].timestamped, **whole)
 
     def overlaps(self) -> Bools | None:
         """Which pairs overlap another pair in time; None where the data cannot tell."""
@@ -94,6 +105,7 @@ def _compact(column: "pd.Series") -> Floats | Ints:
     if column.dtype.kind == "f":
         return column.to_numpy()
     if column.hasnans:
-        return column.to_numpy(dtype=np.float32 if column.max() < 2**24 else float, na_value=np.nan)
+        small = (column.dropna() < 2**24).all()
+        return column.to_numpy(dtype=np.float32 if small else float, na_value=np.nan)
     values = column.to_numpy(dtype=np.int64)
     return values.astype(np.int32) if np.abs(values).max(initial=0) < 2**31 else values

@@ -114,7 +114,8 @@ def _chebyshev_terms(
         if (entries := len(nodes) * known[node].size) > MOST_ENTRIES:
             raise InputError(
                 f"a queue's table would have {entries:,} entries, over the limit of "
-                f"{MOST_ENTRIES:,}; use shorter separations, or fix a shape parameter"
+                f"{MOST_ENTRIES:,}; use shorter separations, fix a shape parameter, or leave out "
+                "links that are much faster than the rest, as they barely move a pair"
             )
     terms = np.array([known[node] for node in nodes]).reshape(*counts, *known[nodes[0]].shape)
     for axis, count in enumerate(counts):

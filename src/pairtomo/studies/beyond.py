@@ -1,5 +1,6 @@
 """The runs that measure the fit, the design and the filter, on the paper's probe budget."""
 
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -57,13 +58,8 @@ def two_stage_probing(truth: Network, beyond: Beyond, seed: int) -> Observations
     mix = best_mix(Risk(expectations, beyond.slots / beyond.mean_gap), len(separations))
     designed = truth.with_probes(separation=dict(zip(separations, mix, strict=True)))
     rest = simulate(designed, beyond.slots - pilot_slots, case_seed(seed, "rest"))
-    assert pilot.slot is not None and rest.slot is not None
-    return Observations(
-        truth.leaves,
-        np.concatenate([pilot.dispersion, rest.dispersion]),
-        np.concatenate([np.asarray(pilot.separation), np.asarray(rest.separation)]),
-        np.concatenate([pilot.slot, pilot_slots + rest.slot]),
-    )
+    assert rest.slot is not None
+    return Observations.joined([pilot, replace(rest, slot=pilot_slots + rest.slot)])
 
 
 def _one_fit(
