@@ -16,30 +16,36 @@ include: "workflow/rules/beyond.smk"
 report: "workflow/report/workflow.rst"
 
 
+PAPER = [rules.paper_figures, rules.paper_claims]
+BEYOND = [rules.beyond_report]
+CAMPAIGNS = [getattr(rules, f"summarize_{n + 1}") for n in range(len(CONFIG.campaigns))]
+
+
 # Every study that the config names.
 rule all:
     default_target: True
     input:
-        [STUDY_TARGETS[name] for name in ("paper", "beyond") if getattr(CONFIG, name)],
-        CAMPAIGN_TARGETS,
+        outputs_of(*PAPER) if CONFIG.paper else [],
+        outputs_of(*BEYOND) if CONFIG.beyond else [],
+        outputs_of(*CAMPAIGNS),
 
 
 rule paper:
     input:
-        STUDY_TARGETS["paper"],
+        outputs_of(*PAPER),
 
 
 rule beyond:
     input:
-        STUDY_TARGETS["beyond"],
+        outputs_of(*BEYOND),
 
 
 rule campaigns:
     input:
-        CAMPAIGN_TARGETS,
+        outputs_of(*CAMPAIGNS),
 
 
 # Whatever has been run so far, for `snakemake --report`.
 rule finished:
     input:
-        finished_targets,
+        finished(*PAPER, *BEYOND, *CAMPAIGNS),

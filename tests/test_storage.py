@@ -7,9 +7,16 @@ import pytest
 import xarray as xr
 from support import ROOT
 
-from pairtomo import InputError, Network, estimate, read_observations
+from pairtomo import (
+    InputError,
+    Network,
+    Observations,
+    estimate,
+    read_observations,
+    write_observations,
+)
 from pairtomo.pages import Page
-from pairtomo.storage import dataset_table, read_dataset, write_csv, write_dataset
+from pairtomo.storage import dataset_table, read_dataset, write_csv, write_dataset, write_table
 from pairtomo.writing import writing
 
 SAMPLES = ROOT / "tests" / "formats" / "1"
@@ -58,6 +65,19 @@ def test_a_flipped_byte_is_an_error_and_not_a_number(tmp_path):
     path.write_bytes(raw)
     with pytest.raises(InputError, match=r"grid\.nc: damaged"):
         read_dataset(path, "grid")
+
+
+def test_damaged_text_is_an_error_too(tmp_path):
+    path = tmp_path / "runs.nc"
+    write_table(pd.DataFrame({"variant": ["steady"], "rmse": [0.1]}), path, "runs")
+    path.write_bytes(path.read_bytes().replace(b"steady", b"steamy"))
+    with pytest.raises(InputError, match=r"runs\.nc: damaged"):
+        read_dataset(path, "runs")
+
+
+def test_a_leaf_that_saw_no_pair_can_be_written(tmp_path):
+    write_observations(Observations(("q1",), np.full((3, 1), np.nan)), tmp_path / "lost.nc")
+    assert xr.load_dataset(tmp_path / "lost.nc")["q1"].isnull().all()
 
 
 def test_a_full_disk_names_the_file_and_keeps_the_old_one(tmp_path, monkeypatch):

@@ -17,6 +17,8 @@ class Limits(Schema):
     """The pairs of one simulation, which set its memory."""
     cases: Count = 1_000_000
     """The estimator runs of one campaign: traces times settings."""
+    stored_pairs: Count = 200_000_000_000
+    """The simulated pairs of one campaign, each of which takes about 3 bytes of disk."""
 
     def check(self, limit: str, size: float, what: str, remedy: str) -> None:
         """Refuse `what`, which has this size, if it is beyond the limit."""

@@ -84,6 +84,8 @@ def estimate_as_text(found: "Estimate") -> str:
             f"Goodness of fit: chi-square {test.statistic:.1f} on {test.degrees_of_freedom} "
             f"degrees of freedom, p = {test.p_value:.2g}."
         )
+        if len(found.network.leaves) > 1:
+            notes[-1] += " It is the worst of several tests, and p allows for that."
     return "\n".join([table, "", *notes])
 
 

@@ -2,6 +2,7 @@
 
 import json
 import os
+import zlib
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -46,6 +47,7 @@ def write_dataset(
     if seed is not None or "seed" not in stamped.attrs:
         stamped.attrs["seed"] = _seed_attribute(seed)
     # Checksums turn a damaged block into an error, where it would be a wrong number.
+    stamped.attrs["text_checksum"] = _text_checksum(stamped)
     encoding = {
         name: {"fletcher32": True, "zlib": variable.size > 10_000, "complevel": 1}
         for name, variable in stamped.variables.items()
@@ -53,6 +55,14 @@ def write_dataset(
     }
     with writing(path) as scratch:
         stamped.to_netcdf(scratch, engine="netcdf4", encoding=encoding)
+
+
+def _text_checksum(dataset: xr.Dataset) -> str:
+    """HDF5's own checksums do not cover text."""
+    texts = {
+        str(k): v.values.tolist() for k, v in dataset.variables.items() if v.dtype.kind in "UO"
+    }
+    return f"{zlib.crc32(json.dumps(texts, sort_keys=True).encode()):08x}"
 
 
 def _seed_attribute(seed: int | None) -> int | str:
@@ -67,6 +77,8 @@ def read_dataset(path: PathLike, kind: str) -> xr.Dataset:
         raise InputError(f"{path}: no such file; check the path")
     try:
         dataset = xr.load_dataset(path, engine="netcdf4")
+        if dataset.attrs.get("text_checksum") not in (None, _text_checksum(dataset)):
+            raise ValueError("its text fails the checksum")
     except (OSError, RuntimeError, ValueError, AttributeError, KeyError) as error:
         cause = getattr(error, "strerror", None) or error
         raise InputError(

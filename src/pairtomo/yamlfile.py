@@ -31,11 +31,27 @@ def _decimal_integer(loader: yaml.SafeLoader, node: yaml.ScalarNode) -> int | st
     return int(text) if text.lstrip("+-").isdigit() else node.value
 
 
+class _AgreeingLoader(_Loader):
+    pass
+
+
+def _agreed_integer(loader: yaml.SafeLoader, node: yaml.ScalarNode) -> int:
+    if (theirs := loader.construct_yaml_int(node)) != _decimal_integer(loader, node):
+        problem = f"{node.value} would be read as {theirs}; write a plain number, or quote it"
+        raise yaml.MarkedYAMLError(problem=problem, problem_mark=node.start_mark)
+    return theirs
+
+
 _Loader.add_constructor("tag:yaml.org,2002:int", _decimal_integer)
+_AgreeingLoader.add_constructor("tag:yaml.org,2002:int", _agreed_integer)
 
 
-def read_yaml(path: str | os.PathLike[str]) -> dict[str, Any]:
-    """The mapping in a YAML file: UTF-8, or UTF-16 with a byte-order mark; any line ending."""
+def read_yaml(path: str | os.PathLike[str], as_others_do: bool = False) -> dict[str, Any]:
+    """The mapping in a YAML file: UTF-8, or UTF-16 with a byte-order mark; any line ending.
+
+    Where another program's reading of the file counts, `as_others_do` refuses what it reads
+    differently.
+    """
     try:
         with Path(path).open("rb") as file:
             raw = file.read(MOST_BYTES + 1)
@@ -44,7 +60,7 @@ def read_yaml(path: str | os.PathLike[str]) -> dict[str, Any]:
     if len(raw) > MOST_BYTES:
         raise InputError(f"{path}: over {MOST_BYTES:,} bytes; is this the right file?")
     try:
-        content = yaml.load(raw, _Loader)
+        content = yaml.load(raw, _AgreeingLoader if as_others_do else _Loader)
     except yaml.MarkedYAMLError as error:
         line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
         remedy = "; indent with spaces, not tabs" if "'\\t'" in str(error.problem) else ""

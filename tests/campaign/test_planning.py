@@ -1,3 +1,5 @@
+import os
+
 import pytest
 from support import ROOT, write_yaml
 
@@ -5,6 +7,7 @@ from pairtomo import InputError
 from pairtomo.campaign.config import Config, load_config, workflow_config
 from pairtomo.campaign.plan import Plan
 from pairtomo.campaign.study_config import Paper
+from pairtomo.campaign.twins import twins_of
 from pairtomo.schema import validated
 
 PATH = {"slots": "2e6", "queues": {"q1": {"load": 0.7}, "q2": {"after": "q1", "load": 0.4}}}
@@ -128,3 +131,53 @@ def test_a_duplicated_key_is_refused_in_a_config_that_snakemake_read(tmp_path):
     path.write_text("seed: 1\nseed: 2\n")
     with pytest.raises(InputError, match=r"line 2.*given twice"):
         workflow_config({"seed": 2}, [path], DEFAULT)
+
+
+@pytest.mark.parametrize(
+    ("scenario", "words"),
+    [
+        ({"sweep": {"probes.guard": [1], "probes": [{}]}}, "'probes' also sets 'probes.guard'"),
+        ({"sweeps": {"slots": [1e6]}}, "did you mean 'sweep'"),
+        ({"data": []}, "names no file"),
+        ({"slots": 4e9}, "stored pairs"),
+    ],
+)
+def test_a_scenario_that_would_not_run_as_written_is_refused(scenario, words):
+    with pytest.raises(InputError, match=words):
+        plan_of(scenario, replicates=50_000)
+
+
+def test_a_number_that_snakemake_reads_as_octal_is_refused(tmp_path):
+    (tmp_path / "c.yaml").write_text("paper: {}\nseed: 010\n")
+    with pytest.raises(InputError, match=r"line 2.*would be read as 8"):
+        workflow_config({"paper": {}, "seed": 8}, [tmp_path / "c.yaml"], DEFAULT)
+
+
+def test_a_shipped_campaign_can_be_adjusted_from_the_command_line():
+    config = workflow_config({"campaigns": {"sensitivity": {"replicates": "3"}}}, [], DEFAULT)
+    assert [(name, one.replicates) for name, one in config.campaigns.items()] == [
+        ("sensitivity", 3)
+    ]
+
+
+def test_a_data_file_is_known_by_its_bytes(tmp_path):
+    path, names = tmp_path / "pairs.csv", []
+    for text in ("q2\n1\n", "q2\n2\n", "q2\n1\n"):
+        path.write_text(text)
+        os.utime(path, (1, 1))
+        names.append(plan_of({"data": str(path)}).batches_of["mine"])
+    assert names[0] == names[2] != names[1]
+
+
+def test_a_twin_differs_only_in_the_scheduled_loads():
+    def twins(first_loads):
+        sweep = {"queues.q1.load": [*first_loads, [[0, 0.1], [1, 0.5]]]}
+        sweep |= {"queues.q2.load": [0.1, 0.9], "queues.q2.loss": [0, 0.5]}
+        variants = plan_of({"sweep": sweep}).cases["mine"].variants
+        found = twins_of(variants)
+        return [(v, found.get(v.key)) for v in variants if not v.is_steady]
+
+    assert [a.scenario.queues["q2"] == b.scenario.queues["q2"] for a, b in twins([0.7])] == [
+        True
+    ] * 4
+    assert [twin for _, twin in twins([0.7, 0.2])] == [None] * 4

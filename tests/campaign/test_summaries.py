@@ -9,6 +9,7 @@ from support import ROOT
 
 from pairtomo import InputError, estimate, load_network, track
 from pairtomo.campaign.config import Config, Scoring
+from pairtomo.campaign.cube import score_cube
 from pairtomo.campaign.jobs import estimate_batch
 from pairtomo.campaign.plan import Plan
 from pairtomo.campaign.publish import publish
@@ -130,6 +131,28 @@ def test_a_campaign_takes_measurements_as_a_scenarios_data(tmp_path):
         expected, abs=1e-5
     )
     assert len(pd.read_csv(tmp_path / "tracks.csv")) == 3 * 10
+
+
+def test_a_short_file_costs_only_the_trackers_run_and_no_old_figure_stays(tmp_path):
+    (tmp_path / "few.csv").write_text("q1\n" + "1\n2\n" * 50)
+    (tmp_path / "front.png").write_text("from an earlier config")
+    campaign = {
+        "scenarios": {"few": {"queues": {"q1": {"load": 0.5}}, "data": "few.csv"}},
+        "estimators": {"e": {"sweep": {"method": ["fit", "paper"]}}},
+    }
+    publish(*run_jobs(campaign, tmp_path, data_folder=str(tmp_path)), tmp_path)
+    runs = pd.read_csv(tmp_path / "runs.csv").set_index("method")
+    assert runs.loc["fit", "estimate"] == pytest.approx(0.5, abs=1e-3)
+    assert runs.loc["paper", "warnings"].startswith("not run: the data hold 100 pairs")
+    assert not (tmp_path / "front.png").exists()
+
+
+def test_a_scenario_keeps_its_own_value_on_an_axis_that_another_sweeps(tmp_path):
+    still = CAMPAIGN["scenarios"]["still"] | {"slots": 1e5}
+    scenarios = {"swept": still | {"sweep": {"probes.mean_gap": [100, 400]}}, "plain": still}
+    campaign = {"scenarios": scenarios, "estimators": {"e": {"method": "fit"}}, "replicates": 1}
+    cube = score_cube(Results(*run_jobs(campaign, tmp_path)))["tracking_rmse"]
+    assert cube.sel(scenario="plain").dropna("probes.mean_gap")["probes.mean_gap"].item() == 200
 
 
 def test_settling_counts_blocks_from_the_step_until_the_error_stays_small():

@@ -1,6 +1,7 @@
 """Campaigns as users run them: from an installed wheel, in a folder whose name has a space."""
 
 import os
+import shutil
 import signal
 import subprocess
 import time
@@ -83,6 +84,11 @@ def test_a_killed_campaign_resumes_and_grows_with_the_numbers_of_an_unbroken_one
     assert traces == {path: path.stat().st_mtime_ns for path in traces}
     grown = pd.read_csv(killed / "results" / "my study" / "runs.csv")
     pd.testing.assert_frame_equal(grown[grown["replicate"] <= 30], before)
+
+    # Without Snakemake's own records, a return to an earlier config must still be noticed.
+    shutil.rmtree(killed / ".snakemake")
+    back = run("pairtomo", "run", write_yaml(config, small(30)), "--out", killed, "--", "-n")
+    assert "summarize_1" in back.stdout + back.stderr
 
     # The unbroken run comes from another Snakefile, which imports ours.
     (tmp_path / "Snakefile").write_text(

@@ -83,3 +83,18 @@ def test_unslotted_links_get_a_design():
 def test_a_bad_range_is_refused():
     with pytest.raises(InputError, match="range of loads"):
         design(Network.path([None]), load_range=(0.9, 0.2))
+
+
+def test_pairs_that_overlap_count_against_a_plan():
+    crowded, apart = (
+        design(Network.path([0.5], separation=[1, 64], guard=guard)).present for guard in (0, 100)
+    )
+    pairs = simulate(Network.path([0.5], separation=[1, 64]), 4e6, seed=1)
+    kept = 1 - pairs.overlaps().mean()
+    assert apart.pairs_needed / crowded.pairs_needed == pytest.approx(kept, abs=0.03)
+
+
+def test_the_best_plan_has_no_separation_that_the_gap_cannot_hold():
+    best = design(Network.path([0.5], separation=30, mean_gap=20), precision=1e-200).best
+    assert max(best.probes["separation"]) <= best.probes["guard"]
+    assert best.pairs_needed is None

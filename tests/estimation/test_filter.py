@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from support import LINK, chain
 
 from pairtomo import InputError, LoadFilter, Network, simulate, track
 from pairtomo.campaign.scoring import block_times, truths
@@ -68,3 +69,24 @@ def test_a_block_with_nothing_seen_only_widens_the_band():
 def test_less_than_a_block_is_refused():
     with pytest.raises(InputError, match="less than one block"):
         track(Network.path([0.5]), simulate(Network.path([0.5]), 10_000, seed=6))
+
+
+@pytest.mark.parametrize("loads", [[0.5, 0, 0], [0, 0.5, 0], [step(0.6, 0), 0.3, 0]], ids=str)
+def test_idle_links_do_not_drag_the_others_along(loads):
+    network = Network.tree(loads, [1, 1], guard=100)
+    pairs = simulate(network, 5e6, seed=7)
+    found = track(network, pairs)
+    # Twenty-five blocks bound each load to about 0.006.
+    assert np.abs(errors_of(network, pairs, found)[-1]).max() < 0.025
+    assert (found["high"] - found["low"])[-1].max() < 0.06
+
+
+def test_timestamp_noise_is_learnt_from_the_stream():
+    known = chain(0.7, 0.4, link=LINK | {"timestamp_noise": "150 us"}, probes={"guard": 100})
+    pairs = simulate(known, 7e6, seed=8)
+    told, found = track(known, pairs), track(chain(0.7, 0.4, link=LINK), pairs)
+    # The noise's own error moves the loads by about half the width of the band.
+    width = (told["high"] - told["low"])[-1]
+    assert (abs(found["estimate"] - told["estimate"])[-1] < width).all()
+    assert "noise of roughly 1" in found.attrs["warnings"]
+    assert "noise" not in told.attrs["warnings"]

@@ -1,4 +1,5 @@
 import json
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -16,6 +17,7 @@ from pairtomo import (
     load_network,
     read_observations,
     simulate,
+    track,
 )
 
 NS3 = ROOT.parent / "shared" / "ns3"
@@ -108,6 +110,40 @@ def test_the_combination_that_is_known_is_named():
     (warning,) = [w for w in found.warnings if "cannot be told apart" in w]
     assert " q1 + " in warning
     assert " q2 = 0." in warning
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_named_combination_holds_the_truth_whichever_mode_wins(seed):
+    network = Network.path([0.7, 0.4], separation=[1, 3, 16], guard=100)
+    found = estimate(network, simulate(network, 4e5, seed))
+    (warning,) = [w for w in found.warnings if "cannot be told apart" in w]
+    first, second, total, reach = map(float, re.findall(r"\d\.\d+", warning))
+    assert abs(0.7 * first + 0.4 * second - total) < reach < 0.1
+
+
+def test_idle_links_have_errors_as_small_as_their_intervals():
+    network = Network.path([0, 0], guard=100)
+    found = estimate(network, simulate(network, 1e6, seed=1))
+    # No arrival in n pairs bounds the sum of the loads by 1.92 / n.
+    assert found["q1"].interval == pytest.approx((0, 1.92 / found.pairs_used), abs=1e-5)
+    assert found["q1"].stderr < found["q1"].interval[1]
+
+
+def test_unknown_timestamp_noise_is_measured_and_widens_the_intervals():
+    known = chain(0.7, 0.4, link=LINK | {"timestamp_noise": "150 us"}, probes={"guard": 100})
+    pairs = simulate(known, 1e7, seed=3)
+    found = estimate(chain(0.7, 0.4, link=LINK, probes={"guard": 100}), pairs)
+    assert_near_truth(found)
+    # About 15,000 back-to-back pairs show the noise, to under 1%.
+    assert found.timestamp_noise["q2"] == pytest.approx(150e-6, rel=0.04)
+    assert found["q1"].stderr > 1.05 * estimate(known, pairs)["q1"].stderr
+
+
+def test_dense_probing_is_reported_by_every_method():
+    network = Network.path([0.5], separation=[1, 16], mean_gap=55)
+    pairs = simulate(network, 2e5, seed=1)
+    assert warns(estimate(network, pairs), "enough to bias")
+    assert "enough to bias" in track(network, pairs).attrs["warnings"]
 
 
 def test_a_wrong_law_is_reported():

@@ -211,3 +211,10 @@ def test_every_estimator_serves_every_kind_of_network(network):
     for method in ("paper", "filter"):
         found = track(network, pairs, method)["estimate"][100:].mean("block")
         np.testing.assert_allclose(found, truth, atol=0.03)
+
+
+def test_a_search_says_when_its_resamples_cannot_be_trusted():
+    network = Network.path([0.5], guard=100)
+    pairs = simulate(network, 1e6, seed=1)
+    assert "too narrow" in estimate(network, pairs[:30], "kl").warnings[0]
+    assert estimate(network, pairs, "kl").warnings == ()

@@ -10,7 +10,7 @@ CONTEST = Demand(
 rule beyond_design:
     """Probes for a range of loads."""
     output:
-        "results/store/beyond/plans.json",
+        BEYOND_STORE / "plans.json",
     log:
         "results/logs/beyond_design/all.log",
     benchmark:
@@ -24,7 +24,6 @@ rule beyond_design:
     params:
         beyond=PLAN.beyond,
         seed=CONFIG.seed,
-        stamp=PLAN.stamp("beyond", "study"),
     script:
         "../scripts/beyond_design.py"
 
@@ -34,7 +33,7 @@ rule beyond_fit:
     input:
         plans=rules.beyond_design.output[0],
     output:
-        "results/store/beyond/fits-{path}.nc",
+        BEYOND_STORE / "fits-{path}.nc",
     log:
         "results/logs/beyond_fit/{path}.log",
     benchmark:
@@ -49,7 +48,6 @@ rule beyond_fit:
         loads=lambda wildcards: PATHS[wildcards.path],
         beyond=PLAN.beyond,
         seed=CONFIG.seed,
-        stamp=PLAN.stamp("beyond", "study"),
     script:
         "../scripts/beyond_fit.py"
 
@@ -59,7 +57,7 @@ rule beyond_track:
     input:
         plans=rules.beyond_design.output[0],
     output:
-        "results/store/beyond/tracking-{network}.nc",
+        BEYOND_STORE / "tracking-{network}.nc",
     log:
         "results/logs/beyond_track/{network}.log",
     benchmark:
@@ -75,7 +73,6 @@ rule beyond_track:
     params:
         beyond=PLAN.beyond,
         seed=CONFIG.seed,
-        stamp=PLAN.stamp("beyond", "study"),
     script:
         "../scripts/beyond_track.py"
 
@@ -83,8 +80,8 @@ rule beyond_track:
 rule beyond_report:
     """The targets, with tables and figures."""
     input:
-        fits=expand("results/store/beyond/fits-{path}.nc", path=PATHS),
-        tracking=expand("results/store/beyond/tracking-{network}.nc", network=BEYOND_NETWORKS),
+        fits=expand(BEYOND_STORE / "fits-{path}.nc", path=PATHS),
+        tracking=expand(BEYOND_STORE / "tracking-{network}.nc", network=BEYOND_NETWORKS),
     output:
         [
             reported(f"results/beyond/{name}", name, "Beyond the paper")
@@ -92,7 +89,8 @@ rule beyond_report:
         ],
         expand("results/beyond/{name}.csv", name=["cases", "fits", "tracking"]),
         figures("results/beyond", ["comparison", "fits", "trackers"], "Beyond the paper"),
-        table="results/beyond/targets.md",
+        "results/beyond/targets.md",
+        stamp=STUDY_STAMPS["beyond"],
     log:
         "results/logs/beyond_report/all.log",
     benchmark:
@@ -105,6 +103,5 @@ rule beyond_report:
         runtime=DRAWING.runtime,
     params:
         beyond=PLAN.beyond,
-        stamp=PLAN.stamp("beyond", "present"),
     script:
         "../scripts/beyond_report.py"

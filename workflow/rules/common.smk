@@ -1,11 +1,12 @@
 import os
 import re
+from pathlib import Path
 
 from snakemake.exceptions import WorkflowError
 
 from pairtomo.campaign.config import workflow_config
 from pairtomo.campaign.effort import Effort
-from pairtomo.campaign.identity import code_digest, digest
+from pairtomo.campaign.identity import code_digest
 from pairtomo.campaign.launch import workflow_folder
 from pairtomo.campaign.outputs import TABLES, figure_names
 from pairtomo.campaign.plan import (
@@ -27,10 +28,12 @@ except InputError as error:
 
 MOST_THREADS = CONFIG.jobs.threads
 DRAWING = Demand(Effort(seconds=30, megabytes=200))
-CAMPAIGN_TARGETS = [f"results/{name}/summary.csv" for name in CONFIG.campaigns]
-STUDY_TARGETS = {
-    "paper": [f"results/paper/{name}" for name in ("table1.csv", "tuning.csv", "claims.csv")],
-    "beyond": ["results/beyond/targets.csv"],
+PAPER_STORE = Path("results/store/paper", PLAN.stamp("paper", "study"))
+BEYOND_STORE = Path("results/store/beyond", PLAN.stamp("beyond", "study"))
+STUDY_STAMPS = {
+    "figures": f"results/paper/.figures-{PLAN.stamp('paper', 'present')}",
+    "claims": f"results/paper/.claims-{PLAN.stamp('paper', 'present')}",
+    "beyond": f"results/beyond/.targets-{PLAN.stamp('beyond', 'present')}",
 }
 
 
@@ -50,9 +53,13 @@ def figures(folder, names, category):
     return shown + [f"{folder}/{name}.pdf" for name in names]
 
 
-def finished_targets(wildcards):
-    targets = [*STUDY_TARGETS["paper"], *STUDY_TARGETS["beyond"], *CAMPAIGN_TARGETS]
-    return [target for target in targets if os.path.exists(target)]
+def outputs_of(*made_by):
+    return [path for rule in made_by for path in rule.output]
+
+
+def finished(*made_by):
+    """The outputs of those rules that have run with the present config and code."""
+    return outputs_of(*(rule for rule in made_by if all(map(os.path.exists, rule.output))))
 
 
 def batch_files(folder, names, suffix):

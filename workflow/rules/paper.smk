@@ -1,6 +1,6 @@
 TABLE1_PARTS = table1_parts(PLAN.paper)
-COUNTS = expand("results/store/paper/counts-{part}.nc", part=TABLE1_PARTS)
-TRACKING = expand("results/store/paper/tracking-{network}.nc", network=PAPER_NETWORKS)
+COUNTS = expand(PAPER_STORE / "counts-{part}.nc", part=TABLE1_PARTS)
+TRACKING = expand(PAPER_STORE / "tracking-{network}.nc", network=PAPER_NETWORKS)
 TRACES = PLAN.paper.tuning_replicates + PLAN.paper.replicates
 # The study has jobs enough for a laptop's cores, and a worker takes a second or two to start.
 PAPER_THREADS = MOST_THREADS if (workflow.resource_settings.cores or 1) > 8 else 1
@@ -13,7 +13,7 @@ TRADING = Demand(PLAN.tracking_effort(PLAN.paper, "tree4", TRACES), PAPER_THREAD
 rule paper_simulate:
     """Table 1's runs at one mean gap and guard time."""
     output:
-        "results/store/paper/counts-{part}.nc",
+        PAPER_STORE / "counts-{part}.nc",
     log:
         "results/logs/paper_simulate/{part}.log",
     benchmark:
@@ -28,7 +28,6 @@ rule paper_simulate:
         probes=lambda wildcards: TABLE1_PARTS[wildcards.part],
         paper=PLAN.paper,
         seed=CONFIG.seed,
-        stamp=PLAN.stamp("paper", "study"),
     script:
         "../scripts/paper_simulate.py"
 
@@ -39,8 +38,8 @@ rule paper_search:
         counts=COUNTS,
         grid=f"results/store/grids/{PLAN.paper_grid.name}.nc",
     output:
-        runs="results/store/paper/searches.nc",
-        surfaces="results/store/paper/surfaces.nc",
+        runs=PAPER_STORE / "searches.nc",
+        surfaces=PAPER_STORE / "surfaces.nc",
     log:
         "results/logs/paper_search/all.log",
     benchmark:
@@ -54,7 +53,6 @@ rule paper_search:
     params:
         paper=PLAN.paper,
         seed=CONFIG.seed,
-        stamp=PLAN.stamp("paper", "study"),
     script:
         "../scripts/paper_search.py"
 
@@ -62,7 +60,7 @@ rule paper_search:
 rule paper_track:
     """Tune the adaptive estimator for one network, then run it on other seeds."""
     output:
-        "results/store/paper/tracking-{network}.nc",
+        PAPER_STORE / "tracking-{network}.nc",
     log:
         "results/logs/paper_track/{network}.log",
     benchmark:
@@ -78,7 +76,6 @@ rule paper_track:
     params:
         paper=PLAN.paper,
         seed=CONFIG.seed,
-        stamp=PLAN.stamp("paper", "study"),
     script:
         "../scripts/paper_track.py"
 
@@ -86,7 +83,7 @@ rule paper_track:
 rule paper_trade_offs:
     """The adaptive estimator's settings, one at a time."""
     output:
-        "results/store/paper/trade-offs.nc",
+        PAPER_STORE / "trade-offs.nc",
     log:
         "results/logs/paper_trade_offs/all.log",
     benchmark:
@@ -100,7 +97,6 @@ rule paper_trade_offs:
     params:
         paper=PLAN.paper,
         seed=CONFIG.seed,
-        stamp=PLAN.stamp("paper", "study"),
     script:
         "../scripts/paper_trade_offs.py"
 
@@ -118,7 +114,7 @@ rule paper_figures:
         ],
         expand(
             "results/paper/table1{end}",
-            end=[".tex", "_replicates.csv", "_spread.csv", "_spread.md"],
+            end=[".md", ".tex", "_replicates.csv", "_spread.csv", "_spread.md"],
         ),
         figures(
             "results/paper",
@@ -126,7 +122,7 @@ rule paper_figures:
             "The paper",
         ),
         figures("results/paper", [f"tracking_{name}" for name in PAPER_NETWORKS], "The paper"),
-        table="results/paper/table1.md",
+        stamp=STUDY_STAMPS["figures"],
     log:
         "results/logs/paper_figures/all.log",
     benchmark:
@@ -139,7 +135,6 @@ rule paper_figures:
         runtime=DRAWING.runtime,
     params:
         paper=PLAN.paper,
-        stamp=PLAN.stamp("paper", "present"),
     script:
         "../scripts/paper_figures.py"
 
@@ -156,6 +151,7 @@ rule paper_claims:
         page=reported("results/paper/claims.html", "claims.html", "The paper's claims"),
         table=reported("results/paper/claims.csv", "claims.csv", "The paper's claims"),
         figures=directory("results/paper/claims"),
+        stamp=STUDY_STAMPS["claims"],
     log:
         "results/logs/paper_claims/all.log",
     benchmark:
@@ -168,6 +164,5 @@ rule paper_claims:
         runtime=DRAWING.runtime,
     params:
         paper=PLAN.paper,
-        stamp=PLAN.stamp("paper", "present"),
     script:
         "../scripts/paper_claims.py"

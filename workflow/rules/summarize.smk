@@ -12,7 +12,8 @@ for number, (campaign, cases) in enumerate(PLAN.cases.items(), start=1):
             [reported(f"results/{campaign}/{name}", name, category) for name in TABLES[:3]],
             [f"results/{campaign}/{name}" for name in TABLES[3:]],
             figures(f"results/{campaign}", figure_names(cases), category),
-            cube=f"results/{campaign}/cube.nc",
+            f"results/{campaign}/cube.nc",
+            stamp=f"results/{campaign}/.summary-{PLAN.campaign_stamp(campaign)}",
         log:
             f"results/logs/summarize/{campaign}.log",
         benchmark:
@@ -25,7 +26,5 @@ for number, (campaign, cases) in enumerate(PLAN.cases.items(), start=1):
             runtime=summary.runtime,
         params:
             cases=cases,
-            settings=digest(cases.campaign),
-            code=code_digest("summarize"),
         script:
             "../scripts/summarize.py"

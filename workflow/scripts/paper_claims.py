@@ -1,6 +1,4 @@
-from pathlib import Path
-
-from pairtomo.campaign.running import logged
+from pairtomo.campaign.running import logged, stamped
 from pairtomo.storage import read_dataset, read_table
 from pairtomo.studies.claims import write_claims
 from pairtomo.studies.experiments import Evidence
@@ -8,7 +6,7 @@ from pairtomo.studies.table1 import read_counts
 from pairtomo.studies.tracking import read_tracking
 
 params = snakemake.params
-with logged(snakemake.log[0]):
+with logged(snakemake.log[0]), stamped(snakemake.output.stamp) as folder:
     evidence = Evidence(
         params.paper,
         read_counts(snakemake.input.counts),
@@ -17,4 +15,4 @@ with logged(snakemake.log[0]):
         read_tracking(snakemake.input.tracking),
         read_table(snakemake.input.trade_offs, "trade-offs"),
     )
-    write_claims(evidence, Path(snakemake.output.table).parent)
+    write_claims(evidence, folder)

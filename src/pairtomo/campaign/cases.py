@@ -6,7 +6,7 @@ from functools import cached_property
 from pathlib import Path
 
 from pairtomo.campaign.config import Campaign, Config, Scenario, Scoring
-from pairtomo.campaign.identity import case_seed, code_digest, digest
+from pairtomo.campaign.identity import case_seed, code_digest, digest, file_digest
 from pairtomo.campaign.sweeps import Labels, combinations, swept, swept_settings
 from pairtomo.errors import InputError
 from pairtomo.estimation.settings import CostSettings, GridSettings, Settings
@@ -29,9 +29,7 @@ class Variant:
     def key(self) -> str:
         """Names its folder of traces. It changes with anything that would change them."""
         if self.scenario.data:
-            stamps = [Path(file).stat() for file in self.scenario.files]
-            source = [(stamp.st_size, int(stamp.st_mtime)) for stamp in stamps]
-            return f"{self.name}-{digest(self.scenario, source)}"
+            return f"{self.name}-{digest(self.scenario, *map(file_digest, self.scenario.files))}"
         return f"{self.name}-{digest(self.master_seed, self.scenario, code_digest('simulate'))}"
 
     @property
@@ -127,6 +125,8 @@ def expand(config: Config, name: str) -> Cases:
             except InputError as error:
                 raise InputError(f"{place}: {error}") from None
             variants.append(Variant(scenario_name, labels, located, config.seed))
+    stored = campaign.replicates * sum(v.pairs for v in variants if not v.scenario.data)
+    config.limits.check("stored_pairs", stored, source, "use fewer slots or replicates")
     return Cases(name, campaign, variants, settings, config.seed)
 
 

@@ -20,6 +20,8 @@ _TAKEN_FOLDERS = ("paper", "beyond", "store", "logs", "usage", "report.html")
 
 
 def _as_list(given: Any) -> Any:
+    if isinstance(given, str | list | tuple | dict) and not given:
+        raise ValueError("names no file; give one, or drop the key to simulate")
     return [given] if isinstance(given, str) else given
 
 
@@ -124,12 +126,22 @@ def with_data_folder(config: Config, base: Path) -> Config:
     return config.model_copy(update={"data_folder": str(folder)})
 
 
+def _over_shipped(named: Mapping[str, Any], shipped: Mapping[str, Any]) -> dict[str, Any]:
+    """With `--config`, a shipped campaign needs only the keys that change."""
+    return {
+        name: {**shipped.get(name, {}), **keys} if isinstance(keys, Mapping) else keys
+        for name, keys in named.items()
+    }
+
+
 def workflow_config(given: Mapping[str, Any], files: Iterable[Any], default: str | Path) -> Config:
     """The config of a Snakemake run. The default's studies apply only where none is named."""
     paths = [Path(file) for file in files]
     for path in paths:
-        read_yaml(path)  # Snakemake's own reader lets a duplicated key pass
+        read_yaml(path, as_others_do=True)  # Snakemake's reader lets a duplicated key pass
     if not any(study in given for study in STUDIES):
         given = {**read_yaml(default), **given}
+    elif not paths and isinstance(named := given.get("campaigns"), Mapping):
+        given = {**given, "campaigns": _over_shipped(named, read_yaml(default)["campaigns"])}
     source = ", ".join(map(str, paths)) or "config"
     return with_data_folder(validated(Config, given, source), paths[-1].parent if paths else Path())

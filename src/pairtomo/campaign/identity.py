@@ -8,6 +8,8 @@ from typing import Any
 
 from pydantic import BaseModel
 
+from pairtomo.errors import InputError
+
 _PACKAGE = Path(__file__).parents[1]
 _BASE = ("arrays.py", "schema.py", "storage.py", "network")
 _ESTIMATION = (*_BASE, "model", "estimation", "measurements", "campaign/scoring.py")
@@ -33,6 +35,21 @@ def digest(*parts: Any) -> str:
 def case_seed(master: int, *identity: Any) -> int:
     """A seed that depends on the master seed and on the case, and on nothing else."""
     return int(digest(master, *identity), 16) >> 1
+
+
+def file_digest(path: str) -> str:
+    """Of a file's bytes, as a copy or an edit can keep its size and its time."""
+    try:
+        stat = Path(path).stat()
+        return _read_digest(path, stat.st_size, stat.st_ctime_ns)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read ({error.strerror}); check the path") from None
+
+
+@cache
+def _read_digest(path: str, *_version: int) -> str:
+    with Path(path).open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
 
 
 @cache

@@ -23,8 +23,10 @@ from pairtomo.estimation.fit import Fit
 from pairtomo.estimation.grid_search import grid_search
 from pairtomo.estimation.result import Estimate
 from pairtomo.estimation.settings import AdaptiveSettings, FilterSettings, FitSettings, GridSettings
+from pairtomo.estimation.tracks import count_blocks
 from pairtomo.limits import Limits
 from pairtomo.measurements import Observations
+from pairtomo.network import unknowns
 from pairtomo.storage import read_dataset, table_dataset, write_dataset
 
 RUN_COLUMNS = ["variant", "setting", "replicate", "unknown", "is_load", "truth", "estimate"]
@@ -71,12 +73,15 @@ def _run_unit(
     tracks: list[Floats | None] = []
     try:
         for setting, result in _results(unit, observations, grids, limits):
-            if isinstance(result, Estimate):
+            if isinstance(result, InputError):
+                free, warnings = unknowns(network), [f"not run: {result}"]
+                scores = [{"unknown": p.name, "is_load": p.kind == "load"} for p in free]
+            elif isinstance(result, Estimate):
                 scores, warnings = score_estimate(result), list(result.warnings)
             else:
                 scores = score_track(network, observations, result, scoring)
                 warnings = json.loads(result.attrs["warnings"])
-            if isinstance(result, Estimate) or unit.replicate > 1:
+            if not isinstance(result, xr.Dataset) or unit.replicate > 1:
                 tracks += [None] * len(scores)
             else:
                 tracks += _track_points(unit, observations, result)
@@ -93,14 +98,21 @@ def _run_unit(
 
 def _results(
     unit: Unit, observations: Observations, grids: dict[str, str], limits: Limits
-) -> Iterator[tuple[Setting, Estimate | xr.Dataset]]:
+) -> Iterator[tuple[Setting, Estimate | xr.Dataset | InputError]]:
     network = unit.variant.scenario.network
-    adaptive = [(s, s.settings) for s in unit.settings if isinstance(s.settings, AdaptiveSettings)]
+    usable = []
+    for setting in unit.settings:
+        try:  # how many pairs a user's file holds shows only now, and must not cost the other runs
+            count_blocks(len(observations), getattr(setting.settings, "block_size", 1))
+            usable.append(setting)
+        except InputError as error:
+            yield setting, error
+    adaptive = [(s, s.settings) for s in usable if isinstance(s.settings, AdaptiveSettings)]
     adaptive.sort(key=lambda pair: pair[1].block_size)
     for start in range(0, len(adaptive), _TOGETHER):
         part, chosen = zip(*adaptive[start : start + _TOGETHER], strict=True)
         yield from zip(part, track_adaptive(network, observations, chosen, limits), strict=True)
-    for setting in unit.settings:
+    for setting in usable:
         if isinstance(settings := setting.settings, FitSettings):
             yield setting, Fit(network, observations, settings).estimate()
         elif isinstance(settings, FilterSettings):

@@ -5,6 +5,7 @@ from pairtomo.campaign.cases import Cases
 TABLES = ("summary.csv", "best.csv", "summary.html", "runs.csv", "tracks.csv")
 """The first three go into the report."""
 HEAT_MAPS = ("tracking_rmse", "stationary_sd", "settling_blocks")
+FIGURES = ("effects", *(f"heat_{name}" for name in HEAT_MAPS), "front", "tracks", "estimates")
 
 
 def figure_names(cases: Cases) -> list[str]:

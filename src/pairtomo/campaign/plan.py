@@ -1,6 +1,5 @@
 """Everything that the workflow's rules need to know, worked out once from the config."""
 
-import json
 import math
 from collections.abc import Callable
 from typing import Any
@@ -9,7 +8,7 @@ from pairtomo.campaign import effort
 from pairtomo.campaign.batches import Grid, Schedule
 from pairtomo.campaign.config import Config
 from pairtomo.campaign.effort import Effort
-from pairtomo.campaign.identity import code_digest
+from pairtomo.campaign.identity import code_digest, digest
 from pairtomo.campaign.outputs import figure_names
 from pairtomo.campaign.study_config import Beyond, Paper
 from pairtomo.campaign.sweeps import swept_settings
@@ -80,9 +79,13 @@ class Plan(Schedule):
             )
 
     def stamp(self, study: str, stage: str) -> str:
-        """What a study's outputs depend on, as text that Snakemake compares between runs."""
+        """What a study's outputs depend on, as a digest for their paths."""
         settings = getattr(self, study).model_dump(mode="json")
-        return json.dumps({"seed": self.config.seed, "code": code_digest(stage), **settings})
+        return digest(self.config.seed, settings, code_digest("study"), code_digest(stage))
+
+    def campaign_stamp(self, campaign: str) -> str:
+        settings = self.cases[campaign].campaign
+        return digest(settings, self.batches_of[campaign], code_digest("summarize"))
 
     def table1_effort(self, part: str) -> Effort:
         table, (gap, _) = self.paper.table1, table1_parts(self.paper)[part]

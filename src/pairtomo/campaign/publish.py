@@ -1,11 +1,12 @@
 """Write a campaign's tables, cube, page and figures."""
 
+import itertools
 from collections.abc import Sequence
 from pathlib import Path
 
 from pairtomo.campaign.cases import Cases
 from pairtomo.campaign.cube import score_cube
-from pairtomo.campaign.outputs import figure_names
+from pairtomo.campaign.outputs import FIGURES, figure_names
 from pairtomo.campaign.summary import Results, for_users
 from pairtomo.pages import Page
 from pairtomo.plots.campaign import campaign_figure
@@ -25,6 +26,8 @@ def publish(cases: Cases, files: Sequence[str], folder: Path) -> None:
         "resolved_settings": [s.settings.model_dump(mode="json") for s in cases.settings],
     }
     write_dataset(score_cube(results), folder / "cube.nc", "cube", resolved, cases.seed)
+    for name, suffix in itertools.product(FIGURES, ("png", "pdf")):
+        (folder / f"{name}.{suffix}").unlink(missing_ok=True)  # an earlier config's
     for name in figure_names(cases):
         save_both(campaign_figure(name, results), folder / name)
 

@@ -12,6 +12,7 @@ from threadpoolctl import threadpool_limits
 
 from pairtomo.errors import InputError
 from pairtomo.progress import progress
+from pairtomo.writing import write_text
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -30,6 +31,20 @@ def logged(log: str) -> Iterator[None]:
         _record(log, traceback.format_exc())
         raise
     _record(log, "finished\n")
+
+
+@contextlib.contextmanager
+def stamped(stamp: str) -> Iterator[Path]:
+    """Give the folder of some results, and afterwards leave there the only stamp of its kind.
+
+    A stamp is named `.KIND-DIGEST`, by what the results were made from. The workflow asks for it,
+    and so sees stale results even where Snakemake's own records are gone.
+    """
+    path = Path(stamp)
+    for other in path.parent.glob(f"{path.name.rpartition('-')[0]}-*"):
+        other.unlink()
+    yield path.parent
+    write_text("", path)
 
 
 def _record(log: str, text: str) -> None:

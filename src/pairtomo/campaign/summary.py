@@ -9,9 +9,9 @@ import pandas as pd
 from scipy.special import chdtri
 
 from pairtomo.campaign.cases import Cases, Setting, Variant
-from pairtomo.campaign.identity import digest
 from pairtomo.campaign.statistics import means, medians, root_means
-from pairtomo.model.axes import topology_of
+from pairtomo.campaign.sweeps import label_at
+from pairtomo.campaign.twins import twins_of
 from pairtomo.storage import dataset_table, read_dataset
 
 KEYS = ["variant", "setting"]
@@ -25,11 +25,11 @@ def value_of(setting: Setting, axis: str) -> Any:
     return setting.labels.get(axis, own)
 
 
-def title_of(variant: Variant) -> str:
-    shown = (
-        f"{k}={v:g}" if isinstance(v, float) else f"{k}={v}" for k, v in variant.labels.items()
-    )
-    return ", ".join([variant.name, *shown])
+def title_of(case: Variant | Setting, without: str = "") -> str:
+    """Its name, and the values of its swept keys."""
+    labels = ((key, value) for key, value in case.labels.items() if key != without)
+    shown = (f"{k}={v:g}" if isinstance(v, float) else f"{k}={v}" for k, v in labels)
+    return ", ".join([case.name, *shown])
 
 
 def _tidy(table: pd.DataFrame) -> pd.DataFrame:
@@ -48,6 +48,7 @@ class Results:
 
     def __init__(self, cases: Cases, files: Sequence[str]) -> None:
         self.cases, self._files = cases, files
+        self._twins = twins_of(cases.variants)
         parts = [dataset_table(read_dataset(file, "runs")) for file in files]
         order = [*KEYS, "replicate"]
         # Sorted, so that no sum depends on how the work was batched.
@@ -57,8 +58,10 @@ class Results:
     @cached_property
     def labels(self) -> pd.DataFrame:
         """A row for each scenario and setting, in the config's order."""
+        swept = self.cases.scenario_axes
         variants = [
-            {"variant": v.key, "title": title_of(v), "scenario": v.name, **v.labels}
+            {"variant": v.key, "title": title_of(v), "scenario": v.name}
+            | {axis: self._scenario_value(v, axis) for axis in swept}
             for v in self.cases.variants
         ]
         axes = list(dict.fromkeys([*USUAL_AXES, *self.cases.setting_axes]))
@@ -68,6 +71,13 @@ class Results:
             for s in self.cases.settings
         ]
         return _tidy(pd.DataFrame(variants)).merge(_tidy(pd.DataFrame(settings)), how="cross")
+
+    def _scenario_value(self, variant: Variant, axis: str) -> Any:
+        """Its value on an axis that another scenario may be the one to sweep."""
+        if axis in variant.labels:
+            return variant.labels[axis]
+        written = self.cases.campaign.scenarios[variant.name]
+        return label_at(axis, written, variant.scenario.model_dump(mode="json"))
 
     def labelled(self, table: pd.DataFrame) -> pd.DataFrame:
         return self.labels.merge(table, on=KEYS)
@@ -86,19 +96,8 @@ class Results:
     @cached_property
     def _steady(self) -> pd.DataFrame:
         """For each variant, the scores of itself, or else of its twin with constant loads."""
-
-        def kind(variant: Variant) -> str:
-            scenario = variant.scenario
-            return digest(
-                topology_of(scenario.network), scenario.probes, scenario.link, scenario.slots
-            )
-
-        steady = [v for v in self.cases.variants if v.is_steady]
-        twins = {v.key: v.key for v in steady}
-        if moving := [v for v in self.cases.variants if v.key not in twins]:
-            first = {kind(v): v.key for v in reversed(steady) if not v.scenario.data}
-            twins |= {v.key: first[kind(v)] for v in moving if kind(v) in first}
-        links = pd.DataFrame({"variant": list(twins), "twin": list(twins.values())}, dtype=str)
+        twins = [twin.key for twin in self._twins.values()]
+        links = pd.DataFrame({"variant": list(self._twins), "twin": twins}, dtype=str)
         return links.merge(self._loads.rename(columns={"variant": "twin"}), on="twin")
 
     @cached_property
@@ -135,6 +134,8 @@ class Results:
         table = self.labelled(pd.concat(parts, axis=1).reset_index())
         pairs = table["settling_blocks"] * table["block_size"].astype(float)
         table.insert(table.columns.get_loc("never_settled"), "settling_pairs", pairs)
+        lenders = {key: title_of(twin) for key, twin in self._twins.items() if twin.key != key}
+        table["spread_and_bias_from"] = table["variant"].map(lenders)
         return table
 
     def _spread_between_runs(self) -> pd.DataFrame:

@@ -1,6 +1,7 @@
 """Turn an entry with a `sweep` into one validated model for each combination of values."""
 
 import copy
+import difflib
 import itertools
 import json
 import math
@@ -18,6 +19,8 @@ Labels = dict[str, Any]
 
 
 def _check_sweep(entry: dict[str, Any]) -> dict[str, Any]:
+    if close := difflib.get_close_matches("sweep", set(entry) - {"sweep"}, cutoff=0.8):
+        raise ValueError(f"unknown key '{close[0]}'; did you mean 'sweep'?")
     sweep = entry.get("sweep") or {}
     if not isinstance(sweep, dict):
         raise ValueError("`sweep` takes {key: [values]}")
@@ -26,6 +29,10 @@ def _check_sweep(entry: dict[str, Any]) -> dict[str, Any]:
             raise ValueError(f"sweep.{key}: give a list of values")
         if len(set(map(_label, values))) < len(values):
             raise ValueError(f"sweep.{key}: a value is given twice")
+    paths = ["a" if key == "smoothing" else str(key) for key in sweep]
+    for inner, outer in itertools.permutations(paths, 2):
+        if f"{inner}.".startswith(f"{outer}."):
+            raise ValueError(f"sweep: '{outer}' also sets '{inner}'; sweep only one of them")
     return entry
 
 
@@ -65,11 +72,29 @@ def _with_value(mapping: Any, path: str, value: Any, source: str) -> dict[Any, A
     if not isinstance(mapping, dict | None):
         raise InputError(f"{source}: sweep: '{path}' is below a key that holds no mapping")
     changed = copy.copy(mapping or {})
-    # A queue's name may itself hold a dot, so the keys that exist are tried first.
-    key = next((k for k in changed if f"{path}.".startswith(f"{k}.")), path.partition(".")[0])
-    rest = path[len(str(key)) + 1 :]
+    key, rest = _first_key(changed, path)
     changed[key] = _with_value(changed.get(key), rest, value, source) if rest else value
     return changed
+
+
+def _first_key(mapping: dict[Any, Any], path: str) -> tuple[Any, str]:
+    """A queue's name may itself hold a dot, so the keys that exist are tried first."""
+    key = next((k for k in mapping if f"{path}.".startswith(f"{k}.")), path.partition(".")[0])
+    return key, path[len(str(key)) + 1 :]
+
+
+def label_at(path: str, *mappings: Any) -> Any:
+    """The label of a dotted key's value in the first mapping that has one, or NaN."""
+    for found in mappings:
+        rest = path
+        while rest and isinstance(found, dict):
+            key, rest = _first_key(found, rest)
+            found = found.get(key)
+        if found is not None and not rest:
+            if path.endswith("separation") and isinstance(found, dict) and len(found) == 1:
+                (found,) = found
+            return _label(found)
+    return math.nan
 
 
 class _AnySettings(RootModel[TaggedSettings]):

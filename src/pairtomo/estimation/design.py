@@ -22,7 +22,7 @@ from pairtomo.progress import progress
 
 DEFAULT_RANGE = (0.1, 0.9)
 _CANDIDATES = (1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64)
-_LONGEST_UNSLOTTED = 16
+_LONGEST_COSTLY = 16
 _NEVER = 1e15
 _GUARD_SHARES = (0.1, 0.25, 0.5, 0.75)
 """Of the mean gap. Some randomness stays, so that probes cannot lock on to periodic traffic."""
@@ -81,7 +81,7 @@ def design(
     cases, assumption = _cases(network, load_range)
     present = network.probes
     separations, expectations = expectations_for(network, cases)
-    mix = best_mix(Risk(expectations, pairs), len(separations))
+    mix = best_shares(network, separations, expectations, pairs)
     shares = {d: float(share) for d, share in zip(separations, mix, strict=True) if share}
     best = network.with_probes(separation=shares).probes
     best = best.model_copy(update={"guard": _best_guard(expectations, best, mix, pairs)})
@@ -89,13 +89,26 @@ def design(
     return Design(plans[0], plans[1], pairs, precision, assumption)
 
 
+def _longest_candidate(network: Network) -> float:
+    """Ticks, and an unknown shape, multiply the size of a queue's table."""
+    costly = network.link or any(queue.arrivals.estimate for queue in network.queues.values())
+    return min(_LONGEST_COSTLY if costly else math.inf, max(network.probes.mean_gap / 3, 1))
+
+
 def expectations_for(network: Network, cases: Floats) -> tuple[list[int], list[Expectation]]:
-    """The separations worth considering, and what to expect of them for each row of unknowns."""
-    probes = network.probes
-    longest = min(_LONGEST_UNSLOTTED if network.link else math.inf, max(probes.mean_gap / 3, 1))
-    separations = sorted({*(d for d in _CANDIDATES if d <= longest), *probes.separation})
+    """The candidate and present separations, and what to expect of them for each case."""
+    longest = _longest_candidate(network)
+    separations = sorted({*(d for d in _CANDIDATES if d <= longest), *network.probes.separation})
     model = model_over(network, separations, cases)
     return separations, [Expectation(model, separations, c) for c in progress(cases, "design")]
+
+
+def best_shares(
+    network: Network, separations: Sequence[int], expectations: Sequence[Expectation], pairs: float
+) -> Floats:
+    """The share of the pairs for each separation, among those that a guard time can cover."""
+    coverable = np.array(separations) <= max(_GUARD_SHARES[-1] * network.probes.mean_gap, 1)
+    return best_mix(Risk(expectations, pairs), coverable)
 
 
 def _cases(network: Network, load_range: tuple[float, float] | None) -> tuple[Floats, str]:
@@ -153,9 +166,10 @@ def _plan(
     precision: float,
 ) -> Plan:
     mix = np.array([probes.mix.get(d, 0.0) for d in separations])
-    errors = np.sqrt(np.max([np.diag(e.covariance(mix, pairs)) for e in expectations], axis=0))
+    used = pairs * max(1 - planned_overlap(probes), 1 / _NEVER)  # the fit leaves the rest out
+    errors = np.sqrt(np.max([np.diag(e.covariance(mix, used)) for e in expectations], axis=0))
     needed = math.ceil(pairs * min(float(errors.max()) / precision, _NEVER) ** 2)
-    risk = Risk(expectations, pairs)
+    risk = Risk(expectations, max(used, 1))
     risk.find_rivals(mix)
     names = [parameter.name for parameter in expectations[0].model.free]
     return Plan(

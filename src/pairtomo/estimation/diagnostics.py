@@ -10,7 +10,7 @@ from pairtomo.estimation.goodness import View
 from pairtomo.estimation.likelihood import Mode
 from pairtomo.estimation.noise import noise_seconds, noisy_leaves
 from pairtomo.estimation.probe_load import crowding_warnings, timing_of
-from pairtomo.estimation.result import GoodnessOfFit, Value
+from pairtomo.estimation.result import Z_95, GoodnessOfFit, Value
 from pairtomo.measurements.observations import Observations
 from pairtomo.model.outcomes import Receiver
 from pairtomo.model.tree import Model
@@ -35,28 +35,38 @@ def second_mode(free: Sequence[Parameter], best: Mode, other: Mode) -> str:
     )
 
 
-def indistinct(values: dict[Parameter, Value], covariance: Floats) -> Iterator[str]:
-    """Name the unknowns with very wide intervals, and the combination of them that is known."""
-    free, found = list(values), list(values.values())
+def indistinct(values: dict[Parameter, Value], covariance: Floats, likely: Floats) -> Iterator[str]:
+    """Name the unknowns with very wide intervals, and the combination of them that is known.
+
+    `likely` has a row for the estimate and for each end of an interval.
+    """
+    free = list(values)
     widths = [np.ptp(value.interval) / (p.high - p.low) for p, value in values.items()]
     wide = [k for k, width in enumerate(widths) if width > _WIDE]
+    names = [free[k].name for k in wide]
     remedy = "send more pairs, mix separations (`pairtomo design`) or fix a known load"
     if len(wide) == 1:
-        yield f"{free[wide[0]].name} is poorly determined; {remedy}"
+        yield f"{names[0]} is poorly determined; {remedy}"
     elif wide:
-        variances, axes = np.linalg.eigh(covariance[np.ix_(wide, wide)])
-        scale = axes[np.abs(axes[:, 0]).argmax(), 0]
-        weights = np.round(axes[:, 0] / scale, 2)
-        terms = " + ".join(f"{w:.2f} {free[k].name}" for w, k in zip(weights, wide, strict=True))
-        total = weights @ [found[k].estimate for k in wide]
-        yield (
-            f"{' and '.join(free[k].name for k in wide)} cannot be told apart; only the "
-            f"combination {terms.replace('+ -', '- ')} = {total:.3f} ± "
-            f"{np.sqrt(variances[0]) / abs(scale):.3f} is well determined; {remedy}"
-        )
+        known = _known_combination(names, covariance[np.ix_(wide, wide)], likely[:, wide])
+        yield f"{' and '.join(names)} cannot be told apart; {known}; {remedy}"
     for parameter, value in values.items():
         if value.estimate >= parameter.high - 1e-6:
             yield f"{parameter.name} is at the top of its range, and may be higher"
+
+
+def _known_combination(names: list[str], covariance: Floats, likely: Floats) -> str:
+    """A valley bends, and may hold a second mode, so the sum must hold all along it."""
+    _, axes = np.linalg.eigh(covariance + np.cov(likely.T))
+    weights = np.round(axes[:, 0] / axes[np.abs(axes[:, 0]).argmax(), 0], 2)
+    sums = likely @ weights
+    across = np.sqrt(weights @ np.linalg.inv(covariance) @ weights)
+    reach = np.ptp(sums) / 2 + Z_95 * (weights @ weights) / across
+    if 2 * reach > _WIDE:
+        return "no combination of them is well determined either"
+    terms = " + ".join(f"{w:.2f} {name}" for w, name in zip(weights, names, strict=True))
+    total = f"{(sums.min() + sums.max()) / 2:.3f} ± {reach:.3f}"
+    return f"only the combination {terms.replace('+ -', '- ')} = {total} is well determined"
 
 
 def misfit(test: GoodnessOfFit, pairs: int, unslotted: bool) -> Iterator[str]:

@@ -12,7 +12,7 @@ from pairtomo.estimation.coding import Tally
 from pairtomo.estimation.goodness import View, goodness_of_fit, views
 from pairtomo.estimation.intervals import dependence, profile_end
 from pairtomo.estimation.likelihood import Likelihood, Mode, climb, polish, within_range
-from pairtomo.estimation.modes import distinct, rough_modes, with_mirrors
+from pairtomo.estimation.modes import SAME_MODE, distinct, rough_modes, with_mirrors
 from pairtomo.estimation.result import Z_95, Estimate, Value
 from pairtomo.estimation.settings import FitSettings
 from pairtomo.measurements.observations import Observations
@@ -25,7 +25,7 @@ from pairtomo.progress import progress
 TOLERANCE = 1e-11
 ABOUT_AS_LIKELY = 3.3
 """A rise in misfit that a 99% likelihood-ratio test would still accept."""
-_WORTH_REFINING = 50
+_WORTH_REFINING, _WORTH_CHECKING = 50, 15
 _MOST_MODES = 6
 _MANY_OUTCOMES = 30_000
 
@@ -116,9 +116,9 @@ class Fit:
             self.receiver = receiver
             self._build_likelihoods()
 
-    def _calibrate_noise(self, theta: Floats) -> Floats:
-        """Fit the timestamp noise together with the unknowns, near `theta`."""
-        for _ in range(2):
+    def calibrate_noise(self, theta: Floats) -> Floats:
+        """Fit a guessed timestamp noise together with the unknowns, which it returns."""
+        for _ in range(2 if self._noisy else 0):
             sample = self._sample
             if self._correcting:
                 sample = probe_load.corrected(sample, theta, self._correcting)
@@ -128,8 +128,7 @@ class Fit:
 
     def refine(self, theta: Floats) -> Peak:
         """The peak near `theta`. The correction depends on the loads, so it is made twice."""
-        if self._noisy:
-            theta = self._calibrate_noise(theta)
+        theta = self.calibrate_noise(theta)
         likelihood = self._plain
         mode = polish(likelihood, theta, self._information(theta))
         for _ in range(2 if self._correcting else 0):
@@ -155,54 +154,82 @@ class Fit:
         return views(Tally(self._plain.law.outcomes, self._plain.counts), law)
 
     @cached_property
-    def values(self) -> dict[str, Value]:
-        best, free = self.peaks[0], self.model.free
+    def _inflation(self) -> Floats:
+        """By what factor each variance exceeds that of independent pairs with a known noise."""
+        best = self.peaks[0]
         covariance = np.linalg.inv(best.information)
         influences = self._sample.scores(best.mode.theta) @ covariance
         unknown_noise = noise.noise_variance(self._sample, best.mode.theta, self._noisy)
-        inflation = dependence(influences[self._sample_index]) + unknown_noise / np.diag(covariance)
-        lattice_error = self._lattice_error(best.mode.theta)
-        values = {}
-        for k, parameter in enumerate(progress(free, "intervals")):
+        return dependence(influences[self._sample_index]) + unknown_noise / np.diag(covariance)
+
+    @cached_property
+    def _extremes(self) -> list[Floats]:
+        """For each unknown, the points at which its profile ends, about every likely peak."""
+        extremes = []
+        for k, inflation in enumerate(progress(self._inflation, "intervals")):
             ends = []
-            for peak in self.peaks:
-                rise = inflation[k] * Z_95**2 / 2 - (peak.mode.misfit - best.mode.misfit)
+            for peak, excess in self._likely:
+                rise = inflation * Z_95**2 / 2 - excess
                 for side in (-1, 1) if rise > 0 else ():
-                    end = profile_end(peak.likelihood, peak.mode, peak.information, k, side, rise)
-                    ends.append(end + side * float(lattice_error[k]))
-            interval = max(min(ends), parameter.low), min(max(ends), parameter.high)
-            stderr = np.sqrt(inflation[k] * covariance[k, k] + lattice_error[k] ** 2)
+                    ends += [
+                        profile_end(peak.likelihood, peak.mode, peak.information, k, side, rise)
+                    ]
+            extremes.append(np.array(ends))
+        return extremes
+
+    @cached_property
+    def values(self) -> dict[str, Value]:
+        best = self.peaks[0]
+        variances = self._inflation * np.diag(np.linalg.inv(best.information))
+        lattice_errors = np.abs(self._on_longer_ticks[0].theta - best.mode.theta).tolist()
+        values = {}
+        for k, (parameter, error) in enumerate(zip(self.model.free, lattice_errors, strict=True)):
+            ends = self._extremes[k][:, k].tolist()
+            interval = max(min(ends) - error, parameter.low), min(max(ends) + error, parameter.high)
+            stderr = np.sqrt(variances[k] + error**2)
             # On a bound the likelihood falls without bending, which the information misses.
             stderr = min(stderr, (interval[1] - interval[0]) / Z_95)
             values[parameter.name] = Value(float(best.mode.theta[k]), float(stderr), interval)
         return values
 
-    def _lattice_error(self, theta: Floats) -> Floats:
-        """The model's own error on unslotted links: how far the fit moves with longer ticks."""
-        lattice = self.model.lattice
+    @cached_property
+    def _on_longer_ticks(self) -> list[Mode]:
+        """The likely peaks on a coarser lattice. How far they move is the model's own error."""
+        lattice, best = self.model.lattice, self.peaks[0].mode
+        modes = [p.mode for p in self.peaks if p.mode.misfit < best.misfit + _WORTH_CHECKING]
         if lattice.link is None:
-            return np.zeros(len(theta))
+            return modes
         budget = int(0.6 * self._reach * max(lattice.per_slot.values()))
         coarse = choose_lattice(self.network, self._reach, budget)
         if coarse == lattice:  # no longer tick exists, so a shorter one has to tell
             coarse = choose_lattice(self.network, self._reach, 4 * budget)
         other = Fit(self.network, self._observations, self._settings, coarse)
-        return np.abs(other.refine(theta).mode.theta - theta)
+        return [other.refine(mode.theta).mode for mode in modes]
+
+    @cached_property
+    def _likely(self) -> list[tuple[Peak, float]]:
+        """The likely peaks, each with its excess misfit less the model's own error in that."""
+        found = []
+        for peak, moved in zip(self.peaks, self._on_longer_ticks, strict=False):
+            excess = peak.mode.misfit - self.peaks[0].mode.misfit
+            merged = np.abs(moved.theta - self._on_longer_ticks[0].theta).max() < SAME_MODE
+            error = 0 if merged else abs(moved.misfit - self._on_longer_ticks[0].misfit - excess)
+            found.append((peak, max(excess - error, 0)))
+        return found
 
     def estimate(self) -> Estimate:
         model, observations, best = self.model, self._observations, self.peaks[0]
         values = {parameter: self.values[parameter.name] for parameter in model.free}
-        rivals = [
-            p.mode for p in self.peaks[1:] if p.mode.misfit < best.mode.misfit + ABOUT_AS_LIKELY
-        ]
+        rivals = [peak.mode for peak, excess in self._likely[1:] if excess < ABOUT_AS_LIKELY]
         fitted = self.views_of(self.law_at(best.mode.theta))
         test = goodness_of_fit(fitted, len(model.free))
         unslotted = model.lattice.link is not None
+        likely = np.vstack([best.mode.theta, *self._extremes])
         left_out = self._settings.correct_probe_load
         warnings = (
             *diagnostics.misfit(test, self.pairs_used, unslotted),
-            *(diagnostics.second_mode(model.free, best.mode, rival) for rival in rivals),
-            *diagnostics.indistinct(values, np.linalg.inv(best.information)),
+            *(diagnostics.second_mode(model.free, best.mode, rival) for rival in rivals[:1]),
+            *diagnostics.indistinct(values, np.linalg.inv(best.information), likely),
             *diagnostics.outliers(fitted[1:] or fitted, self.receiver.floor, self._stalls),
             *probe_load.disturbance_warnings(
                 observations, self.network.probes, self._timing, left_out

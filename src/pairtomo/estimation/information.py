@@ -56,7 +56,8 @@ class Expectation:
             for d in separations
         ]
         self._stratum = np.repeat(np.arange(len(tallies)), [len(t.counts) for t in tallies])
-        self.law = OutcomeLaw(model, np.concatenate([t.outcomes for t in tallies]), receiver)
+        outcomes = np.concatenate([t.outcomes for t in tallies])
+        self.law = OutcomeLaw(model, outcomes, receiver, seldom=True)
         self.chances = np.concatenate([t.counts for t in tallies])
         self._scores = Likelihood(self.law, self.chances).scores(theta)
         parts = (self._stratum == number for number in range(len(tallies)))
@@ -72,7 +73,8 @@ class Expectation:
                 outcomes.append(every_outcome(self.model, pattern))
                 shares.append(np.full(len(outcomes[-1]), chance))
         every = np.concatenate(outcomes)
-        chances = np.concatenate(shares) * OutcomeLaw(self.model, every, receiver)(self.theta)
+        law = OutcomeLaw(self.model, every, receiver, seldom=True)
+        chances = np.concatenate(shares) * law(self.theta)
         return Tally(every[chances > _NEGLIGIBLE], chances[chances > _NEGLIGIBLE])
 
     def _sampled(self, separation: int) -> Tally:

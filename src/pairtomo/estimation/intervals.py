@@ -13,15 +13,15 @@ _MOST_STEPS = 30
 
 def profile_end(
     likelihood: Likelihood, mode: Mode, information: Floats, index: int, side: int, rise: float
-) -> float:
-    """How far one unknown can go to one side before the least misfit has risen by `rise`."""
+) -> Floats:
+    """The point farthest to one side in one unknown whose misfit has risen by at most `rise`."""
     limit = likelihood.law.model.bounds[int(side > 0), index]
     room = float(abs(limit - mode.theta[index]))
     covariance = np.linalg.inv(information)
     trend = covariance[index] / covariance[index, index]
     wanted = math.sqrt(2 * rise)
 
-    inside, outside, last_inside = 0.0, math.inf, mode.theta
+    inside, outside, last_inside, found = 0.0, math.inf, mode.theta, mode
     # A long first step could leave a curved valley, and land in another.
     stride = 0.1 * float(np.ptp(likelihood.law.model.bounds[:, index]))
     distance = min(wanted * math.sqrt(covariance[index, index]), stride, room)
@@ -44,7 +44,9 @@ def profile_end(
         distance = min(guess, inside + stride, room)
         if outside - inside < 1e-6:
             break
-    return float(limit if distance >= room else mode.theta[index] + side * distance)
+    end = found.theta.copy()
+    end[index] = limit if distance >= room else mode.theta[index] + side * distance
+    return end
 
 
 def dependence(influences: Floats) -> Floats:

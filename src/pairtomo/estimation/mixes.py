@@ -6,7 +6,7 @@ import numpy as np
 from scipy.optimize import minimize
 from scipy.special import ndtr
 
-from pairtomo.arrays import Floats
+from pairtomo.arrays import Bools, Floats
 from pairtomo.estimation.information import Expectation
 from pairtomo.estimation.likelihood import climb, within_range
 from pairtomo.estimation.modes import mirror_orders
@@ -56,12 +56,12 @@ class Risk:
         return (variances + mistakes) / self._ranges**2
 
 
-def best_mix(risk: Risk, candidates: int) -> Floats:
+def best_mix(risk: Risk, allowed: Bools) -> Floats:
     """Shares in whole percents. Mix and rivals are found in turn, as each moves the other."""
-    mix = np.full(candidates, 1 / candidates)
+    mix = even = allowed / allowed.sum()
     risk.find_rivals(mix)
     for _ in range(_MOST_ROUNDS):
-        mix = _minimax(risk, 0.9 * mix + 0.1 / candidates, np.ones(candidates))
+        mix = _minimax(risk, 0.9 * mix + 0.1 * even, allowed * 1.0)
         promised = risk(mix).max()
         risk.find_rivals(mix)
         if risk(mix).max() < 1.02 * promised:

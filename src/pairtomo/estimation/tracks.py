@@ -20,7 +20,7 @@ def count_blocks(pairs: int, block_size: int) -> int:
     if pairs < block_size:
         raise InputError(
             f"the data hold {pairs:,} pairs, less than one block of {block_size:,}; "
-            "use a smaller block size, or `estimate`"
+            "use a smaller block size, or estimate the loads once, with the fit"
         )
     return pairs // block_size
 

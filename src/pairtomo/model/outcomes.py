@@ -64,12 +64,14 @@ class OutcomeLaw:
         outcomes: Ints,
         receiver: Receiver = IDEAL_RECEIVER,
         tables: Tables | None = None,
+        seldom: bool = False,
     ) -> None:
+        """`seldom` skips the preparation that pays only over dozens of evaluations."""
+        self._seldom = seldom
         self.model, self.outcomes, self.receiver = model, outcomes, receiver
         self.least = max((receiver.floor / 2) ** len(model.network.leaves), 1e-150)
         """Probabilities below this are rounding error, and count as this in a logarithm."""
         self._tables = tables or model.tables
-        self._upward: dict[str, list[Table]] = {}
         # Below the first fork, messages have a row an outcome, so many outcomes go in chunks.
         width = sum(model.sizes.values()) if len(model.network.leaves) > 2 else 1
         step = max(1024, _CHUNK_ENTRIES // (4 * width))
@@ -111,10 +113,10 @@ class OutcomeLaw:
         codes, index = distinct_rows(outcomes[:, :1])
         start = np.where(codes == UNSEEN, self.model.plan, codes - 1 == separations)
         name = network.root
-        down = _through(Table(start), self._tables[name])
+        down = self._through(Table(start), self._tables[name])
         while len(children := network.children(name)) == 1:
             name = children[0]
-            down = _through(down, self._tables[name])
+            down = self._through(down, self._tables[name])
         *others, (last, last_index) = [(down, index), *self._from_below(name, outcomes)]
         rest, rest_index = _met(others)
         return Closing(rest, last, np.column_stack([rest_index, last_index]))
@@ -127,20 +129,18 @@ class OutcomeLaw:
             return [(Table(self.receiver.readout(self.model, name, codes[:, 0])), index)]
         messages = []
         for child in network.children(name):
-            if child not in self._upward:
-                self._upward[child] = [table.transposed() for table in self._tables[child][::-1]]
+            upward = [table.transposed for table in self._tables[child][::-1]]
             node, index = _met(self._from_below(child, outcomes))
-            messages.append((_through(node, self._upward[child]), index))
+            messages.append((self._through(node, upward), index))
         return messages
 
-
-def _through(node: Node, tables: list[Table]) -> Node:
-    for table in tables:
-        if isinstance(node, Table) and not node.unknowns:
-            node = table.after(node.terms)  # once, where a passage would be paid at every call
-        else:
-            node = Passage(node, table)
-    return node
+    def _through(self, node: Node, tables: list[Table]) -> Node:
+        for table in tables:
+            if isinstance(node, Table) and not node.unknowns and not self._seldom:
+                node = table.after(node.terms)  # once, where a passage would be paid at every call
+            else:
+                node = Passage(node, table)
+        return node
 
 
 def _met(messages: list[_Message]) -> _Message:

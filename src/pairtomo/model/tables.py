@@ -6,7 +6,7 @@ A kernel is smooth in its load, so a few dozen Chebyshev terms reproduce it to r
 import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cache, lru_cache
+from functools import cache, cached_property, lru_cache
 from typing import Self
 
 import numpy as np
@@ -32,6 +32,7 @@ class Table:
     ranges: tuple[tuple[float, float], ...] = ()
     degrees: tuple[int, ...] = ()
 
+    @cached_property
     def transposed(self) -> Self:
         return replace(self, terms=np.ascontiguousarray(self.terms.swapaxes(-1, -2)))
 

@@ -1,5 +1,6 @@
 """A campaign's figures. Each shows the first dozen scenarios; the tables have them all."""
 
+import textwrap
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,7 @@ import seaborn as sns
 from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 
-from pairtomo.campaign.summary import Results
+from pairtomo.campaign.summary import Results, title_of
 from pairtomo.plots.style import (
     COLOURS,
     TRUTH,
@@ -41,9 +42,24 @@ def campaign_figure(name: str, results: Results) -> Figure:
     return figures[name](results)
 
 
+def _heading(text: object) -> str:
+    return plain(textwrap.fill(textwrap.shorten(str(text), 130, placeholder="…"), 44))
+
+
+def _entry(name: object) -> str:
+    """For a legend, which hides a label that starts with an underscore."""
+    return f" {name}"
+
+
+def _note_omitted(figure: Figure, count: int) -> None:
+    if count > _MOST_SCENARIOS:
+        shown = f"The first {_MOST_SCENARIOS} of {count}; the tables have them all"
+        figure.suptitle(f"{figure.get_suptitle()}\n{shown}".strip())
+
+
 def _by_scenario(table: pd.DataFrame) -> list[tuple[str, pd.DataFrame]]:
     groups = table.groupby("title", sort=False)
-    return [(plain(title), rows) for title, rows in groups][:_MOST_SCENARIOS]
+    return [(_heading(title), rows) for title, rows in groups][:_MOST_SCENARIOS]
 
 
 def _nothing(reason: str) -> Figure:
@@ -63,44 +79,46 @@ def _thinned(levels: Any) -> Any:
 
 
 def effects_figure(results: Results) -> Figure:
-    """Error and spread along each swept key, with the other keys at their best."""
-    table = results.summary.dropna(subset="tracking_rmse")
+    """Error and spread along each swept key, with the estimator's other keys at their best."""
+    table, cases = results.summary.dropna(subset="tracking_rmse"), results.cases
     if table.empty:
         return _nothing("No true loads are given, so there is no error to show.")
-    axes_shown = [*results.cases.scenario_axes, *results.cases.setting_axes][:_MOST_COLUMNS] or [
-        "estimator"
-    ]
-    figure, axes = panels(2, len(axes_shown), (max(3.8, 7.5 / len(axes_shown)), 2.7), sharex="col")
-    names = table["scenario"].unique()[:_MOST_SCENARIOS]
-    several = table["estimator"].nunique() > 1
-    for column, axis in zip(axes.T, axes_shown, strict=True):
-        levels = list(table[axis].dropna().unique())
-        if pd.api.types.is_numeric_dtype(table[axis]):
-            levels.sort()
-        lines = ["scenario", "estimator"] if several and axis != "estimator" else ["scenario"]
-        shown = table[table["scenario"].isin(names)].dropna(subset=axis)
-        best = shown.loc[shown.groupby([*lines, axis])["tracking_rmse"].idxmin()]
-        for key, rows in best.groupby(lines, sort=False):
-            rows = rows.assign(place=rows[axis].map(levels.index).astype(float)).sort_values(
-                "place"
-            )
-            marker = "osD^vP"[
-                list(table["estimator"].unique()).index(key[-1]) % 6 if len(key) > 1 else 0
-            ]
-            style = {"color": COLOURS[list(names).index(key[0]) % len(COLOURS)], "marker": marker}
-            for ax, metric in zip(column, ("tracking_rmse", "stationary_sd"), strict=True):
-                sns.lineplot(rows, x="place", y=metric, ax=ax, label=", ".join(key), **style)
-                ax.vlines(
-                    rows["place"], rows[f"{metric}_low"], rows[f"{metric}_high"], style["color"]
-                )
-                ax.set(ylabel=_TITLES[metric], xlabel=plain(axis))
-        ticks = _thinned(range(len(levels)))
-        column[1].set_xticks(ticks, [_level(levels[tick]) for tick in ticks])
-        for ax in column:
-            ax.set_ylim(bottom=0)
-    figure.suptitle("Each swept key, with the others at their least error (95% intervals)")
-    shared_legend(figure, axes)
+    keys = [*cases.scenario_axes, *cases.setting_axes][:_MOST_COLUMNS] or ["estimator"]
+    figure, axes = panels(2, len(keys), (max(3.8, 7.5 / len(keys)), 2.7), sharex="col")
+    colours: dict[str, Any] = {}
+    for column, key in zip(axes.T, keys, strict=True):
+        # No estimator chooses its scenario, so each has a line of its own.
+        names = {v.key: title_of(v, without=key) for v in cases.variants}
+        rows = table.assign(line=table["variant"].map(names)).dropna(subset=key)
+        lines = rows["line"].unique()[:_MOST_SCENARIOS]
+        for line in lines:
+            colours.setdefault(line, COLOURS[len(colours) % len(COLOURS)])
+        _draw_effects(column, rows[rows["line"].isin(lines)], key, colours)
+        if rows["line"].nunique() > len(lines):
+            column[0].set_title(f"the first {len(lines)} of {rows['line'].nunique()} scenarios")
+    figure.suptitle("Each swept key, with the estimator's others at their best (95% intervals)")
+    shared_legend(figure, axes, columns=2 if cases.scenario_axes else 4)
     return figure
+
+
+def _draw_effects(axes: Any, table: pd.DataFrame, key: str, colours: dict[str, Any]) -> None:
+    levels, estimators = list(table[key].unique()), list(table["estimator"].unique())
+    if pd.api.types.is_numeric_dtype(table[key]):
+        levels.sort()
+    by = ["line", "estimator"] if len(estimators) > 1 and key != "estimator" else ["line"]
+    best = table.loc[table.groupby([*by, key])["tracking_rmse"].idxmin()]
+    for names, rows in best.groupby(by, sort=False):
+        rows = rows.assign(place=rows[key].map(levels.index).astype(float)).sort_values("place")
+        marker = "osD^vP"[estimators.index(names[-1]) % 6 if len(names) > 1 else 0]
+        colour, label = colours[names[0]], _entry(_heading(", ".join(names)))
+        for ax, metric in zip(axes, ("tracking_rmse", "stationary_sd"), strict=True):
+            sns.lineplot(rows, x="place", y=metric, ax=ax, label=label, color=colour, marker=marker)
+            ax.vlines(rows["place"], rows[f"{metric}_low"], rows[f"{metric}_high"], colour)
+            ax.set(ylabel=_TITLES[metric], xlabel=plain(key))
+    ticks = _thinned(range(len(levels))) if levels else []
+    axes[1].set_xticks(ticks, [textwrap.fill(_level(levels[tick]), 18) for tick in ticks])
+    for ax in axes:
+        ax.set_ylim(0, 1.05 * ax.get_ylim()[1])
 
 
 def heat_figure(results: Results, metric: str) -> Figure:
@@ -123,6 +141,7 @@ def heat_figure(results: Results, metric: str) -> Figure:
             _draw_heat(ax, cells.loc[_thinned(cells.index), _thinned(cells.columns)], norm, metric)
             ax.set_title(f"{title}\n{plain(third)} = {_level(level)}" if third else title)
     figure.suptitle(_TITLES[metric].capitalize())
+    _note_omitted(figure, table["title"].nunique())
     return figure
 
 
@@ -158,7 +177,8 @@ def front_figure(results: Results) -> Figure:
     moving = table[
         table["variant"].isin([v.key for v in results.cases.variants if not v.is_steady])
     ]
-    scenarios = _by_scenario(moving if len(moving) else table)
+    table = moving if len(moving) else table
+    scenarios = _by_scenario(table)
     if not scenarios:
         return _nothing("The front needs a scenario with constant, known loads.")
     figure, axes = wrapped_panels(len(scenarios), 3, (5, 3.8))
@@ -169,6 +189,7 @@ def front_figure(results: Results) -> Figure:
             )
         ax.set(title=title, xlabel="stationary spread", ylabel="tracking error")
         ax.set(xlim=(0, None), ylim=(0, None))
+    _note_omitted(figure, table["title"].nunique())
     shared_legend(figure, axes)
     return figure
 
@@ -183,7 +204,7 @@ def _draw_front(ax: Any, rows: pd.DataFrame, colour: Any, estimator: str) -> Non
         color=colour,
         s=18,
         alpha=0.6,
-        label=estimator,
+        label=_entry(estimator),
         ax=ax,
     )
     ax.step(spread, error, color=TRUTH, where="post", lw=1, label="front, with 95% intervals")
@@ -194,6 +215,8 @@ def _draw_front(ax: Any, rows: pd.DataFrame, colour: Any, estimator: str) -> Non
 def tracks_figure(results: Results) -> Figure:
     """The first replicate, under each estimator's best setting, or its first for measurements."""
     tracks = results.tracks
+    if tracks.empty:
+        return _nothing("No tracker ran, or none was its estimator's best setting.")
     first = tracks.groupby(["variant", "estimator"], sort=False)["setting"].transform("first")
     best = tracks.set_index(["variant", "setting"]).index.isin(
         results.best.set_index(["variant", "setting"]).index
@@ -201,29 +224,37 @@ def tracks_figure(results: Results) -> Figure:
     shown = tracks[
         best | (~tracks["variant"].isin(results.best["variant"]) & (tracks["setting"] == first))
     ]
-    groups = list(shown.groupby(["title", "estimator"], sort=False))[:_MOST_SCENARIOS]
-    figure, axes = wrapped_panels(len(groups), 2, (5.2, 2.6))
+    groups = list(shown.groupby(["title", "estimator"], sort=False))
+    figure, axes = wrapped_panels(min(len(groups), _MOST_SCENARIOS), 2, (5.2, 2.8))
+    _note_omitted(figure, len(groups))
     names = list(shown["unknown"].unique())
-    for ax, ((title, estimator), rows) in zip(axes, groups, strict=True):
+    for ax, ((title, estimator), rows) in zip(axes, groups, strict=False):
         for name, series in rows.groupby("unknown", sort=False):
             draw_series(
-                ax, series["time"], series, COLOURS[names.index(name) % len(COLOURS)], str(name)
+                ax, series["time"], series, COLOURS[names.index(name) % len(COLOURS)], _entry(name)
             )
-        ax.set(title=f"{plain(title)}: {estimator}", xlabel="share of the run", ylabel="estimate")
+        ax.set(
+            title=_heading(f"{estimator}: {title}"), xlabel="share of the run", ylabel="estimate"
+        )
     shared_legend(figure, axes, columns=6)
     return figure
 
 
 def estimates_figure(results: Results) -> Figure:
     """Every run of the one-off estimators, with its 95% interval."""
-    scenarios = _by_scenario(results.runs.query("method in ('fit', 'grid')"))
+    runs = results.runs.query("method in ('fit', 'grid')")
+    entries = {one.key: _entry(plain(title_of(one))) for one in results.cases.settings}
+    hue = runs["setting"].map(entries)
+    runs = runs.assign(hue=hue if hue.nunique() <= len(COLOURS) else runs["estimator"].map(_entry))
+    scenarios = _by_scenario(runs)
     figure, axes = wrapped_panels(len(scenarios), 3, (4.6, 3.2))
+    _note_omitted(figure, runs["title"].nunique())
     for ax, (title, rows) in zip(axes, scenarios, strict=True):
         places, names = rows["unknown"].factorize()
         within = rows.groupby("unknown").cumcount() + 0.5
         x = places + 0.8 * (within / rows.groupby("unknown")["unknown"].transform("size") - 0.5)
         ax.vlines(x, rows["low"], rows["high"], "0.7", lw=0.8)
-        sns.scatterplot(x=x, y=rows["estimate"], hue=rows["estimator"], s=18, lw=0, ax=ax, zorder=3)
+        sns.scatterplot(x=x, y=rows["estimate"], hue=rows["hue"], s=18, lw=0, ax=ax, zorder=3)
         if rows["truth"].notna().any():
             ax.hlines(rows["truth"], places - 0.45, places + 0.45, TRUTH, lw=0.8, label="truth")
         ax.set(title=title, xlabel="", ylabel="estimate, with 95% interval")

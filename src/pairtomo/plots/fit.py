@@ -35,6 +35,8 @@ def fit_figure(found: Estimate, observations: Observations) -> Figure:
     likelihood = fit.likelihood_near(theta)
     for ax, whole in zip(axes[-2:], (True, False), strict=True):
         _draw_likelihood(ax, likelihood, found, theta, whole)
+    if len(found.network.leaves) > _MOST_LEAVES:
+        figure.suptitle(f"The first {_MOST_LEAVES} of {len(found.network.leaves)} leaves")
     return figure
 
 

@@ -59,6 +59,8 @@ def shared_legend(figure: Figure, axes: Any, columns: int = 4) -> None:
         if legend := ax.get_legend():
             legend.remove()
     if entries:
+        lines = sum(1 + label.count("\n") for label in entries) / columns
+        figure.set_figheight(figure.get_figheight() + 0.2 * max(lines - 1, 0))
         below: Any = "outside lower center"
         figure.legend(entries.values(), entries, loc=below, ncols=columns, frameon=False)
 

@@ -68,8 +68,8 @@ def _run(
     traces = [trace_of(network, slots, seed, replicate, use) for replicate in replicates]
     tracks = track_replicates(network, traces, settings)
     scores = [
-        scores_of(network, *run).assign(replicate=replicate)
-        for replicate, *run in zip(replicates, traces, tracks, strict=True)
+        scores_of(network, trace, own).assign(replicate=replicate)
+        for replicate, trace, own in zip(replicates, traces, tracks, strict=True)
     ]
     return pd.concat(scores), with_truth(network, traces[0], tracks[0][0])
 
