@@ -99,7 +99,8 @@ def test_the_design_is_ready_to_paste(cli, tmp_path):
         json.loads(cli("design one.yaml --json").out),
     )
     assert Network.path([0.5], **pasted["probes"]) == Network.path([0.5], **found["best"]["probes"])
-    assert found["present"]["stderr"]["q"] == pytest.approx(np.sqrt(0.5 / 1e6))
+    usable = 1e6 * np.exp(-2 / 200)  # no other pair starts within a slot on either side
+    assert found["present"]["stderr"]["q"] == pytest.approx(np.sqrt(0.5 / usable))
     assert found["present"]["pairs_needed"] == pytest.approx(0.5 / 0.01**2, abs=1)
 
 

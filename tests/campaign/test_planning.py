@@ -139,7 +139,7 @@ def test_a_duplicated_key_is_refused_in_a_config_that_snakemake_read(tmp_path):
         ({"sweep": {"probes.guard": [1], "probes": [{}]}}, "'probes' also sets 'probes.guard'"),
         ({"sweeps": {"slots": [1e6]}}, "did you mean 'sweep'"),
         ({"data": []}, "names no file"),
-        ({"slots": 4e9}, "stored pairs"),
+        ({"slots": 2e9}, "stored pairs"),
     ],
 )
 def test_a_scenario_that_would_not_run_as_written_is_refused(scenario, words):
