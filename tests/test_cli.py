@@ -101,7 +101,7 @@ def test_the_design_is_ready_to_paste(cli, tmp_path):
     assert Network.path([0.5], **pasted["probes"]) == Network.path([0.5], **found["best"]["probes"])
     usable = 1e6 * np.exp(-2 / 200)  # no other pair starts within a slot on either side
     assert found["present"]["stderr"]["q"] == pytest.approx(np.sqrt(0.5 / usable))
-    assert found["present"]["pairs_needed"] == pytest.approx(0.5 / 0.01**2, abs=1)
+    assert found["present"]["pairs_needed"] == pytest.approx(0.5 / 0.01**2 * 1e6 / usable, abs=1)
 
 
 @pytest.mark.parametrize(

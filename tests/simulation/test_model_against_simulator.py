@@ -7,9 +7,11 @@ from support import ACCEPT, LINK, REJECT, chain, fork, law_p_value
 from pairtomo import Network, distribution, simulate
 from pairtomo.estimation.coding import Tally, encode
 from pairtomo.estimation.goodness import goodness_of_fit, views
-from pairtomo.model.interference import Timing, disturbed_tables
+from pairtomo.estimation.probe_load import timing_of
+from pairtomo.model.interference import disturbed_tables
 from pairtomo.model.outcomes import OutcomeLaw, Receiver
 from pairtomo.model.ticks import choose_lattice
+from pairtomo.model.timing import Timing
 from pairtomo.model.tree import Model
 
 # Pairs so far apart that each finds a stationary queue, as the model assumes.
@@ -128,11 +130,12 @@ def test_an_unslotted_feature(second, link, wrong):
     assert p_value(control, pairs) < REJECT
 
 
-@pytest.mark.parametrize("guard", [0, 25])
-def test_the_backlog_that_earlier_pairs_leave(guard):
-    network = Network.path([0.8], separation=6, mean_gap=50, guard=guard)
+@pytest.mark.parametrize(("separation", "guard"), [(6, 0), (6, 25), ([1, 24], 0), ([1, 24], 24)])
+def test_the_backlog_that_earlier_pairs_leave(separation, guard):
+    network = Network.path([0.8], separation=separation, mean_gap=50, guard=guard)
     pairs = simulate(network, 5e7, seed=4)
     # Every tenth pair, as neighbours find much the same backlog.
     apart = pairs[~pairs.overlaps()][::10]
-    assert p_value(network, apart, Timing(50, guard, 6)) > ACCEPT
+    assert p_value(network, apart, Timing.planned(network.probes)) > ACCEPT
+    assert p_value(network, apart, timing_of(pairs, network.probes)) > ACCEPT
     assert p_value(network, apart) < REJECT

@@ -13,9 +13,10 @@ from pairtomo.errors import InputError
 from pairtomo.estimation.information import Expectation, model_over
 from pairtomo.estimation.mixes import Risk, best_mix
 from pairtomo.estimation.modes import spread_points
-from pairtomo.estimation.probe_load import planned_overlap, planned_timing
+from pairtomo.estimation.probe_load import planned_overlap
 from pairtomo.model.interference import disturbed_tables
 from pairtomo.model.outcomes import OutcomeLaw
+from pairtomo.model.timing import Timing
 from pairtomo.network import Network, NetworkLike, Probes, load_network, truth_at, unknowns
 from pairtomo.network.parameters import MAX_LOAD, Parameter
 from pairtomo.progress import progress
@@ -81,10 +82,7 @@ def design(
     cases, assumption = _cases(network, load_range)
     present = network.probes
     separations, expectations = expectations_for(network, cases)
-    mix = best_shares(network, separations, expectations, pairs)
-    shares = {d: float(share) for d, share in zip(separations, mix, strict=True) if share}
-    best = network.with_probes(separation=shares).probes
-    best = best.model_copy(update={"guard": _best_guard(expectations, best, mix, pairs)})
+    best = best_probes(network, separations, expectations, pairs)
     plans = [_plan(expectations, separations, p, pairs, precision) for p in (best, present)]
     return Design(plans[0], plans[1], pairs, precision, assumption)
 
@@ -103,12 +101,15 @@ def expectations_for(network: Network, cases: Floats) -> tuple[list[int], list[E
     return separations, [Expectation(model, separations, c) for c in progress(cases, "design")]
 
 
-def best_shares(
-    network: Network, separations: Sequence[int], expectations: Sequence[Expectation], pairs: float
-) -> Floats:
-    """The share of the pairs for each separation, among those that a guard time can cover."""
+def best_probes(
+    network: Network, separations: Sequence[int], expectations: Sequence[Expectation], pairs: int
+) -> Probes:
+    """The best mix of those separations that a guard time can cover, and that guard time."""
     coverable = np.array(separations) <= max(_GUARD_SHARES[-1] * network.probes.mean_gap, 1)
-    return best_mix(Risk(expectations, pairs), coverable)
+    mix = best_mix(Risk(expectations, pairs), coverable)
+    shares = {d: float(share) for d, share in zip(separations, mix, strict=True) if share}
+    best = network.with_probes(separation=shares).probes
+    return best.model_copy(update={"guard": _best_guard(expectations, best, mix, pairs)})
 
 
 def _cases(network: Network, load_range: tuple[float, float] | None) -> tuple[Floats, str]:
@@ -150,7 +151,7 @@ def _best_guard(
         squared = variances / (1 - planned_overlap(plan))
         for case in {heaviest, int(variances.max(axis=1).argmax())}:
             one = expectations[case]
-            tables = disturbed_tables(one.model, one.theta, planned_timing(plan))
+            tables = disturbed_tables(one.model, one.theta, Timing.planned(plan))
             disturbed = OutcomeLaw(one.model, one.law.outcomes, one.law.receiver, tables)()
             ratio = np.clip(disturbed / np.maximum(one.law(one.theta), one.law.least), 0.25, 4)
             squared[case] += one.bias(mix, pairs, ratio) ** 2

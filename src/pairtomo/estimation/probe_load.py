@@ -8,16 +8,15 @@ import numpy as np
 from pairtomo.arrays import Floats
 from pairtomo.estimation.likelihood import Likelihood
 from pairtomo.measurements.observations import Observations
-from pairtomo.model.interference import Timing, disturbed_tables
+from pairtomo.model.interference import disturbed_tables
 from pairtomo.model.outcomes import OutcomeLaw
+from pairtomo.model.timing import Timing
 from pairtomo.network import Probes
+from pairtomo.network.probes import LONGEST_SEPARATION
 
+_ENOUGH_GAPS = 100
 _NOTABLE_OVERLAP = 0.001
 _MUCH_OVERLAP, _CROWDED = 0.1, 0.04
-
-
-def planned_timing(probes: Probes) -> Timing:
-    return Timing(probes.mean_gap, probes.guard, sum(d * p for d, p in probes.mix.items()))
 
 
 def planned_overlap(probes: Probes) -> float:
@@ -31,21 +30,24 @@ def planned_overlap(probes: Probes) -> float:
 
 def timing_of(observations: Observations, probes: Probes) -> Timing | None:
     """How the pairs followed each other: from the data, or else from a plan with a guard time."""
-    planned = planned_timing(probes)
     gaps = np.empty(0) if observations.slot is None else np.diff(observations.slot)
+    next_to = gaps >= 0
     if observations.pair is not None and len(gaps):
-        gaps = gaps[np.diff(observations.pair) == 1]
-    gaps = gaps[gaps >= 0]
-    if len(gaps) < 100 or np.median(gaps) <= 2:
-        return planned if probes.guard > 0 else None
+        next_to &= np.diff(observations.pair) == 1
+    if next_to.sum() < _ENOUGH_GAPS or np.median(gaps[next_to]) <= 2:
+        return Timing.planned(probes) if probes.guard > 0 else None
     # Quantiles give the guard and the exponential wait, unmoved by pauses in the trace.
-    median, high = np.quantile(gaps, [0.5, 0.9])
+    median, high = np.quantile(gaps[next_to], [0.5, 0.9]).tolist()
     wait = (high - median) / math.log(5)
     guard = max(median - wait * math.log(2), 0)
-    given = observations.separation
-    known = given is not None and not np.isnan(given).all()
-    separation = np.nanmean(given) if given is not None and known else planned.separation
-    return Timing(float(guard + wait), float(guard), float(separation))
+    if observations.separation is not None:
+        before = observations.separation[:-1]
+        clear = next_to & (before <= np.minimum(gaps, LONGEST_SEPARATION))
+        if (count := clear.sum()) >= _ENOUGH_GAPS:
+            pauses = (gaps - before)[clear]
+            return Timing.of_sample(guard + wait, guard, before[clear], pauses, np.ones(count))
+    # Without send times the short pauses are unknown, as the queues have changed them.
+    return Timing.planned(probes.model_copy(update={"mean_gap": guard + wait, "guard": guard}))
 
 
 def corrected(plain: Likelihood, theta: Floats, timing: Timing) -> Likelihood:

@@ -4,36 +4,26 @@ The paper takes the probes' own load as negligible. In a flat valley of the like
 """
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 from scipy.linalg import toeplitz
 
 from pairtomo.arrays import Floats, lumped, on_lattice, trim_tail
 from pairtomo.model.backlog import stationary_backlog
+from pairtomo.model.timing import Timing
 from pairtomo.model.tree import Model, Tables
 
 _MOST_LEVELS = 300
 _E_FOLDS = 12
 
 
-@dataclass(frozen=True)
-class Timing:
-    """How pairs follow each other, in slots: a guard time, then an exponential wait."""
-
-    mean_gap: float
-    guard: float
-    separation: float
-
-
 def disturbed_tables(model: Model, theta: Floats, timing: Timing) -> Tables:
     """The model's tables for a pair that no other overlaps, but that others came before."""
     backlogs = {}
     for name, stage, values in model.queues_at(theta):
-        per_slot = model.lattice.per_slot[name]
-        in_ticks = (per_slot * t for t in (timing.mean_gap, timing.guard, timing.separation))
+        in_ticks = timing.scaled(model.lattice.per_slot[name])
         work, rows = stage.work(*values), stage.shape[0]
-        backlogs[name] = found_backlog(work, stage.probe, Timing(*in_ticks), rows)
+        backlogs[name] = found_backlog(work, stage.probe, in_ticks, rows)
     return model.exact_tables(theta, backlogs)
 
 
@@ -58,20 +48,40 @@ def found_backlog(work: Floats, probe: int, timing: Timing, length: int) -> Floa
     serve = _adding(work, levels + 1)[:levels]
     serve = np.column_stack([serve[:, :2].sum(axis=1), serve[:, 2:]])
     add_probe = _adding(on_lattice(np.array([probe / coarse]), np.ones(1)), levels)
-    apart = round(timing.separation / coarse)
-    quiet = max(round(timing.guard / coarse) - apart, 0)
-    wait = max(timing.mean_gap / coarse - apart - quiet, 0)
-    power = np.linalg.matrix_power
-    geometric_wait = np.linalg.inv((1 + wait) * np.eye(levels) - wait * serve)
-    cycle = add_probe @ power(serve, apart) @ add_probe @ power(serve, quiet) @ geometric_wait
-
-    found, undisturbed = _stationary(cycle), _stationary(serve)
+    found = _after_pairs(serve, add_probe, timing.scaled(1 / coarse))
+    undisturbed = _stationary(serve)
     if coarse == 1:
         return np.pad(found, (0, length))[:length]
     change = np.interp(
         np.arange(length) / coarse, np.arange(levels), np.cumsum(found - undisturbed)
     )
     return alone + np.diff(change, prepend=0)
+
+
+def _after_pairs(serve: Floats, add_probe: Floats, timing: Timing) -> Floats:
+    """Typical pairs set what the pair before found. That pair then follows its own law."""
+    identity, squares = np.eye(len(serve)), [serve]
+
+    def served(laws: Floats, ticks: int) -> Floats:
+        for bit in range(ticks.bit_length()):
+            if bit == len(squares):
+                squares.append(squares[-1] @ squares[-1])
+            laws = laws @ squares[bit] if ticks >> bit & 1 else laws
+        return laws
+
+    apart = round(timing.mean_separation)
+    quiet = max(round(timing.guard) - apart, 0)
+    wait = max(timing.mean_gap - apart - quiet, 0)
+    geometric_wait = np.linalg.inv((1 + wait) * identity - wait * serve)
+    cycle = served(served(add_probe, apart) @ add_probe, quiet) @ geometric_wait
+
+    first = _stationary(cycle) @ add_probe
+    left = np.array([served(first, round(d)) for d in timing.separations.tolist()]) @ add_probe
+    found: Floats = np.zeros(len(serve))
+    steps = np.diff(np.round(timing.pauses), prepend=0).astype(int).tolist()
+    for step, shares in zip(steps[::-1], timing.shares.T[::-1], strict=True):  # Horner's rule
+        found = served(found + shares @ left, step)
+    return found
 
 
 def _adding(work: Floats, levels: int) -> Floats:

@@ -14,7 +14,7 @@ from pairtomo.campaign.running import parallel_map
 from pairtomo.campaign.scoring import score_estimate
 from pairtomo.campaign.study_config import Beyond
 from pairtomo.estimation.adaptive import track_adaptive
-from pairtomo.estimation.design import best_shares, design, expectations_for
+from pairtomo.estimation.design import best_probes, design, expectations_for
 from pairtomo.estimation.filter import track_filter
 from pairtomo.estimation.fit import ABOUT_AS_LIKELY, Fit
 from pairtomo.estimation.settings import AdaptiveSettings, FilterSettings
@@ -54,8 +54,8 @@ def two_stage_probing(truth: Network, beyond: Beyond, seed: int) -> Observations
 
     # A pilot can end on a bound, where a design would be fitted to a degenerate case.
     separations, expectations = expectations_for(blank, np.clip(guesses, 0.05, 0.95))
-    mix = best_shares(blank, separations, expectations, beyond.slots / beyond.mean_gap)
-    designed = truth.with_probes(separation=dict(zip(separations, mix, strict=True)))
+    best = best_probes(blank, separations, expectations, round(beyond.slots / beyond.mean_gap))
+    designed = truth.with_probes(**best.model_dump())
     rest = simulate(designed, beyond.slots - pilot_slots, case_seed(seed, "rest"))
     assert rest.slot is not None
     return Observations.joined([pilot, replace(rest, slot=pilot_slots + rest.slot)])
