@@ -19,7 +19,7 @@ from pairtomo.network import Network, unknowns
 from pairtomo.simulation.run import WARMUP, check_simulation
 
 PAPER_NETWORKS = ("path2", "tree3", "tree4", "path3")
-BEYOND_NETWORKS = ("path2", "path2-designed", "tree3", "tree4")
+BEYOND_NETWORKS = ("path2", "path2-mixed", "path2-designed", "tree3", "tree4")
 TRACES_TOGETHER = 5
 """How many of the paper's traces the tracker follows in one set of array operations."""
 
@@ -97,7 +97,7 @@ class Plan(Schedule):
         return effort.estimation(self.paper_grid.topology, 0, settings).repeated(20)
 
     def tracking_effort(self, study: Paper | Beyond, network: str, traces: int) -> Effort:
-        tracked = study.tracked("tree4" if network in ("path3", "path2-designed") else network)
+        tracked = study.tracked(network if network in ("path2", "tree3") else "tree4")
         total, pairs = effort.simulation(tracked, study.slots), study.slots / study.mean_gap
         for settings in adaptive_candidates(study):
             total += effort.estimation(tracked, pairs, settings)

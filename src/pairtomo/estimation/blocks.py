@@ -6,11 +6,15 @@ import numpy as np
 
 from pairtomo.arrays import Floats, distinct_rows
 from pairtomo.estimation import coding
+from pairtomo.estimation.probe_load import disturbance, timing_of
 from pairtomo.measurements.observations import Observations
+from pairtomo.model.interference import disturbed_tables
 from pairtomo.model.outcomes import OutcomeLaw, Receiver
+from pairtomo.model.tree import Tables
 from pairtomo.network import Network
 
 _TOLERANCE = 1e-7
+_PAIRS_A_CORRECTION = 10_000
 
 
 class Evidence(NamedTuple):
@@ -27,6 +31,7 @@ class BlockLikelihood:
     def __init__(self, network: Network, first: Observations, receiver: Receiver | None) -> None:
         self._network, self._pairs, self._known_receiver = network, 0, receiver
         self._separations = np.empty(0)
+        self._recent: list[Observations] = []
         self._rebuild(first)
 
     def _rebuild(self, block: Observations) -> None:
@@ -44,6 +49,8 @@ class BlockLikelihood:
         self.model = coding.model_for(self._network, like, _TOLERANCE)
         self.receiver = self._known_receiver or coding.receiver_for(self.model, block)
         self._law: OutcomeLaw | None = None
+        self._disturbed: tuple[Floats, Tables] | None = None
+        self._ratios: Floats | None = None
 
     def _covers(self, block: Observations) -> bool:
         if self.model.lattice.link is None:
@@ -52,8 +59,12 @@ class BlockLikelihood:
         longest = self.model.separations[-1] / self.model.lattice.per_slot[self._network.root]
         return block.separation is None or bool(np.mean(block.separation > longest) < 0.02)
 
-    def load(self, block: Observations) -> None:
-        """Make this the block that `at` speaks of. Pairs that overlap another are left out."""
+    def load(self, block: Observations, near: Floats) -> None:
+        """Make this the block that `at` speaks of.
+
+        Pairs that overlap another are left out. The rest are corrected for the backlog that
+        earlier pairs leave, as that is when the unknowns are `near`.
+        """
         if not self._covers(block):
             self._rebuild(block)
         codes = coding.encode(self.model, block, self._pairs)
@@ -72,9 +83,24 @@ class BlockLikelihood:
             self._law = None
         if self._law is None or len(outcomes) > len(known):
             self._law = OutcomeLaw(self.model, outcomes, self.receiver)
+            self._ratios = None
         counts = np.bincount(index[: self.count])
         self._seen = np.flatnonzero(counts)
-        self._counts = counts[self._seen].astype(float)
+        self._counts = counts[self._seen] / self._disturbance(self._law, block, near)[self._seen]
+
+    def _disturbance(self, law: OutcomeLaw, block: Observations, near: Floats) -> Floats:
+        self._recent.append(block)
+        if sum(map(len, self._recent)) >= _PAIRS_A_CORRECTION:
+            timing = timing_of(Observations.joined(self._recent), self._network.probes)
+            if timing:
+                self._disturbed = near, disturbed_tables(self.model, near, timing)
+            self._recent, self._ratios = [], None
+        if self._disturbed is None:
+            return np.ones(len(law.outcomes))
+        if self._ratios is None:
+            theta, tables = self._disturbed
+            self._ratios = disturbance(law, tables, law(theta))
+        return self._ratios
 
     def at(self, points: Floats) -> Evidence:
         """At points strictly inside the ranges."""
@@ -84,7 +110,7 @@ class BlockLikelihood:
         scores = np.stack([slope[:, self._seen] * inverses for slope in slopes], axis=1)
         score = scores @ self._counts
         # Far from the data the scores share an offset, which says nothing of the curvature.
-        centred = scores - score[:, :, None] / self.count
+        centred = scores - score[:, :, None] / self._counts.sum()
         information = (centred * self._counts) @ centred.swapaxes(1, 2)
         # On an idle link every pair is alike, and the likelihood rises to the bound without
         # bending. A parabola must still peak there, and not far beyond.

@@ -13,9 +13,8 @@ from pairtomo.errors import InputError
 from pairtomo.estimation.information import Expectation, model_over
 from pairtomo.estimation.mixes import Risk, best_mix
 from pairtomo.estimation.modes import spread_points
-from pairtomo.estimation.probe_load import planned_overlap
+from pairtomo.estimation.probe_load import disturbance, planned_overlap
 from pairtomo.model.interference import disturbed_tables
-from pairtomo.model.outcomes import OutcomeLaw
 from pairtomo.model.timing import Timing
 from pairtomo.network import Network, NetworkLike, Probes, load_network, truth_at, unknowns
 from pairtomo.network.parameters import MAX_LOAD, Parameter
@@ -152,8 +151,7 @@ def _best_guard(
         for case in {heaviest, int(variances.max(axis=1).argmax())}:
             one = expectations[case]
             tables = disturbed_tables(one.model, one.theta, Timing.planned(plan))
-            disturbed = OutcomeLaw(one.model, one.law.outcomes, one.law.receiver, tables)()
-            ratio = np.clip(disturbed / np.maximum(one.law(one.theta), one.law.least), 0.25, 4)
+            ratio = disturbance(one.law, tables, one.law(one.theta))
             squared[case] += one.bias(mix, pairs, ratio) ** 2
         errors.append(np.sqrt(squared.max()))
     return next(g for g, error in zip(guards, errors, strict=True) if error <= 1.02 * min(errors))

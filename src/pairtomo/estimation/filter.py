@@ -91,7 +91,8 @@ class LoadFilter:
     def _take(self, block: Observations) -> None:
         if self.likelihood is None:
             self.likelihood = BlockLikelihood(self.network, block, self._noise.receiver)
-        self.likelihood.load(block)
+        best = self._held.mean[self._held.log_weight.argmax(), : self._size]
+        self.likelihood.load(block, self._low + self._range * np.clip(best, _MARGIN, 1 - _MARGIN))
         self._predict(len(block) / _UNIT_PAIRS)
         if self.likelihood.count:
             self._correct()

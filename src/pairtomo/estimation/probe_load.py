@@ -11,6 +11,7 @@ from pairtomo.measurements.observations import Observations
 from pairtomo.model.interference import disturbed_tables
 from pairtomo.model.outcomes import OutcomeLaw
 from pairtomo.model.timing import Timing
+from pairtomo.model.tree import Tables
 from pairtomo.network import Probes
 from pairtomo.network.probes import LONGEST_SEPARATION
 
@@ -50,16 +51,20 @@ def timing_of(observations: Observations, probes: Probes) -> Timing | None:
     return Timing.planned(probes.model_copy(update={"mean_gap": guard + wait, "guard": guard}))
 
 
+def disturbance(law: OutcomeLaw, disturbed: Tables, undisturbed: Floats) -> Floats:
+    """How much likelier earlier pairs make each outcome, within limits that spare the far tail."""
+    chances = OutcomeLaw(law.model, law.outcomes, law.receiver, disturbed)()
+    return np.clip(np.maximum(chances, law.least) / np.maximum(undisturbed, law.least), 0.25, 4)
+
+
 def corrected(plain: Likelihood, theta: Floats, timing: Timing) -> Likelihood:
     """The likelihood of the counts that undisturbed pairs would have given, near `theta`.
 
     Its misfit at `theta` is that of the disturbed law, so modes remain comparable.
     """
     law = plain.law
-    tables = disturbed_tables(law.model, theta, timing)
-    disturbed = OutcomeLaw(law.model, law.outcomes, law.receiver, tables)()
     undisturbed = np.maximum(law(theta), law.least)
-    ratio = np.clip(np.maximum(disturbed, law.least) / undisturbed, 0.25, 4)
+    ratio = disturbance(law, disturbed_tables(law.model, theta, timing), undisturbed)
     counts = plain.counts / ratio
     misfit = -plain.counts @ np.log(undisturbed * ratio)
     return Likelihood(law, counts, float(misfit + counts @ np.log(undisturbed)))

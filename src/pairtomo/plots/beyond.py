@@ -21,8 +21,10 @@ def comparison_figure(errors: pd.DataFrame, tracks: xr.Dataset) -> Figure:
     axes["a"].set(
         xlabel="true loads", ylabel="root-mean-square error", title="Estimating a two-queue path"
     )
+    for bars in axes["a"].containers:
+        axes["a"].bar_label(bars, fmt="%.3f", fontsize=7, rotation=90, padding=2)
     axes["a"].legend(title=None)
-    axes["a"].margins(y=0.25)
+    axes["a"].margins(y=0.4)
     for ax, name in zip((axes["b"], axes["c"]), tracks["unknown"].to_numpy(), strict=True):
         one = tracks.sel(unknown=name)
         ax.plot(
@@ -74,7 +76,7 @@ def fits_figure(fits: pd.DataFrame) -> Figure:
 @styled()
 def trackers_figure(scores: pd.DataFrame) -> Figure:
     """Tracking error by `network` and `method`, over replicates."""
-    figure, ((ax,),) = panels(1, 1, (7.5, 3.4))
+    figure, ((ax,),) = panels(1, 1, (8.5, 3.4))
     palette = [COLOURS[1], COLOURS[0]]
     sns.barplot(scores, x="network", y="rmse", hue="method", palette=palette, seed=0, ax=ax)
     ax.set(

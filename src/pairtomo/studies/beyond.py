@@ -27,6 +27,8 @@ from pairtomo.yamlfile import read_yaml
 
 FILTER = -1
 """The filter's place among the settings of a tracking study."""
+STOCK_MIX = {"separation": [1, 3, 16], "guard": 16}
+"""Probes that need no knowledge of the loads at all."""
 
 
 def range_plans(beyond: Beyond) -> dict[str, dict[str, Any]]:
@@ -109,11 +111,9 @@ def tracker_contest(
     beyond: Beyond, name: str, probes: dict[str, Any], seed: int, workers: int = 1
 ) -> xr.Dataset:
     """The filter against the paper's tracker, whose setting is chosen on these very traces."""
-    shape, _, designed = name.partition("-")
-    network, settings = (
-        beyond.tracked(shape, **(probes if designed else {})),
-        adaptive_candidates(beyond),
-    )
+    shape, _, kind = name.partition("-")
+    plan = {"": {}, "mixed": STOCK_MIX, "designed": probes}[kind]
+    network, settings = beyond.tracked(shape, **plan), adaptive_candidates(beyond)
     run = partial(_both_trackers, network=network, settings=settings, slots=beyond.slots, seed=seed)
     done = parallel_map(run, range(1, beyond.tracking_replicates + 1), workers)
     scores = pd.concat([scores for scores, _ in done], ignore_index=True)

@@ -21,6 +21,7 @@ from pairtomo.writing import write_text
 
 _NETWORKS = {
     "path2": "two-queue path, separation 1",
+    "path2-mixed": "two-queue path, separations 1/3/16",
     "path2-designed": "two-queue path, designed probes",
     "tree3": "three-queue tree",
     "tree4": "four-queue tree",
