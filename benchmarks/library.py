@@ -7,6 +7,7 @@ import sys
 import time
 import timeit
 from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
 from typing import Any
 
 import numpy as np
@@ -34,8 +35,8 @@ def _with_peak(work: Callable[[], Any]) -> tuple[Any, float]:
 
 def isolated(work: Callable[[], Any]) -> tuple[Any, float]:
     """The result, and the peak megabytes, of work in a fresh process with empty caches."""
-    with multiprocessing.get_context("forkserver").Pool(1) as pool:
-        return pool.apply(_with_peak, (work,))
+    with ProcessPoolExecutor(1, multiprocessing.get_context("forkserver")) as pool:
+        return pool.submit(_with_peak, work).result()
 
 
 def _simulation_seconds() -> float:
@@ -104,19 +105,27 @@ def fit() -> Rows:
     return rows
 
 
+def _tree(after: list[int], heaviest: float) -> Network:
+    loads = 0.2 + (heaviest - 0.2) * (np.arange(len(after) + 1) * 0.618 % 1)
+    return Network.tree(loads.tolist(), after, guard=100)
+
+
 def binary_tree(queues: int) -> Network:
-    loads = (0.2 + 0.5 * (np.arange(queues) * 0.618 % 1)).tolist()
-    return Network.tree(loads, [number // 2 for number in range(2, queues + 1)], guard=100)
+    return _tree([number // 2 for number in range(2, queues + 1)], 0.7)
+
+
+def comb(queues: int) -> Network:
+    """A leaf at every hop. In a balanced tree, outcomes share the work of small subtrees."""
+    return _tree([number - 1 - number % 2 for number in range(2, queues + 1)], 0.4)
 
 
 def _large_tree_fit() -> float:
     return _fit_seconds(binary_tree(15))
 
 
-def _evaluation(queues: int, outcomes: int) -> float:
+def _evaluation(network: Network, outcomes: int) -> float:
     """Seconds for the likelihood and its gradient, on this many distinct outcomes."""
-    network = binary_tree(queues)
-    pairs = simulate(network, 8 * 200 * outcomes if queues < 31 else 2 * 200 * outcomes, seed=1)
+    pairs = simulate(network, 8 * 200 * outcomes, seed=1)
     model = model_for(network, pairs, 1e-11, reach=32)
     seen = Tally.of(encode(model, pairs)).outcomes
     chosen = seen[np.linspace(0, len(seen) - 1, outcomes).astype(int)]
@@ -124,22 +133,22 @@ def _evaluation(queues: int, outcomes: int) -> float:
     likelihood = Likelihood(
         OutcomeLaw(model, chosen, receiver_for(model, pairs)), np.ones(outcomes)
     )
-    return median_seconds(lambda: likelihood(np.full(queues, 0.4)), repeats=5)
+    return median_seconds(lambda: likelihood(np.full(len(network.queues), 0.4)), repeats=5)
 
 
 def tree() -> Rows:
     seconds, megabytes = isolated(_large_tree_fit)
-    few, many = _evaluation(15, 40_000), _evaluation(15, 400_000)
-    small, large = _evaluation(31, 40_000), _evaluation(63, 40_000)
+    few, many = (_evaluation(binary_tree(15), count) for count in (40_000, 400_000))
+    small, large = (_evaluation(comb(queues), 20_000) for queues in (63, 127))
     return [
         ("fit of 15 queues to 1e6 pairs", f"{megabytes:.0f} MB, {seconds:.0f} s", "under 2,000 MB"),
         (
             "likelihood: 400,000 over 40,000 outcomes, 15 queues",
             f"{many / few:.1f}x ({many:.2f} s)",
-            "10x or less",
+            "about 10x",
         ),
         (
-            "likelihood: 63 over 31 queues, 40,000 outcomes",
+            "likelihood: 127 over 63 queues, 20,000 outcomes",
             f"{large / small:.1f}x ({large:.2f} s)",
             "about 2x",
         ),

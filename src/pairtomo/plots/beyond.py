@@ -1,5 +1,7 @@
 """The paper's methods beside ours."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 import seaborn as sns
@@ -21,7 +23,8 @@ def comparison_figure(errors: pd.DataFrame, tracks: xr.Dataset) -> Figure:
     axes["a"].set(
         xlabel="true loads", ylabel="root-mean-square error", title="Estimating a two-queue path"
     )
-    for bars in axes["a"].containers:
+    groups: Any = axes["a"].containers
+    for bars in groups:
         axes["a"].bar_label(bars, fmt="%.3f", fontsize=7, rotation=90, padding=2)
     axes["a"].legend(title=None)
     axes["a"].margins(y=0.4)

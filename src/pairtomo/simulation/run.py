@@ -119,7 +119,9 @@ class _Run:
         queue, rng = self.network.queues[name], self.rng
         if queue.after:
             times = retimed(times, queue.speed / self.network.queues[queue.after].speed, rng)
-        times = self._departures(name, delayed(times, queue.delay, rng), lost)
+        series = self._plain_series(name)
+        times = self._departures(series, delayed(times, queue.delay, rng), lost)
+        name, queue = series[-1], self.network.queues[series[-1]]
         times = delayed(times, queue.exit_delay, rng)
         if queue.loss:
             lost = (rng.random(times.shape) < queue.loss) | (False if lost is None else lost)
@@ -132,7 +134,16 @@ class _Run:
         for child, copy in zip(children, copies, strict=True):
             yield from self.descend(child, copy, lost)
 
-    def _departures(self, name: str, times: Any, lost: Bools | None) -> Any:
+    def _plain_series(self, name: str) -> list[str]:
+        """The queue, and those after it that get its probes as they left, and so in that order."""
+        queue, children = self.network.queues[name], self.network.children(name)
+        if len(children) != 1 or queue.exit_delay or queue.loss or queue.fork:
+            return [name]
+        child = self.network.queues[children[0]]
+        plain = not child.delay and child.speed == queue.speed
+        return [name, *(self._plain_series(children[0]) if plain else ())]
+
+    def _departures(self, series: list[str], times: Any, lost: Bools | None) -> Any:
         from pairtomo.simulation.queues import serve  # numba is slow to import
 
         flat = times.ravel()
@@ -140,8 +151,9 @@ class _Run:
         if lost is not None:
             order = order[~lost.ravel()[order]]
         served = flat[order]
-        serve(self.network, name, served, self.slots, self.warmup, self.rng)
-        departures = flat.copy()
+        for name in series:
+            serve(self.network, name, served, self.slots, self.warmup, self.rng)
+        departures = np.empty_like(flat) if lost is None else flat.copy()
         departures[order] = served
         departures = departures.reshape(times.shape)
         if lost is not None:  # a lost probe shadows its partner, so that later delays stay valid
