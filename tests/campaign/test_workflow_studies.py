@@ -72,12 +72,12 @@ def test_the_targets_are_measured(results):
     targets = pd.read_csv(results / "beyond" / "targets.csv")
     fits = pd.read_csv(results / "beyond" / "fits.csv")
     assert targets["measured"][0] == pytest.approx(np.sqrt(np.mean(fits["error"] ** 2)), rel=1e-4)
-    assert len(targets) == 7
+    assert len(targets) == 8
 
 
 def test_every_netcdf_file_says_how_it_was_made(results):
     paths = list(results.rglob("*.nc"))
-    assert len(paths) == 17
+    assert len(paths) == 18
     for path in paths:
         with xr.open_dataset(path) as dataset:
             assert {"format_version", "pairtomo_version", "seed"} <= set(dataset.attrs)

@@ -43,9 +43,14 @@ class Observations:
         return len(self.dispersion)
 
     def __getitem__(self, rows: slice | Ints | Bools) -> Self:
-        """Some of the pairs, such as one block."""
+        """Some of the pairs, such as one block. They keep their numbers."""
         given = {name: getattr(self, name) for name in _COLUMNS}
-        return replace(self, **{name: v[rows] for name, v in given.items() if v is not None})
+        kept = {name: values[rows] for name, values in given.items() if values is not None}
+        if self.pair is None and isinstance(rows, slice):
+            kept["pair"] = np.arange(*rows.indices(len(self)))
+        elif self.pair is None:
+            kept["pair"] = np.arange(len(self))[rows]
+        return replace(self, **kept)
 
     @classmethod
     def joined(cls, parts: Sequence[Self]) -> Self:
