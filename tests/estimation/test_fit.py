@@ -253,6 +253,14 @@ def test_ns3_traces(name):
     assert not warns(found, "does not fit")
 
 
+def test_a_mode_with_a_tiny_basin_is_found_along_the_valley():
+    _, network = ns3_case("path2")
+    found = estimate(network, NS3 / "path2-short.csv.gz")
+    # A climb from (0.9, 0.24) ends here, at odds of 1 to 2.6; no evenly spread start does.
+    assert found.other_modes == (pytest.approx({"q1": 0.895, "q2": 0.216}, abs=0.01),)
+    assert found["q1"].interval[1] > 0.9
+
+
 def test_ns3_mixed_sizes_do_not_fit_without_packet_bytes():
     _, network = ns3_case("path2-mixed")
     network["link"] = LINK

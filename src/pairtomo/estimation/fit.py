@@ -12,7 +12,7 @@ from pairtomo.estimation.coding import Tally
 from pairtomo.estimation.goodness import View, goodness_of_fit, views
 from pairtomo.estimation.intervals import dependence, profile_end
 from pairtomo.estimation.likelihood import Likelihood, Mode, climb, polish, within_range
-from pairtomo.estimation.modes import SAME_MODE, distinct, rough_modes, with_mirrors
+from pairtomo.estimation.modes import SAME_MODE, distinct, rough_modes, valley_modes, with_mirrors
 from pairtomo.estimation.result import Z_95, Estimate, Value
 from pairtomo.estimation.settings import FitSettings
 from pairtomo.measurements.observations import Observations
@@ -102,6 +102,7 @@ class Fit:
         """The likelihood's best modes, best first."""
         modes = rough_modes(self._sample)
         modes = with_mirrors(modes, self.model, lambda start: climb(self._sample, start))
+        modes = valley_modes(self._sample, modes)
         # Under a guessed noise the modes cannot be ranked yet.
         limit = np.inf if self._noisy else modes[0].misfit + _WORTH_REFINING
         starts = [mode.theta for mode in modes if mode.misfit < limit][:_MOST_MODES]

@@ -6,11 +6,13 @@ from collections.abc import Callable, Iterable
 import numpy as np
 
 from pairtomo.arrays import Floats
-from pairtomo.estimation.likelihood import Likelihood, Mode, climb
+from pairtomo.estimation.likelihood import Likelihood, Mode, climb, polish, within_range
 from pairtomo.model.tree import Model
 
 SAME_MODE = 0.01
 """Maxima that differ by less than this in every unknown are one."""
+_VALLEY_POINTS = 21
+_LIKELY, _MOST_MIRRORED = 10, 4
 
 
 def spread_points(bounds: Floats, count: int, first: int = 0) -> Floats:
@@ -54,10 +56,47 @@ def rough_modes(likelihood: Likelihood) -> list[Mode]:
     return distinct(climb(likelihood, start) for start in spread_points(model.bounds, count))
 
 
+def valley_modes(likelihood: Likelihood, modes: list[Mode]) -> list[Mode]:
+    """Add the maxima along the valleys of queues in series, whose basins can be tiny."""
+    model, modes = likelihood.law.model, list(modes)
+    firsts = {
+        np.flatnonzero(o != np.arange(len(o)))[0] for o in map(np.array, mirror_orders(model))
+    }
+    for index in sorted(firsts):
+        floor = _valley_floor(likelihood, modes[0], index)
+        for below, above in itertools.pairwise([floor[0], *floor, floor[-1]]):
+            falls = below is above is floor[0] or below.gradient[index] < 0
+            rises = below is above is floor[-1] or above.gradient[index] > 0
+            known = (below.theta[index] <= m.theta[index] <= above.theta[index] for m in modes)
+            if falls and rises and not any(known):
+                start = min(below, above, key=lambda point: point.misfit).theta
+                information = within_range(likelihood.information(start), model)
+                modes.append(polish(likelihood, start, information))
+    return distinct(modes)
+
+
+def _valley_floor(likelihood: Likelihood, best: Mode, index: int) -> list[Mode]:
+    """The least misfit at even steps of one unknown, found outwards from the best mode."""
+    model = likelihood.law.model
+    information = within_range(likelihood.information(best.theta), model)
+    values = np.linspace(*model.bounds[:, index], _VALLEY_POINTS)
+    middle, floor = np.searchsorted(values, best.theta[index]), []
+    for side in (values[:middle][::-1], values[middle:]):
+        start = best.theta
+        for value in side:
+            start = np.where(np.arange(len(start)) == index, value, start)
+            floor.append(polish(likelihood, start, information, held=index, precision=1e-3))
+            start = floor[-1].theta
+    return sorted(floor, key=lambda point: point.theta[index])
+
+
 def with_mirrors(modes: list[Mode], model: Model, ascend: Callable[[Floats], Mode]) -> list[Mode]:
-    """Add the maxima above the best mode's mirror images, until none of them is better."""
+    """Add the maxima above the mirror images of every likely mode, new ones included."""
+    done: list[Mode] = []
     while True:
-        best = modes[0]
-        modes = distinct([*modes, *(ascend(best.theta[order]) for order in mirror_orders(model))])
-        if modes[0].misfit > best.misfit - 0.01:
+        likely = (m for m in modes[:_MOST_MIRRORED] if m.misfit < modes[0].misfit + _LIKELY)
+        new = (m for m in likely if all(np.abs(m.theta - d.theta).max() > SAME_MODE for d in done))
+        if (mode := next(new, None)) is None:
             return modes
+        done.append(mode)
+        modes = distinct([*modes, *(ascend(mode.theta[order]) for order in mirror_orders(model))])
