@@ -79,7 +79,7 @@ def _valley_floor(likelihood: Likelihood, best: Mode, index: int) -> list[Mode]:
     """The least misfit at even steps of one unknown, found outwards from the best mode."""
     model = likelihood.law.model
     information = within_range(likelihood.information(best.theta), model)
-    values = np.linspace(*model.bounds[:, index], _VALLEY_POINTS)
+    values = np.linspace(model.free[index].low, model.free[index].high, _VALLEY_POINTS)
     middle, floor = np.searchsorted(values, best.theta[index]), []
     for side in (values[:middle][::-1], values[middle:]):
         start = best.theta
