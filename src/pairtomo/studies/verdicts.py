@@ -31,7 +31,7 @@ class Check:
 
     @property
     def rule(self) -> str:
-        sides = [f"above {self.above:g}"] * (self.above > 0) + [f"below {self.below:g}"] * (
+        sides = [f"above {self.above:.3g}"] * (self.above > 0) + [f"below {self.below:.3g}"] * (
             self.below < math.inf
         )
         return f"{self.what} is {' and '.join(sides)}"
