@@ -43,7 +43,11 @@ def test_four_loads_are_tracked_inside_an_honest_band(after):
     # Blocks are strongly correlated, so one trace shows the 95% only roughly.
     assert inside.mean() > 0.8
     assert ((found["low"] <= truth + 0.15) & (truth + 0.15 <= found["high"]))[20:].mean() < 0.8
-    assert np.abs(errors_of(network, pairs, found)[-100:, 0]).mean() < 0.1
+    # Which of four queues in series took the step is open even to a fit of all these pairs, so
+    # there the total must follow it, and the band must keep the true order alive.
+    errors = errors_of(network, pairs, found)[-100:]
+    assert np.abs(errors[:, 0] if len(network.leaves) > 1 else errors.sum(axis=1)).mean() < 0.1
+    assert inside[-100:, 0].mean() > 0.8
 
 
 def test_feeding_blocks_from_python_gives_the_same_track():

@@ -79,7 +79,7 @@ def estimation(network: Network, pairs: float, settings: Settings) -> Effort:
         seconds = 0.01 + steps * (5e-6 + 2e-10 * entries + 5e-9 * queues * outcomes)
         return Effort(seconds, megabytes + outcomes * queues * 1e-4)
     if isinstance(settings, FilterSettings):
-        return Effort(0.1 + blocks * queues * (6e-4 + 3e-9 * entries), megabytes)
+        return Effort(0.1 + blocks * queues * (1e-3 + 3e-9 * entries), megabytes)
     seconds = 0.1 * queues + entries * 2e-6 + min(outcomes, pairs) * queues**2 * 3e-7
     return Effort(seconds, megabytes * (3 if network.link else 1))
 

@@ -28,12 +28,14 @@ from pairtomo.progress import progress
 # Rates are per 500 pairs and in units of an unknown's range.
 _UNIT_PAIRS = 500
 _DRIFT = np.array([1e-5, 2e-4, 2e-3])
-_WANDER = np.array([1e-4, 3e-4, 5e-3])
+_WANDER = np.array([3e-5, 1e-4, 5e-3])
 _DRIFT_WANDER = _DRIFT / 100
 _STEP_CHANCE, _PACE_CHANCE, _MIRROR_CHANCE = 1e-3, 1e-3, 1e-5
 _STEP_SIZE, _EXPLORER_SIZE = 0.3, 0.1
 _BIRTHS_EVERY, _EXPLORERS, _MOST_HYPOTHESES = 12, 8, 24
-_SURPRISE = 9.0
+_SURPRISE = 1.5
+"""Low, since a step along a valley shows only faintly in one block, and rivals cost only time."""
+_UNSETTLED = 9.0
 _MARGIN = 0.003
 
 
@@ -93,9 +95,10 @@ class LoadFilter:
             self.likelihood = BlockLikelihood(self.network, block, self._noise.receiver)
         best = self._held.mean[self._held.log_weight.argmax(), : self._size]
         self.likelihood.load(block, self._low + self._range * np.clip(best, _MARGIN, 1 - _MARGIN))
-        self._predict(len(block) / _UNIT_PAIRS)
+        elapsed = len(block) / _UNIT_PAIRS
+        self._predict(elapsed)
         if self.likelihood.count:
-            self._correct()
+            self._correct(elapsed)
 
     def _predict(self, elapsed: float) -> None:
         held, size = self._held, self._size
@@ -105,14 +108,16 @@ class LoadFilter:
         held.covariance = advance @ held.covariance @ advance.T + noise
         self._since_births += elapsed
 
-    def _correct(self) -> None:
+    def _correct(self, elapsed: float) -> None:
         prior = self._held
         held, gains = self._weighed(prior)
         surprised = gains[prior.log_weight.argmax()] > _SURPRISE + self._size / 2
-        if surprised or self._since_births >= _BIRTHS_EVERY:
-            born, _ = self._weighed(self._births(prior))
+        due = self._since_births >= _BIRTHS_EVERY
+        if surprised or due:
+            # A block that is picked for its surprise can speak only for its own time.
+            born, _ = self._weighed(self._births(prior, self._since_births if due else elapsed))
             held = Hypotheses.joined([held, born]).reduced(_MOST_HYPOTHESES)
-            self._since_births = 0.0
+            self._since_births *= not due
         held.normalise()
         self._held = held
 
@@ -155,7 +160,7 @@ class LoadFilter:
             if len(rows) == 0:
                 break
         # Where the parabola never settled, only the value itself can be trusted.
-        cautious = prior.log_weight[rows] + unsettled - _SURPRISE
+        cautious = prior.log_weight[rows] + unsettled - _UNSETTLED
         posterior.log_weight[rows] = np.minimum(posterior.log_weight[rows], cautious)
         self._confine(posterior)
         assert first_gains is not None
@@ -170,8 +175,8 @@ class LoadFilter:
                 held.mean -= held.covariance[:, :, k] * scaled[:, None]
                 held.log_weight -= excess * scaled / 2
 
-    def _births(self, prior: Hypotheses) -> Hypotheses:
-        size, elapsed = self._size, min(max(self._since_births, 1), 100)
+    def _births(self, prior: Hypotheses, elapsed: float) -> Hypotheses:
+        size, elapsed = self._size, min(elapsed, 100)
         paces = np.arange(len(_DRIFT))
         heirs = prior[np.full(len(paces), prior.log_weight.argmax())]
         heirs.pace = paces

@@ -132,6 +132,7 @@ def heat_figure(results: Results, metric: str) -> Figure:
     levels = table[third].unique()[:_MOST_COLUMNS] if third else [None]
     scenarios = _by_scenario(table)
     figure, axes = panels(len(scenarios), len(levels), (3.3 if third else 5, 2.6))
+    figure.set_dpi(25)  # seaborn keeps a bitmap of the whole figure for each heat map
     for row, (title, rows) in zip(axes, scenarios, strict=True):
         finite = rows[metric][np.isfinite(rows[metric]) & (rows[metric] > 0)]
         norm = LogNorm(*((finite.min(), 1.001 * finite.max()) if len(finite) else (1, 2)))
@@ -188,7 +189,7 @@ def front_figure(results: Results) -> Figure:
                 ax, own.sort_values("stationary_sd"), COLOURS[place % len(COLOURS)], str(estimator)
             )
         ax.set(title=title, xlabel="stationary spread", ylabel="tracking error")
-        ax.set(xlim=(0, None), ylim=(0, None))
+        ax.set(xlim=(0, 1.05 * ax.get_xlim()[1]), ylim=(0, 1.05 * ax.get_ylim()[1]))
     _note_omitted(figure, table["title"].nunique())
     shared_legend(figure, axes)
     return figure
