@@ -10,6 +10,7 @@ import tomllib
 from pathlib import Path
 
 import pytest
+import typer
 import yaml
 from packaging.requirements import Requirement
 from support import ROOT
@@ -18,6 +19,7 @@ import pairtomo
 from pairtomo.campaign.config import Config
 from pairtomo.campaign.plan import Plan
 from pairtomo.campaign.reference import config_reference
+from pairtomo.cli import app
 from pairtomo.schema import validated
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), *ROOT.glob("[cr]*/README.md")]
@@ -37,6 +39,13 @@ def test_the_tutorial_runs_and_prints_what_it_shows(tmp_path):
     assert len(shown) == 4
     assert all(line in printed for line in shown)
     assert (tmp_path / "fit.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_the_readmes_commands_exist_with_those_options():
+    (script,) = re.findall(r"```sh\n(.*?)```", (ROOT / "README.md").read_text(), re.DOTALL)
+    commands = typer.main.get_command(app).commands
+    for _, name, *arguments in map(str.split, script.splitlines()):
+        assert commands[name].make_context(name, arguments).params
 
 
 def test_the_python_guide_runs(tmp_path, monkeypatch):
