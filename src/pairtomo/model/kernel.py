@@ -9,17 +9,12 @@ The kernel can also tell how long the first probe waited. That wait decides when
 finishes, which the recursion over ticks already follows, so each class of waits runs it alone.
 """
 
-from collections.abc import Callable
-
 import numpy as np
 from scipy.linalg import hankel, toeplitz
 
 from pairtomo.model.backlog import stationary_backlog
 from pairtomo.network.probes import Priority
 from pairtomo.support.arrays import Floats, lumped
-
-_MOST_CONVOLUTIONS = 2
-"""For more laws than this, one matrix product is faster."""
 
 
 def batch_split(arrivals: Floats, priority: Priority) -> Floats:
@@ -49,41 +44,30 @@ def separation_kernel(
     >>> separation_kernel(law, batch_split(law, "lowest"), (3, 4))[1].tolist()
     [0.0, 0.75, 0.25, 0.0]
     """
+    from pairtomo.model import kernel_loops  # numba is slow to import
+
     rows, columns = shape
     classes = np.ones((1, 1)) if wait_classes is None else wait_classes
+    arrivals = np.ascontiguousarray(arrivals, float)
     if backlog is None:
         backlog = stationary_backlog(arrivals, max(rows, classes.shape[1]))
-    drained = _drained_by_first_finish(arrivals, split, backlog[:rows], probe)
-    by_finish = classes[:, np.clip(np.arange(rows) - probe, 0, classes.shape[1] - 1)]
-    add_arrival = _adder(np.append(0.0, arrivals[1:]), columns, len(classes))
-    add_second = _adder(np.append(np.zeros(probe), split.sum(axis=1)), columns, len(classes))
-    least = 0 if arrivals.min() >= 0 else -np.inf  # a blurred lattice has negative shares
+    finish = np.append(np.zeros(probe), backlog)[:rows]
+    drained = kernel_loops.drained_by_finish(
+        kernel_loops.empty_chances(arrivals, rows),
+        np.ascontiguousarray(_plus_work_ahead(finish, split[:, :rows]).T),
+    )
+    by_finish = classes.take(np.clip(np.arange(rows) - probe, 0, classes.shape[1] - 1), axis=1)
+    second = np.append(np.zeros(probe), split.sum(axis=1))
+    least = 0.0 if arrivals.min() >= 0 else -np.inf  # a blurred lattice has negative shares
 
-    # [class, ticks]: the law of the work plus the idle ticks since the first probe arrived.
-    between = lumped(_work_behind(split, backlog, classes), columns)
-    kernel = np.zeros((rows, len(classes), columns))
+    behind = lumped(_work_behind(split, backlog, classes), columns)
+    kernel = np.zeros((len(classes), rows, columns))
     # Probes that arrive together share one place in their batch, so nothing comes between them.
-    shares = between.sum(axis=1) if len(classes) > 1 else 1
-    kernel[0, :, min(probe, columns - 1)] = kernel[-1, :, -1] = shares
-    for tick in range(1, rows - 1):
-        kernel[tick] = add_second(between)
-        # The queue is empty now if the first probe was due to finish `between` ticks ago.
-        empty = (drained[tick, tick::-1] * by_finish[:, tick::-1])[:, : columns - 1]
-        quiet, count = between.copy(), empty.shape[1]
-        quiet[:, :count] = np.maximum(between[:, :count] - empty, least)
-        quiet[:, 1 : count + 1] += empty
-        between = add_arrival(between) + arrivals[0] * quiet
-    return kernel.reshape(rows, -1)
-
-
-def _adder(amounts: Floats, columns: int, laws: int) -> Callable[[Floats], Floats]:
-    """The function that adds a random amount to each of several laws, and lumps their tails."""
-    if laws == 1:
-        return lambda given: lumped(np.convolve(given[0], amounts), columns)[None]
-    if laws <= _MOST_CONVOLUTIONS:
-        return lambda given: lumped(np.array([np.convolve(one, amounts) for one in given]), columns)
-    matrix = adding_matrix(amounts, columns)
-    return lambda given: given @ matrix
+    shares = behind.sum(axis=1) if len(classes) > 1 else 1
+    kernel[:, 0, min(probe, columns - 1)] = kernel[:, -1, -1] = shares
+    for block, start, in_class in zip(kernel, behind, by_finish, strict=True):
+        kernel_loops.fill_rows(block, start, arrivals, second, drained, in_class, least)
+    return np.hstack(list(kernel))
 
 
 def adding_matrix(amounts: Floats, levels: int) -> Floats:
@@ -106,28 +90,3 @@ def _work_behind(split: Floats, backlog: Floats, classes: Floats) -> Floats:
     short = _plus_work_ahead(backlog[: classes.shape[1] - 1], split)
     longer = behind - short.sum(axis=0)
     return classes @ np.vstack([short, np.maximum(longer, 0) if split.min() >= 0 else longer])
-
-
-def _drained_by_first_finish(
-    arrivals: Floats, split: Floats, backlog: Floats, probe: int
-) -> Floats:
-    """[t, u]: the chance that the first probe finishes at u and the queue is empty at t."""
-    size = len(backlog)
-    behind = min(split.shape[1], size)
-    finish = np.append(np.zeros(probe), backlog)[:size]
-    finish_and_behind = _plus_work_ahead(finish, split[:, :behind])
-    total_and_finish = np.zeros((size + behind, size))
-    finishes, extra = np.indices(finish_and_behind.shape)
-    total_and_finish[finishes + extra, finishes] = finish_and_behind
-    return _empty_chances(arrivals, size) @ total_and_finish[:size]
-
-
-def _empty_chances(arrivals: Floats, size: int) -> Floats:
-    """[t, w]: the chance that the queue is empty t ticks after it held work w."""
-    chances = np.zeros((size, size))
-    chances[1, :2] = 1
-    for tick in range(2, size):
-        before_arrivals = np.convolve(chances[tick - 1, tick - 1 :: -1], arrivals[:tick])[:tick]
-        chances[tick, 1 : tick + 1] = before_arrivals[::-1]
-        chances[tick, 0] = chances[tick, 1]
-    return chances
