@@ -5,6 +5,9 @@ from pairtomo.campaign.config import Scenario
 RUN_COLUMNS = ["variant", "setting", "replicate", "unknown", "is_load", "truth", "estimate"]
 RUN_COLUMNS += ["stderr", "low", "high", "covered", "error", "rmse", "sd", "settling_blocks"]
 RUN_COLUMNS += ["warnings", "failure", "pairs", "cpu_seconds", "pairs_per_block", "chosen_method"]
+RUN_COLUMNS += ["diagnostics"]
+SEPARATOR = " | "
+"""Between the entries of the cells of `warnings` and `diagnostics`."""
 TRACK_COLUMNS = ["block", "time", "truth", "estimate", "low", "high"]
 INTERNAL_COLUMNS = ["variant", "setting", "title", "is_load", "pairs_per_block"]
 METRICS = ["tracking_rmse", "stationary_sd", "stationary_bias", "settling_blocks"]

@@ -14,7 +14,7 @@ from pairtomo.support.errors import InputError
 from pairtomo.support.storage import read_csv, read_dataset
 
 _TEXT_COLUMNS = ["scenario", "estimator", "versus", "method", "unknown", "file", "key", "column"]
-_TEXT_COLUMNS += ["warnings", "failure", "spread_and_bias_from"]
+_TEXT_COLUMNS += ["warnings", "diagnostics", "failure", "spread_and_bias_from"]
 
 
 @dataclass(frozen=True, repr=False)

@@ -15,12 +15,14 @@ import xarray as xr
 from pairtomo.campaign.assumptions import assumed_network, in_assumed_slots, scored_unknowns
 from pairtomo.campaign.batches import EstimationBatch, TraceTask
 from pairtomo.campaign.cases import EstimatorSetting, Trace
+from pairtomo.campaign.columns import SEPARATOR
 from pairtomo.campaign.precomputing import probed_network
 from pairtomo.campaign.run_files import NO_TRACK, Runs
 from pairtomo.campaign.scoring import on_even_blocks, score_estimate, score_track, track_points
 from pairtomo.campaign.traces import load_trace
 from pairtomo.estimation.method import Method, Result
 from pairtomo.estimation.result import Estimate
+from pairtomo.estimation.running import run_methods
 from pairtomo.estimation.sample import Sample
 from pairtomo.estimation.tracks import track_warnings
 from pairtomo.measurements import Observations
@@ -80,7 +82,7 @@ def _run_settings(scorer: "_Scorer", sample: Sample, settings: Sequence[Estimato
         if first.user_function:
             first.user_function.function  # noqa: B018 (imports the user's file)
         start = time.process_time() + sample.seconds_reused
-        found = first.run_batch(sample, [one.method for one in settings])
+        found = run_methods([one.method for one in settings], sample)
         seconds = (time.process_time() + sample.seconds_reused - start) / len(settings)
     except Exception as error:
         if len(settings) == 1:
@@ -98,7 +100,8 @@ def _keys(trace: Trace, setting: EstimatorSetting) -> dict[str, Any]:
 
 
 def _add_failure(runs: Runs, trace: Trace, setting: EstimatorSetting, cause: str) -> None:
-    notes = {"warnings": f"not run: {cause}", "failure": cause, "chosen_method": ""}
+    notes = {"warnings": f"not run: {cause}", "failure": cause}
+    notes |= {"chosen_method": "", "diagnostics": ""}
     network = trace.case.scenario.network
     for p in scored_unknowns(network, assumed_network(network, setting.assume)):
         runs.rows.append(
@@ -121,12 +124,16 @@ class _Scorer:
     def add(self, setting: EstimatorSetting, result: Result, seconds: float) -> None:
         trace, scoring = self.trace, setting.scoring
         if isinstance(result, Estimate):
-            rows, warnings = score_estimate(self.free + self.shares, result), result.warnings
+            rows = score_estimate(self.free + self.shares, result)
+            warnings, diagnostics = result.warnings, result.diagnostics
         else:
             result = on_even_blocks(result, len(self.pairs))
             rows = score_track(self.free, self.pairs, result, scoring)
-            warnings = track_warnings(result)
-        notes = {"warnings": " | ".join(warnings), "failure": ""}
+            warnings = diagnostics = track_warnings(result)
+        # The nth warning has the nth code, so none may hold the separator.
+        messages = (one.replace(SEPARATOR, " / ") for one in warnings)
+        notes = {"warnings": SEPARATOR.join(messages), "failure": ""}
+        notes["diagnostics"] = SEPARATOR.join(one.code for one in diagnostics)
         notes["chosen_method"] = (
             result.method if isinstance(result, Estimate) and result.reason else ""
         )

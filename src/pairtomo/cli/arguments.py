@@ -12,6 +12,7 @@ from typing import Annotated, Any
 import typer
 
 import pairtomo
+from pairtomo.diagnostics.diagnostic import UNCLASSIFIED, classified
 from pairtomo.estimation.method import Kind
 from pairtomo.estimation.methods import method_names
 from pairtomo.network import unknowns
@@ -120,8 +121,10 @@ def check_output(output: Path, inputs: Iterable[str | Path]) -> None:
 
 
 def warn(warnings: Iterable[str]) -> None:
-    for warning in warnings:
-        print(f"warning: {warning}", file=sys.stderr, flush=True)
+    """Print each on a line of its own, with the severity and the code that the manual lists."""
+    for one in classified(warnings):
+        kind = "" if one.code == UNCLASSIFIED else f" [{one.severity}: {one.code}]"
+        print(f"warning: {one}{kind}", file=sys.stderr, flush=True)
 
 
 def check_plot(plot: Path | None) -> None:

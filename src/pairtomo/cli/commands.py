@@ -16,8 +16,11 @@ import typer
 import pairtomo
 from pairtomo.cli import arguments as given
 from pairtomo.cli import inspecting, live
+from pairtomo.diagnostics.diagnostic import unreliable
 from pairtomo.estimation.methods import method_from
 from pairtomo.support.errors import InputError, errors_in
+
+_UNRELIABLE_STATUS = 3
 
 app = typer.Typer(
     help="Packet-pair network tomography: link loads from the dispersion of probe pairs.",
@@ -93,24 +96,36 @@ def estimate(
     plot: given.Plot = None,
     grid_step: Annotated[float | None, typer.Option(help="Of a grid search; default 0.01.")] = None,
     changes: given.Changes = None,
+    verbose: Annotated[
+        bool, typer.Option("--verbose", "-v", help="Show every check, and the clocks.")
+    ] = False,
+    strict: Annotated[
+        bool, typer.Option("--strict", help="Exit with 3 if the result is unreliable.")
+    ] = False,
     options: Any = None,
 ) -> None:
     """Estimate the loads, with standard errors and 95% intervals."""
     from pairtomo.cli import printing
+    from pairtomo.support.progress import step
 
     loaded = given.network_to_estimate(network)
     settings = given.settings(changes, grid_step=grid_step)
     with redirect_stdout(sys.stderr):  # a user's method may print
         method_from({**settings, "method": method}, "estimate", "estimate")
         given.check_plot(plot)
-        pairs = pairtomo.read_observations(data, loaded, options)
+        with step("reading"):
+            pairs = pairtomo.read_observations(data, loaded, options)
         found = pairtomo.estimate(loaded, pairs, method, **settings)
-    print(json.dumps(found.to_dict()) if as_json else printing.estimate_as_text(found), flush=True)
+    text = json.dumps(found.to_dict()) if as_json else printing.estimate_as_text(found, verbose)
+    print(text, flush=True)
     given.warn(() if as_json else found.warnings)
     if plot:
-        from pairtomo.plots import fit_figure, save
+        with step("drawing"):
+            from pairtomo.plots import fit_figure, save
 
-        save(fit_figure(found, pairs), plot)
+            save(fit_figure(found, pairs), plot)
+    if strict and unreliable(found.warnings):
+        raise typer.Exit(_UNRELIABLE_STATUS)
 
 
 @app.command()

@@ -29,13 +29,18 @@ def inspect(
 
     for path in [one for one in data if one.lower().endswith((".yaml", ".yml"))][: network is None]:
         network, data = Path(path), [one for one in data if one != path]
-    found = inspect(data, pairtomo.load_network(network) if network else None, options)
+    loaded = pairtomo.load_network(network) if network else None
+    found = inspect(data, loaded, options)
     lines = [f"{label}: {text}" for label, text in found.report.facts]
     for leaf, summary in found.leaves.items():
         lines += ["", f"{leaf}:", *(f"  {label}: {text}" for label, text in summary.facts.items())]
         lines += _histogram(summary)
     # The data's own text must not reach the terminal as control codes.
     print("\n".join("".join(filter(str.isprintable, line)) for line in lines), flush=True)
+    if loaded and found.observations:
+        from pairtomo.estimation.sample import Sample
+
+        given.warn(Sample(loaded, found.observations).screening.diagnostics)
     given.warn(found.warnings)
     if found.error:
         raise InputError(found.error)

@@ -5,15 +5,18 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from tabulate import tabulate
 
+from pairtomo.diagnostics.diagnostic import unreliable
 from pairtomo.support.arrays import Floats
 
 if TYPE_CHECKING:
     import xarray as xr
 
     from pairtomo.estimation.probe_design.design import Design
-    from pairtomo.estimation.result import Estimate, Value
+    from pairtomo.estimation.result import Check, Estimate, Value
 
 _SHOWN_CHANCE = 5e-7
+_LEAST_P = 1e-9
+"""The tests' approximations say nothing of smaller p-values."""
 
 
 def _by_slot(law: "xr.DataArray") -> Floats:
@@ -75,7 +78,8 @@ def _cells(value: "Value") -> list[str]:
     return [*numbers, "none" if np.isnan(low) else f"{low:.4f} to {high:.4f}"]
 
 
-def estimate_as_text(found: "Estimate") -> str:
+def estimate_as_text(found: "Estimate", verbose: bool = False) -> str:
+    """Return the loads, the method, and the checks that failed; if `verbose`, all the detail."""
     queues, rows = found.to_dict()["queues"], []
     for parameter, value in found.values.items():
         row = [parameter.queue, parameter.kind, *_cells(value)]
@@ -90,6 +94,30 @@ def estimate_as_text(found: "Estimate") -> str:
     notes = [f"Method: {found.method}. Pairs used: {found.pairs_used:,}."]
     if found.reason:
         notes.append(f"Why: {found.reason}")
+    if faults := dict.fromkeys(one.code for one in unreliable(found.warnings)):
+        notes.append(
+            f"Unreliable ({', '.join(faults)}), so intervals are withheld; see the warnings."
+        )
+    shown = [one for one in found.checks if verbose or one.passed is False]
+    if verbose:
+        notes += _details(found)
+    if shown:
+        notes += ["", "Checks:" if verbose else "Checks that failed:", *map(_check_line, shown)]
+    return "\n".join([table, "", *notes])
+
+
+def _check_line(check: "Check") -> str:
+    verdict = {True: "passed", False: "FAILED", None: "not tested"}[check.passed]
+    level = ""
+    if check.p_value is not None and check.significance is not None:
+        side = "over" if check.p_value > check.significance else "under"
+        p_value = f"= {check.p_value:.2g}" if check.p_value > _LEAST_P else f"< {_LEAST_P:g}"
+        level = f" (p {p_value}, {side} the limit of {check.significance:g})"
+    return f"  {check.name}: {verdict}; {check.finding}{level}"
+
+
+def _details(found: "Estimate") -> list[str]:
+    notes = []
     if found.ticks:
         notes.append(f"Unslotted links, with {found.ticks} ticks per probe.")
     if found.delays_used and found.method != "idle":
@@ -109,10 +137,7 @@ def estimate_as_text(found: "Estimate") -> str:
         )
         if len(found.network.leaves) > 1 and found.method != "through":
             notes[-1] += " It is the worst of several tests, and p allows for that."
-    verdicts = {True: "passed", False: "FAILED", None: "not tested"}
-    notes += ["", "Checks:"] * bool(found.checks)
-    notes += [f"  {one.name}: {verdicts[one.passed]}; {one.finding}" for one in found.checks]
-    return "\n".join([table, "", *notes])
+    return notes
 
 
 def design_as_text(found: "Design") -> str:

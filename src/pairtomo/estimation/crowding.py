@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from pairtomo.diagnostics import Diagnostic, diagnose
 from pairtomo.measurements.observations import Observations
 from pairtomo.model.pair_timing import PairTiming
 from pairtomo.network import Probes
@@ -79,28 +80,21 @@ def timing_of(observations: Observations, probes: Probes) -> PairTiming | None:
     return PairTiming.planned(probes.model_copy(update={"mean_gap": guard + wait, "guard": guard}))
 
 
-def overlap_warnings(share: float | None, probes: Probes, left_out: bool) -> Iterator[str]:
+def overlap_warnings(share: float | None, probes: Probes, left_out: bool) -> Iterator[Diagnostic]:
     """`share` is that of the pairs that overlap another, or None where the data do not tell."""
     outcome = "and are left out" if left_out else "which biases the loads"
     if share is None:
         share = planned_overlap(probes)
         outcome = "by the probe plan; the data do not say which, so the loads may be biased"
     if share > _NOTABLE_OVERLAP:
-        yield (
-            f"{share:.1%} of pairs are close enough to disturb each other, {outcome}; "
-            "a guard time (probes.guard) prevents this"
-        )
+        yield diagnose("overlapping-pairs", share=share, outcome=outcome)
 
 
-def crowding_warnings(overlapping_share: float | None, mean_gap: float | None) -> Iterator[str]:
+def crowding_warnings(
+    overlapping_share: float | None, mean_gap: float | None
+) -> Iterator[Diagnostic]:
     """Warn where probing is so dense that no method can correct for it."""
     if mean_gap and (own := 2 / mean_gap) > _CROWDED:
-        yield (
-            f"the probes add a load of {own:.2f}, so pairs disturb each other enough to bias the "
-            "loads; raise probes.mean_gap"
-        )
+        yield diagnose("high-probe-load", load=own)
     elif overlapping_share and overlapping_share > _MUCH_OVERLAP:
-        yield (
-            f"with {overlapping_share:.0%} of pairs overlapping, the others too disturb each other "
-            "enough to bias the loads; add a guard time, or raise probes.mean_gap"
-        )
+        yield diagnose("many-overlaps", share=overlapping_share)

@@ -51,7 +51,8 @@ def idle_spread_of(network: Network, observations: Observations) -> float:
     """The longest delay, in slots, that a probe which met no queue can show in these data."""
     if spreads := [clock.get("idle_spread") or 0.0 for clock in observations.clocks.values()]:
         return max(spreads)
-    assert observations.delay is not None
+    if observations.delay is None:
+        return planned_idle_spread(network)
     # No wait is negative, so negative delays show the noise.
     below = observations.delay[observations.delay < 0]
     shown = _NOISE_REACH * float(np.sqrt(np.mean(below**2))) if len(below) else 0.0

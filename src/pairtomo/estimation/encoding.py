@@ -7,7 +7,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import ndtri
 
-from pairtomo.estimation.delay_classes import delay_axis, idle_spread_of, observed_classes
+from pairtomo.diagnostics import Diagnostic, diagnose
+from pairtomo.estimation.delay_classes import delay_axis, observed_classes
 from pairtomo.measurements.observations import Observations, is_whole
 from pairtomo.model.law import planned_reach
 from pairtomo.model.outcomes import DELAY_STRIDE, UNSEEN, Receiver
@@ -52,7 +53,7 @@ class EncodedPairs:
     """Each pair's row in `outcomes`."""
     seen: OutcomeCounts
     """The outcomes that some leaf saw."""
-    warnings: list[str]
+    warnings: list[Diagnostic]
     reach: float = math.inf
     """The longest separation that the model covers, in slots, where the data set it."""
     stalls: int = 0
@@ -76,9 +77,10 @@ def encode_pairs(
     size_to_data: bool = False,
     lattice: Lattice | None = None,
     highest_delay_cap: int = 0,
+    idle_spread: float = 0.0,
 ) -> EncodedPairs:
     """Encode a whole trace. `size_to_data` covers only the dispersions that occurred, which
-    leaves room for finer ticks on unslotted links. Delays need a `highest_delay_cap`."""
+    leaves room for finer ticks on unslotted links. Delays are as in `model_for`."""
     network, reach, stalls = as_measured(network, observations), math.inf, 0
     if size_to_data:
         require_pairs(len(observations))
@@ -89,7 +91,9 @@ def encode_pairs(
             stalled = observations.dispersion > 2 * reach
             dispersion = np.where(stalled, np.nan, observations.dispersion)
             observations, stalls = replace(observations, dispersion=dispersion), int(stalled.sum())
-    model = model_for(network, observations, tolerance, lattice, reach, highest_delay_cap)
+    model = model_for(
+        network, observations, tolerance, lattice, reach, highest_delay_cap, idle_spread
+    )
     outcomes, index = distinct_rows(encode(model, observations))
     is_seen = seen_anywhere(outcomes)
     require_pairs(int(is_seen.sum()))
@@ -160,8 +164,12 @@ def model_for(
     lattice: Lattice | None = None,
     reach: float = math.inf,
     highest_delay_cap: int = 0,
+    idle_spread: float = 0.0,
 ) -> Model:
-    """The model for these data. By default its size does not depend on their dispersions."""
+    """The model for these data. By default its size does not depend on their dispersions.
+
+    It has delays if given a `highest_delay_cap`. Those up to `idle_spread` slots may be no wait.
+    """
     network = as_measured(network, observations)
     longest = longest_separation(network, observations)
     separations = known_separations(observations)
@@ -176,8 +184,7 @@ def model_for(
     covered = np.union1d(np.floor(ticks), np.ceil(ticks))
     free, delays = unknowns(network), None
     if highest_delay_cap and has_delays(observations):
-        spread = idle_spread_of(network, observations)
-        delays = delay_axis(network, lattice, longest, spread, highest_delay_cap)
+        delays = delay_axis(network, lattice, longest, idle_spread, highest_delay_cap)
     return Model(
         network, free, tolerance, lattice=lattice, separations=covered, reach=reach, delays=delays
     )
@@ -274,19 +281,15 @@ def require_pairs(count: int) -> None:
         )
 
 
-def model_warnings(model: Model, observations: Observations) -> Iterator[str]:
+def model_warnings(model: Model, observations: Observations) -> Iterator[Diagnostic]:
     """Warn of pairs and of packet sizes that the model cannot represent."""
     longest = longest_separation(model.network, observations)
     if observations.separation is not None and (
         n := int((observations.separation > longest).sum())
     ):
-        yield f"{n:,} pairs were sent over {longest:.0f} slots apart, and are left out"
+        yield diagnose("long-separations", count=n, longest=longest)
     if link := model.lattice.link:
         ticks = min(model.lattice.probe.values())
         sizes = [size for size, share in link.sizes.items() if share >= 0.05]
         if sizes and min(sizes) * ticks < 0.7 * link.probe_bytes:
-            yield (
-                f"packets of {min(sizes)} bytes are shorter than the model's tick "
-                f"({link.probe_bytes / ticks:.0f} bytes), which can bias the loads; shorter "
-                "separations or smaller probes allow a finer tick"
-            )
+            yield diagnose("packets-under-tick", size=min(sizes), tick=link.probe_bytes / ticks)

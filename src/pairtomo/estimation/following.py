@@ -1,19 +1,17 @@
 """A track row by row: as the blocks arrive where the data and the method allow, else at the end."""
 
-import re
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 
 import xarray as xr
 
 from pairtomo.estimation.method import Method
-from pairtomo.estimation.sample import Sample
+from pairtomo.estimation.running import run_method, screened_track
+from pairtomo.estimation.sample import Sample, SampleBlock
 from pairtomo.estimation.tracks import count_blocks, track_warnings, with_warnings
 from pairtomo.measurements import Observations, ReadOptions
 from pairtomo.measurements.live_logs import LiveLog
 from pairtomo.measurements.reading import read_or_follow
 from pairtomo.network import Network
-
-_NUMBER = re.compile(r"[-+]?\d[\d,.e+-]*( [mun]?s\b)?")
 
 
 def follow(
@@ -22,7 +20,7 @@ def follow(
     """Consecutive parts of the track. Each has only the warnings that are new."""
     found = read_or_follow(data, network, options, method.can_follow)
     if isinstance(found, Observations):
-        track = method.run(Sample(network, found))
+        track = run_method(method, Sample(network, found))
         assert isinstance(track, xr.Dataset)
         yield track
     else:
@@ -30,11 +28,19 @@ def follow(
 
 
 def _live(network: Network, log: LiveLog, method: Method) -> Iterator[xr.Dataset]:
-    size, said, count = method.least_pairs(), set[str](), 0
-    blocks = log.blocks(size, method.value_of("window") or size)
-    for count, part in enumerate(method.follow(network, blocks), 1):
+    latest: list[Sample] = []
+
+    def blocks() -> Iterator[SampleBlock]:
+        for block in log.blocks(size, method.value_of("window") or size):
+            pairs, recent = (one.without_delays() if method.drops_delays else one for one in block)
+            latest[:] = [Sample(network, recent)]
+            yield SampleBlock(pairs, latest[0])
+
+    size, said, count = method.least_pairs(), set[Hashable](), 0
+    for count, part in enumerate(method.follow(network, blocks()), 1):
+        part = screened_track(part, latest[0])
         # A warning that differs only in its figures would come again with every block.
-        kinds = {_NUMBER.sub("", one): one for one in track_warnings(part)}
+        kinds = {one.kind: one for one in track_warnings(part)}
         new = [warning for kind, warning in kinds.items() if kind not in said]
         said.update(kinds)
         yield with_warnings(part, new).assign_coords(block=[count - 1])

@@ -2,17 +2,19 @@
 
 import json
 from collections.abc import Callable
-from typing import Any
-
-import xarray as xr
+from typing import TYPE_CHECKING, Any
 
 from pairtomo.estimation.methods import method_from
 from pairtomo.estimation.result import Estimate
+from pairtomo.estimation.running import run_method
 from pairtomo.estimation.sample import Sample
 from pairtomo.measurements import DataLike, ReadOptions, read_observations
 from pairtomo.network import NetworkLike, load_network, unknowns
 from pairtomo.support.errors import InputError
 from pairtomo.support.schema import require_instance
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 MethodLike = str | Callable[..., Any]
 
@@ -29,7 +31,7 @@ def estimate(
     method: MethodLike = "auto",
     *,
     options: ReadOptions | None = None,
-    grid: xr.Dataset | None = None,
+    grid: "xr.Dataset | None" = None,
     **settings: Any,
 ) -> Estimate:
     """The unknowns of `network` from `data`, with standard errors and 95% intervals.
@@ -48,13 +50,16 @@ def estimate(
     True
     """
     chosen = method_from({**settings, "method": method}, "estimate", "estimate")
-    require_instance(grid, xr.Dataset | None, "grid", "what `precompute_grid` returns")
+    if grid is not None:
+        import xarray as xr  # slow to import, and most estimates need none
+
+        require_instance(grid, xr.Dataset, "grid", "what `precompute_grid` returns")
     sample = _sample(network, data, options)
     if grid is not None and (step := chosen.shared_grid_step()):
         if "grid_step" in settings and step != grid.attrs.get("step", step):
             raise InputError(f"grid_step is {step:g}, but the grid has another step; drop one")
         sample.grids = {step: grid}
-    found = chosen.run(sample)
+    found = run_method(chosen, sample)
     assert isinstance(found, Estimate)
     return found
 
@@ -66,7 +71,7 @@ def track(
     *,
     options: ReadOptions | None = None,
     **settings: Any,
-) -> xr.Dataset:
+) -> "xr.Dataset":
     """The unknowns after each block of pairs, as `estimate[block, unknown]`.
 
     `method` is `filter`, which adds a 95% band from `low` to `high`; `idle`, which has a band
@@ -76,7 +81,7 @@ def track(
     """
     chosen = method_from({**settings, "method": method}, "track", "track")
     sample = _sample(network, data, options)
-    found = chosen.run(sample)
-    assert isinstance(found, xr.Dataset)
+    found = run_method(chosen, sample)
+    assert not isinstance(found, Estimate)
     resolved = {"network": sample.network.model_dump(mode="json"), **chosen.model_dump(mode="json")}
     return found.assign_attrs(settings=json.dumps(resolved))

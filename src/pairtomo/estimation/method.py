@@ -13,8 +13,7 @@ from pairtomo.support.schema import Schema
 if TYPE_CHECKING:
     import xarray as xr
 
-    from pairtomo.estimation.sample import Sample
-    from pairtomo.measurements.live_logs import LiveBlock
+    from pairtomo.estimation.sample import Sample, SampleBlock
 
 Kind = Literal["estimate", "track"]
 Result: TypeAlias = Union[Estimate, "xr.Dataset"]
@@ -44,7 +43,7 @@ class Method(Schema):
     def run(self, sample: "Sample") -> Result:
         raise NotImplementedError
 
-    def follow(self, network: Network, blocks: Iterable["LiveBlock"]) -> Iterator["xr.Dataset"]:
+    def follow(self, network: Network, blocks: Iterable["SampleBlock"]) -> Iterator["xr.Dataset"]:
         """A track of one block for each block, as soon as it has come."""
         raise NotImplementedError
 
@@ -56,6 +55,11 @@ class Method(Schema):
     @classmethod
     def warm_up(cls) -> None:
         """Import and compile what `run` needs, so that a run's CPU time leaves that out."""
+
+    @property
+    def drops_delays(self) -> bool:
+        """Whether the user told it to leave the delays out, so that their faults do not matter."""
+        return False
 
     @property
     def user_function(self) -> UserFunction | None:

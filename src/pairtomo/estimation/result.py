@@ -1,9 +1,12 @@
 """What a one-off estimator returns."""
 
 import math
+from collections.abc import Collection
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
+from pairtomo.diagnostics.diagnostic import Diagnostic, as_records, classified
+from pairtomo.estimation.withholding import allowed_intervals, is_withheld
 from pairtomo.network import Network, Parameter
 
 Z_95 = 1.959964
@@ -49,6 +52,8 @@ class Check:
     finding: str
     evidence: dict[str, list[Any]] = field(default_factory=dict, repr=False)
     """What `--plot` draws: `labels`, the `observed` values, the `expected` ones and `stderr`."""
+    significance: float | None = None
+    """The p-value under which it fails, unless what it found is too small to matter."""
 
 
 @dataclass(frozen=True)
@@ -78,6 +83,32 @@ class Estimate:
     checks: tuple[Check, ...] = ()
     reason: str | None = None
     """Why this method was chosen, where the user left the choice open."""
+    assumptions: tuple[Diagnostic, ...] = ()
+    """Those that `reason` states, and that are too usual to be among the `warnings`."""
+
+    def __post_init__(self) -> None:
+        """Withhold the intervals that the diagnostics rule out, whichever method made them."""
+        values = {
+            one: self._allowed(value, [one.queue], one.kind == "load")
+            for one, value in self.values.items()
+        }
+        groups = {names: self._allowed(value, names, True) for names, value in self.groups.items()}
+        object.__setattr__(self, "values", values)
+        object.__setattr__(self, "groups", groups)
+
+    def _allowed(self, value: Value, queues: Collection[str], is_load: bool) -> Value:
+        stderr = math.nan if is_withheld(queues, self.warnings) else value.stderr
+        low, high = allowed_intervals(value.interval, queues, is_load, self.warnings).tolist()
+        if math.isnan(low):  # one NaN object, so that equal results compare as equal
+            low = high = math.nan
+        return Value(value.estimate, stderr, (low, high))
+
+    @property
+    def diagnostics(self) -> tuple[Diagnostic, ...]:
+        """The `warnings` and the `assumptions`, each with its code, severity and queues."""
+        found = classified((*self.warnings, *self.assumptions))
+        every = dict.fromkeys(one.queue for one in self.values)
+        return tuple(Diagnostic(one, one.code, one.severity, one.queues or every) for one in found)
 
     def __getitem__(self, name: str) -> Value:
         """A load by its queue's name, or another unknown by a name such as `q1.burstiness`."""
@@ -106,7 +137,8 @@ class Estimate:
         return {
             "queues": queues,
             "pairs_used": self.pairs_used,
-            "warnings": list(self.warnings),
+            "warnings": list(map(str, self.warnings)),
+            "diagnostics": as_records(self.diagnostics),
             "method": self.method,
             "goodness_of_fit": self.goodness_of_fit and asdict(self.goodness_of_fit),
             "other_modes": list(self.other_modes),

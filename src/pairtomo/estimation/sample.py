@@ -2,18 +2,31 @@
 
 import time
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import TYPE_CHECKING, NamedTuple, Self
 
-import xarray as xr
-
-from pairtomo.estimation.crowding import crowding_warnings, mean_gap_of
-from pairtomo.estimation.encoding import EncodedPairs, encode_pairs, noise_seconds, noisy_leaves
+from pairtomo.diagnostics import Diagnostic, diagnose
+from pairtomo.diagnostics.diagnostic import unreliable
+from pairtomo.estimation.crowding import crowding_warnings, mean_gap_of, timing_of
+from pairtomo.estimation.encoding import (
+    EncodedPairs,
+    as_measured,
+    encode_pairs,
+    noise_seconds,
+    noisy_leaves,
+)
+from pairtomo.estimation.screening.screen import Screening, screen
 from pairtomo.measurements.observations import Observations
 from pairtomo.model.outcomes import Receiver
+from pairtomo.model.pair_timing import PairTiming
 from pairtomo.model.tree import Model
 from pairtomo.network import Network
+from pairtomo.support.arrays import Bools
 from pairtomo.support.limits import DEFAULT_LIMITS, Limits
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 
 @dataclass
@@ -23,11 +36,51 @@ class Sample:
     network: Network
     observations: Observations
     limits: Limits = DEFAULT_LIMITS
-    grids: Mapping[float, xr.Dataset] = field(default_factory=dict)
+    grids: "Mapping[float, xr.Dataset]" = field(default_factory=dict)
     """Precomputed grids for this network, by their step."""
     seconds_reused: float = field(default=0.0, init=False)
     """The CPU time that reusing an encoding has saved, which a fair timing of a method adds."""
     _encodings: dict[float, tuple[EncodedPairs, float]] = field(default_factory=dict, init=False)
+
+    @cached_property
+    def measured_network(self) -> Network:
+        """The network with the size of probe that the timestamps show."""
+        return as_measured(self.network, self.observations)
+
+    @cached_property
+    def screening(self) -> Screening:
+        """What the tests of the measurement found, which hold for every method."""
+        return screen(self.measured_network, self.observations)
+
+    @cached_property
+    def faults(self) -> list[Diagnostic]:
+        """The findings of the screening and of the reader that make any method unreliable."""
+        return unreliable((*self.screening.diagnostics, *self.observations.warnings))
+
+    @cached_property
+    def timing(self) -> PairTiming | None:
+        """How the pairs followed each other; None where neither the data nor the plan tell."""
+        return timing_of(self.observations, self.network.probes)
+
+    @cached_property
+    def overlaps(self) -> Bools | None:
+        """Which pairs overlap another; None where the data cannot tell."""
+        return self.observations.overlaps()
+
+    @cached_property
+    def overlapping_share(self) -> float | None:
+        return None if self.overlaps is None else float(self.overlaps.mean())
+
+    def without_delays(self) -> Self:
+        if self.observations.delay is None:
+            return self
+        return replace(self, observations=self.observations.without_delays())
+
+    def part(self, rows: slice) -> Self:
+        """Some of the pairs. They keep the screening of all, which had more data to go by."""
+        part = replace(self, observations=self.observations[rows])
+        part.screening = self.screening
+        return part
 
     def encoded(self, tolerance: float) -> EncodedPairs:
         """The pairs as outcomes of a model that cuts off at most `tolerance` of any law."""
@@ -40,17 +93,13 @@ class Sample:
         return self._encodings[tolerance][0]
 
     @cached_property
-    def overlapping_share(self) -> float | None:
-        """The share of pairs that overlap another; None where the data cannot tell."""
-        overlaps = self.observations.overlaps()
-        return None if overlaps is None else float(overlaps.mean())
-
-    @cached_property
-    def _crowding(self) -> list[str]:
+    def _crowding(self) -> list[Diagnostic]:
         mean_gap = mean_gap_of(self.observations, self.network.probes)
         return list(crowding_warnings(self.overlapping_share, mean_gap))
 
-    def warnings(self, model: Model, receiver: Receiver, of_encoding: list[str]) -> list[str]:
+    def warnings(
+        self, model: Model, receiver: Receiver, of_encoding: list[Diagnostic]
+    ) -> list[str]:
         """The reader's and the encoding's warnings, and those of dense probing and of noise.
 
         They suit every method but the fit, whose intervals allow for an error in the noise.
@@ -58,14 +107,15 @@ class Sample:
         warnings = [*self.observations.warnings, *of_encoding, *self._crowding]
         root = model.network.root
         if model.separations == (0,) and not model.delays and not self.network.queues[root].fixed:
-            warnings.append(
-                f"back-to-back pairs say nothing of the load of {root}, so its estimate means "
-                "nothing; mix in another separation"
-            )
+            warnings.append(diagnose("only-back-to-back", [root], root=root))
         if noise := noise_seconds(model, receiver, noisy_leaves(model, receiver)):
-            warnings.append(
-                f"the timestamps have noise of roughly {1e6 * max(noise.values()):,.0f} us, and "
-                "any error in that figure biases the loads; give it as link.timestamp_noise, which "
-                "the default method of `estimate` measures"
-            )
+            warnings.append(diagnose("noisy-timestamps", size=1e6 * max(noise.values())))
         return warnings
+
+
+class SampleBlock(NamedTuple):
+    """One block of a live log."""
+
+    pairs: Observations
+    recent: Sample
+    """The same pairs, after some of those before them."""

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from pairtomo.diagnostics.diagnostic import Diagnostic, as_records, restored
 from pairtomo.network import Parameter
 from pairtomo.support.arrays import Floats, Ints
 from pairtomo.support.atomic_files import PathLike
@@ -38,8 +39,13 @@ def track_dataset(
     """`estimate`, and any other series, each [block, unknown]."""
     coords = _coordinates(len(series["estimate"]), tuple(parameter.name for parameter in free))
     variables = {name: (("block", "unknown"), values) for name, values in series.items()}
-    attrs = {"block_size": block_size, "warnings": json.dumps(list(warnings))}
-    return xr.Dataset(variables, coords, attrs)
+    return xr.Dataset(variables, coords, {"block_size": block_size, **_attributes(warnings)})
+
+
+def _attributes(warnings: Iterable[str]) -> dict[str, str]:
+    records = as_records(warnings)
+    messages = [one["message"] for one in records]
+    return {"warnings": json.dumps(messages), "diagnostics": json.dumps(records)}
 
 
 def pairs_seen(track: xr.Dataset) -> Ints:
@@ -49,12 +55,13 @@ def pairs_seen(track: xr.Dataset) -> Ints:
     return np.arange(1, track.sizes["block"] + 1) * track.attrs["block_size"]
 
 
-def track_warnings(track: xr.Dataset) -> tuple[str, ...]:
-    return tuple(json.loads(track.attrs["warnings"]))
+def track_warnings(track: xr.Dataset) -> tuple[Diagnostic, ...]:
+    records = json.loads(track.attrs.get("diagnostics", "[]"))
+    return restored(json.loads(track.attrs["warnings"]), records)
 
 
 def with_warnings(track: xr.Dataset, warnings: Iterable[str]) -> xr.Dataset:
-    return track.assign_attrs(warnings=json.dumps(list(warnings)))
+    return track.assign_attrs(_attributes(warnings))
 
 
 def track_table(track: xr.Dataset, band: bool) -> pd.DataFrame:

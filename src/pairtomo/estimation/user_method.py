@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import numpy as np
 from pydantic import PlainSerializer, PlainValidator
 
+from pairtomo.diagnostics import diagnose
 from pairtomo.estimation.method import Method, Result
 from pairtomo.estimation.result import Estimate, Value
 from pairtomo.estimation.user_function import UserFunction
@@ -148,4 +149,4 @@ def _as_value(given: Any) -> Value | None:
 def _range_warnings(values: dict[Parameter, Value]) -> Iterator[str]:
     for parameter, value in values.items():
         if parameter.kind == "load" and not 0 <= value.estimate <= 1:
-            yield f"the method gave {parameter.name} a load outside 0 to 1"
+            yield diagnose("load-out-of-range", [parameter.queue], queue=parameter.name)

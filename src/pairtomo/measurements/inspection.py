@@ -10,9 +10,11 @@ from pathlib import Path
 
 import numpy as np
 
+from pairtomo.diagnostics.diagnostic import Diagnostic, classified
+from pairtomo.measurements.observations import Observations
 from pairtomo.measurements.options import NANOSECONDS, ReadOptions
-from pairtomo.measurements.pairing.pairs import matched_receivers
-from pairtomo.measurements.plausibility import duration_text
+from pairtomo.measurements.pairing.pairs import matched_receivers, one_a_leaf
+from pairtomo.measurements.plausibility import clock_step, duration_text
 from pairtomo.measurements.read_report import ReadReport
 from pairtomo.measurements.reading import ProbeCollector, content_of, read_observations
 from pairtomo.measurements.received import ReceivedProbes
@@ -40,6 +42,8 @@ class Inspection:
     report: ReadReport = field(default_factory=ReadReport)
     leaves: dict[str, LeafSummary] = field(default_factory=dict)
     warnings: tuple[str, ...] = ()
+    observations: Observations | None = None
+    """The pairs as `estimate` reads them, if a network was given."""
     error: str | None = None
     """What stopped the reading. All that was understood before is still here."""
 
@@ -52,7 +56,8 @@ def inspect(data: list[str], network: Network | None, options: ReadOptions) -> I
             _read(found, paths, network, options)
             found.warnings = found.report.warnings
             if network:
-                found.warnings = read_observations(paths, network, options).warnings
+                found.observations = read_observations(paths, network, options)
+                found.warnings = found.observations.warnings
         except InputError as error:
             found.warnings, found.error = found.report.warnings, str(error)
 
@@ -62,10 +67,11 @@ def inspect(data: list[str], network: Network | None, options: ReadOptions) -> I
         return text
 
     found.report.facts = [(named(label), text) for label, text in found.report.facts]
-    found.warnings, found.error = (
-        tuple(map(named, found.warnings)),
-        found.error and named(found.error),
+    found.warnings = tuple(
+        Diagnostic(named(one), one.code, one.severity, one.queues)
+        for one in classified(found.warnings)
     )
+    found.error = found.error and named(found.error)
     return found
 
 
@@ -131,15 +137,14 @@ def _summarise_probes(
         times = np.concatenate([np.empty(0, np.int64), *(part.time for part in own)])
         found.leaves[leaf] = summary = LeafSummary(np.empty(0), "s")
         if own:
-            tick = max(
-                int(np.gcd.reduce(np.diff(times[:10_000]))), *(one.resolution for one in own)
-            )
+            tick = max(clock_step(times), *(one.resolution for one in own))
             summary.facts = {
                 "probes": f"{len(times):,} in {duration_text(np.ptp(times) / 1e9)}",
                 "send times": "yes" if own[0].send_time is not None else "no",
                 "clock resolution": duration_text(tick / 1e9),
             }
-    for matched in matched_receivers(parts, leaves, plan, 0.0, options, found.report)[1]:
+    receivers = one_a_leaf(parts, leaves)
+    for matched in matched_receivers(receivers, plan, 0.0, options, found.report)[1]:
         summary, seconds = found.leaves[matched.probes.leaf], matched.dispersion / 1e9
         summary.dispersions, whole = seconds, np.count_nonzero(~np.isnan(seconds))
         numbers = matched.probes.number

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pairtomo.diagnostics import Diagnostic, diagnose
 from pairtomo.measurements.observations import Observations
 from pairtomo.measurements.options import ReadOptions
 from pairtomo.measurements.pairing.pairs import paired
@@ -76,14 +77,15 @@ class LiveLog:
     def _fresh(self, size: int, is_final: bool) -> Iterator[LiveBlock]:
         if not self._history:
             return
-        report, network = ReadReport(notes=list(self._report.notes)), self._network
+        report, network = ReadReport(diagnostics=list(self._report.diagnostics)), self._network
         rows = replace(self._rows, blocks=iter(self._history))
         parts = read_log(rows, self._source, network.leaves, self._options, report)
         is_early = sum(map(len, parts)) < 2 * _LEAST_HISTORY and not is_final
         if is_early and len(parts) < len(network.leaves):
             return  # some receiver's first rows are yet to come
-        report.wording["lost"] = ""  # the window may begin or end inside a pair
         pairs = paired(parts, network, self._options, report)
+        # The window may begin or end inside a pair, so losses are counted by block instead.
+        found = [one for one in pairs.diagnostics if one.code != "lost-probes"]
         assert pairs.pair is not None
         start, stop = int(np.searchsorted(pairs.pair, self._done, "right")), len(pairs)
         if not is_final:
@@ -95,13 +97,13 @@ class LiveLog:
             first = self._done + 1 if self._done >= 0 else int(pairs.pair[end - size])
             self._done, start = int(pairs.pair[end - 1]), end
             whole = np.count_nonzero(~np.isnan(block.dispersion), axis=0).min()
-            warnings = (*recent.warnings, *_loss_warnings(1 - whole / (self._done + 1 - first)))
+            warnings = (*found, *_loss_warnings(1 - whole / (self._done + 1 - first)))
             yield LiveBlock(block, replace(recent, warnings=warnings))
         self.pairs_left = max(stop - start, 0)
 
 
-def _loss_warnings(share: float) -> list[str]:
+def _loss_warnings(share: float) -> list[Diagnostic]:
     """In words, since a live track repeats no warning that differs only in its figures."""
     levels = ((0.25, "over a quarter of the"), (0.05, "over a twentieth of the"), (0, "some"))
     amounts = [words for least, words in levels if share > least][:1]
-    return [f"{words} pairs of a block were lost, and are left out" for words in amounts]
+    return [diagnose("losses-in-block", amount=words) for words in amounts]

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
+from pairtomo.diagnostics.diagnostic import Diagnostic, classified
 from pairtomo.support.arrays import Bools, Floats, Ints
 from pairtomo.support.errors import InputError
 
@@ -84,6 +85,11 @@ class Observations:
         first = parts[0]
         whole |= {"clocks": first.clocks, "probe_bytes": first.probe_bytes}
         return cls(first.leaves, timestamped=first.timestamped, **whole)
+
+    @property
+    def diagnostics(self) -> tuple[Diagnostic, ...]:
+        """The `warnings`, each with its code, severity and queues."""
+        return classified(self.warnings)
 
     def without_delays(self) -> Self:
         return replace(self, delay=None, clocks={})

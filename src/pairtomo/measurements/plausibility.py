@@ -4,12 +4,18 @@ from collections.abc import Callable
 
 import numpy as np
 
+from pairtomo.diagnostics import diagnose
 from pairtomo.measurements.read_report import NoPairsError, ReadReport
 from pairtomo.network import Network
 from pairtomo.support.arrays import Floats, Ints
 from pairtomo.support.errors import InputError
 
 ENOUGH_TO_JUDGE = 20
+COARSEST_STEP = 0.25
+"""In probe times. A coarser clock hides over a tenth of the waits, which then pass for none."""
+_NOTABLE_STEP = 0.05
+"""In probe times. A coarser clock rounds by over half a tick of the usual lattice."""
+SLEEPING_HOST = "a receiver that wakes from power saving for each first probe looks alike"
 _UNIT_OR_RATE = "check --time-unit, and `rate` and `probe_bytes` under `link:`"
 
 
@@ -41,22 +47,16 @@ def check_dispersions(
         if timestamped and np.mean(seen < 0.25 * probe) > 0.25:
             remedy += (
                 ". If those are right, no probe met a queue, which is how a capture at the sender "
-                "looks, or the receiver's interrupt coalescing bunched the probes"
+                "looks, or the receiver's interrupt coalescing or a Wi-Fi hop bunched the probes"
             )
+        elif timestamped:
+            remedy += f"; {SLEEPING_HOST}"
         raise InputError(
             f"{where(row)}: most dispersions at {leaf} are shorter than one probe's transmission "
             f"({_shown(dispersion[row], network)} here, against {_shown(probe, network)}); {remedy}"
         )
     if (share := np.mean(seen < 0.7 * probe)) > 0.1:
-        if timestamped and np.mean(seen < 0.25 * probe) > share / 2:
-            remedy = (
-                "a capture at the sender looks like this, and so does interrupt coalescing at the "
-                "receiver (turn it off with `ethtool -C DEVICE rx-usecs 0`)"
-            )
-        report.warn(
-            f"{share:.0%} of the dispersions at {leaf} are far shorter than one probe's "
-            f"transmission; {remedy}"
-        )
+        report.warn(diagnose("pairs-too-close", network.queues, share=share, leaf=leaf))
     if any(queue.delay or queue.exit_delay or queue.fork for queue in network.queues.values()):
         return  # a transfer delay can stretch a pair by any amount
     sent = float(max(network.probes.separation))
@@ -76,24 +76,29 @@ def check_dispersions(
         )
 
 
+def clock_step(times: Ints) -> int:
+    """Return the largest step that divides the times' differences, or 0 if they are too few."""
+    return int(np.gcd.reduce(np.diff(times[:10_000]))) if len(times) >= ENOUGH_TO_JUDGE else 0
+
+
 def check_resolution(
     times: Ints, written: float, probe: float, what: str, report: ReadReport
 ) -> None:
     """Refuse times that cannot resolve a probe's transmission. All three are in nanoseconds."""
-    # A clock may tick more coarsely than its digits show. But exact times on slotted links
-    # also step by whole slots, so a tick of up to one probe only earns a warning.
-    tick = int(np.gcd.reduce(np.diff(times[:10_000]))) if len(times) >= ENOUGH_TO_JUDGE else 0
+    # A clock may tick more coarsely than its digits show. Exact times on slotted links also step
+    # by whole slots, so a tick of up to one probe is read, and gets a diagnostic.
+    tick = clock_step(times)
     step = max(written, tick)
-    steps = (
-        f"{what} step by {duration_text(step / 1e9)} and a probe takes {duration_text(probe / 1e9)}"
-    )
-    if written > probe / 4 or tick > 1.001 * probe:
+    shown = {"step": duration_text(step / 1e9), "transmission": duration_text(probe / 1e9)}
+    if written > COARSEST_STEP * probe or tick > 1.001 * probe:
         raise InputError(
-            f"{steps}, so they are too coarse for the link; record finer times and keep all "
-            f"their digits (as integers or text, not floats), or {_UNIT_OR_RATE}"
+            f"{what} step by {shown['step']} and a probe takes {shown['transmission']}, so they "
+            "are too coarse for the link; record finer times and keep all their digits (as "
+            f"integers or text, not floats), or {_UNIT_OR_RATE}"
         )
-    if step > probe / 20:
-        report.warn(f"{steps}; such coarse times may bias the loads")
+    if step > _NOTABLE_STEP * probe:
+        code = "clock-too-coarse" if step > COARSEST_STEP * probe else "coarse-clock"
+        report.warn(diagnose(code, times=what, **shown))
 
 
 def _shown(slots: float, network: Network) -> str:

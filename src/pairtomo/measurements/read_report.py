@@ -3,19 +3,27 @@
 from dataclasses import dataclass, field
 from typing import SupportsInt
 
+from pairtomo.diagnostics import Diagnostic, diagnose
 from pairtomo.support.errors import InputError
 
-_WORDING = {
-    "lost": "lost probes: {}; their pairs are left out at that receiver",
-    "duplicated": "duplicated probes: {}; the first arrival of each is used",
-    "reordered": "reordered probes: {}; their pairs are left out at that receiver",
-    "late": "probes too long after their partners: {}; their pairs are left out at that receiver",
-    "foreign": "rows or packets that are not probes: {}; they are ignored",
+_CODES_OF_COUNTS = {
+    "lost": "lost-probes",
+    "duplicated": "duplicated-probes",
+    "reordered": "reordered-probes",
+    "late": "late-probes",
+    "foreign": "foreign-rows",
 }
 
 
 class NoPairsError(InputError):
-    """The packets are not one run of probe pairs."""
+    """The packets are not one run of probe pairs.
+
+    The `remedy` holds for a sender of pairs. Advice on the tool that wrote the data replaces it.
+    """
+
+    def __init__(self, problem: str, remedy: str = "") -> None:
+        super().__init__(f"{problem}; {remedy}" if remedy else problem)
+        self.problem = problem
 
 
 @dataclass(frozen=True)
@@ -36,8 +44,9 @@ class ReadReport:
     counts: dict[str, int] = field(
         default_factory=lambda: {"lost": 0, "duplicated": 0, "reordered": 0}
     )
-    notes: list[str] = field(default_factory=list)
-    wording: dict[str, str] = field(default_factory=_WORDING.copy)
+    diagnostics: list[Diagnostic] = field(default_factory=list)
+    codes: dict[str, str] = field(default_factory=_CODES_OF_COUNTS.copy)
+    """The code of the diagnostic that reports each count."""
     facts: list[tuple[str, str]] = field(default_factory=list)
     """What was understood, for `pairtomo inspect`: a label and a text."""
     advice: str = ""
@@ -50,10 +59,10 @@ class ReadReport:
         if number:
             self.counts[kind] = self.counts.get(kind, 0) + int(number)
 
-    def warn(self, note: str) -> None:
-        self.notes.append(note)
+    def warn(self, diagnostic: Diagnostic) -> None:
+        self.diagnostics.append(diagnostic)
 
     @property
-    def warnings(self) -> tuple[str, ...]:
-        counted = [self.wording[kind].format(f"{n:,}") for kind, n in self.counts.items() if n]
-        return tuple(filter(None, dict.fromkeys(self.notes + counted)))
+    def warnings(self) -> tuple[Diagnostic, ...]:
+        counted = [diagnose(self.codes[kind], count=n) for kind, n in self.counts.items() if n]
+        return tuple(dict.fromkeys(self.diagnostics + counted))

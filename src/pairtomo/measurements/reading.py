@@ -7,6 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from pairtomo.diagnostics import diagnose
+from pairtomo.diagnostics.diagnostic import restored
 from pairtomo.measurements import limits
 from pairtomo.measurements.captures.datagrams import Datagrams, read_datagrams
 from pairtomo.measurements.captures.probes import probes_in
@@ -55,12 +57,31 @@ def read_observations(
     if isinstance(source, Observations):
         found = _in_leaf_order(source, network.leaves, options)
         return found if options.delays else found.without_delays()
+    found = _read(list_sources(source, network.leaves, options), network, options, live=False)
+    assert isinstance(found, Observations)
+    return found
+
+
+def read_or_follow(
+    data: list[str], network: Network, options: ReadOptions, may_follow: bool
+) -> Observations | LiveLog:
+    """A `LiveLog` if the data are a receiver's log on standard input, and otherwise all pairs."""
+    options.check_receivers(network.leaves)
+    sources = list_sources(data, network.leaves, options)
+    is_piped = [source.content for source in sources] == ["-"]
+    return _read(sources, network, options, live=may_follow and is_piped)
+
+
+def _read(
+    sources: list[Source], network: Network, options: ReadOptions, live: bool
+) -> Observations | LiveLog:
     check_roles(network.leaves, options)
-    sources = list_sources(source, network.leaves, options)
     report = ReadReport()
     collector = ProbeCollector(network.leaves, options, report)
     for one in sources:
-        with _content(one, network, options, report, len(sources) > 1) as content:
+        with _content(one, network, options, report, len(sources) > 1, live) as content:
+            if isinstance(content, RowSource) and content.is_live:
+                return LiveLog(content, one, network, options, report)  # its stream stays open
             if content is not None and not _is_table(content):
                 collector.add(content, one)
             elif isinstance(content, RowSource):
@@ -70,28 +91,6 @@ def read_observations(
                         "alone"
                     )
                 return _table(content, one, network, options, report)
-    return paired(collector.probes(), network, options, report)
-
-
-def read_or_follow(
-    data: list[str], network: Network, options: ReadOptions, may_follow: bool
-) -> Observations | LiveLog:
-    """A `LiveLog` if the data are a receiver's log on standard input, and otherwise all pairs."""
-    options.check_receivers(network.leaves)
-    source, *others = list_sources(data, network.leaves, options)
-    if others or source.content != "-" or not may_follow:
-        return read_observations(data, network, options)
-    check_roles(network.leaves, options)
-    report = ReadReport()
-    collector = ProbeCollector(network.leaves, options, report)
-    # Standard input stays open after this block.
-    with _content(source, network, options, report, live=True) as content:
-        if isinstance(content, RowSource) and content.is_live:
-            return LiveLog(content, source, network, options, report)
-        if isinstance(content, RowSource) and _is_table(content):
-            return _table(content, source, network, options, report)
-        assert content is not None
-        collector.add(content, source)
     return paired(collector.probes(), network, options, report)
 
 
@@ -119,8 +118,8 @@ def _content(
     network: Network,
     options: ReadOptions,
     report: ReadReport,
-    may_be_empty: bool = False,
-    live: bool = False,
+    may_be_empty: bool,
+    live: bool,
 ) -> Iterator[RowSource | Datagrams | None]:
     """A network that lacks its `link:` block fails here, before the long read."""
     with ExitStack() as stack:
@@ -130,7 +129,7 @@ def _content(
 
             content = object_rows(source.content, source.name, network.leaves, options)
         elif not (file := stack.enter_context(opened(source))).head and may_be_empty:
-            report.warn(f"{source.name}: is empty, and is ignored")  # as a rotation's last may be
+            report.warn(diagnose("empty-file", file=source.name))  # as a rotation's last may be
         else:
             if file.format in ("pcap", "pcapng"):
                 slot_nanoseconds(network, source.name)
@@ -186,7 +185,7 @@ def _table(
     found = replace(found, provenance=json_attribute(content, "settings", dict))
     if record := json_attribute(content, "reading", dict):
         slot_nanoseconds(network, source.name)
-        warnings = tuple(record["warnings"])
+        warnings = restored(record["warnings"], record.get("diagnostics", ()))
         found = replace(found, timestamped=True, counts=record["counts"], warnings=warnings)
         clocks = record.get("clocks", {}) if found.delay is not None else {}
         found = replace(found, clocks=clocks, probe_bytes=record.get("probe_bytes"))

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from pairtomo.diagnostics.diagnostic import as_records, restored
 from pairtomo.measurements.observations import Observations, delay_column
 from pairtomo.support.atomic_files import as_path
 from pairtomo.support.errors import InputError
@@ -46,10 +47,12 @@ def write_observations(observations: Observations, path: str | os.PathLike[str])
     if observations.timestamped:
         record: dict[str, Any] = {"counts": observations.counts, "warnings": observations.warnings}
         record |= {"clocks": observations.clocks, "probe_bytes": observations.probe_bytes}
+        record["diagnostics"] = as_records(observations.warnings)
         dataset.attrs["reading"] = json.dumps(record)
         if observations.overlapped is not None:
             dataset[OVERLAPPED] = ("pair", observations.overlapped.astype(np.int8))
     dataset.attrs["warnings"] = json.dumps(observations.warnings)
+    dataset.attrs["diagnostics"] = json.dumps(as_records(observations.warnings))
     provenance = observations.provenance
     # Send times are mostly random bits: compressing them took as long as all the other writing.
     seed = provenance.get("seed")
@@ -80,6 +83,8 @@ def read_simulated(path: Path) -> Observations:
         delay=delay,
         separation=dataset["separation"].to_numpy().astype(float),
         slot=dataset["slot"].to_numpy().astype(float),
-        warnings=tuple(json.loads(dataset.attrs.get("warnings", "[]"))),
+        warnings=restored(
+            *(json.loads(dataset.attrs.get(key, "[]")) for key in ("warnings", "diagnostics"))
+        ),
         provenance=json.loads(dataset.attrs["settings"]),
     )

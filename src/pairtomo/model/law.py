@@ -2,10 +2,9 @@
 
 import math
 from dataclasses import replace
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import numpy as np
-import xarray as xr
 from pydantic import Field
 
 from pairtomo.model.delay_axis import DelayAxis, delay_ticks_per_slot
@@ -17,6 +16,9 @@ from pairtomo.network import Network, NetworkLike, load_network
 from pairtomo.support.arrays import Floats
 from pairtomo.support.limits import DEFAULT_LIMITS, Limits
 from pairtomo.support.schema import Positive, checked, validated
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 
 def planned_reach(network: Network, longest: float) -> float:
@@ -50,7 +52,7 @@ def distribution(
     tolerance: float = 1e-13,
     limits: Limits = DEFAULT_LIMITS,
     delay_cap: float | None = None,
-) -> xr.DataArray:
+) -> "xr.DataArray":
     """The paper's Ψ_d(Λ): the joint law of the separations, with one dimension per leaf.
 
     Coordinates are in slots; on unslotted links they step by a tick. The attribute `tail_mass`
@@ -87,6 +89,8 @@ def distribution(
     attrs = {"tail_mass": float(tail_mass)}
     if delays:
         attrs["delay_cap"] = delays.cap / delay_ticks_per_slot(lattice)
+    import xarray as xr  # slow to import, and estimators use this module without it
+
     return xr.DataArray(pmf, coords, tuple(coords), "pmf", attrs)
 
 

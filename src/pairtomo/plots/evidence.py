@@ -8,7 +8,8 @@ from matplotlib.figure import Figure
 
 from pairtomo.estimation.idle.dependence import NAME as BRANCHES
 from pairtomo.estimation.result import Z_95, Check, Estimate
-from pairtomo.estimation.through.comparing import MEMORY, SEPARATIONS, THROUGH
+from pairtomo.estimation.through.comparing import SEPARATIONS, THROUGH
+from pairtomo.estimation.through.memory import MEMORY
 from pairtomo.measurements import Observations
 from pairtomo.plots.style import COLOURS, TRUTH, plain, wrapped_panels
 

@@ -6,6 +6,7 @@ from pkgutil import resolve_name
 import pandas as pd
 
 from pairtomo.campaign.cases import CampaignCases
+from pairtomo.campaign.columns import SEPARATOR
 from pairtomo.campaign.job import JobRecord
 from pairtomo.campaign.results import CampaignResults
 from pairtomo.plots.fonts import MISSING_FONT
@@ -95,16 +96,23 @@ def _add_notes(page: Page, runs: pd.DataFrame, of_the_report: list[str]) -> None
         page.paragraph(
             "One of each kind, with the number of runs that gave it. All are in runs.csv."
         )
-        each = warned.assign(example=warned["warnings"].str.split(" | ", regex=False))
-        each = each.explode("example")
-        kinds = each["example"].str.replace(r"(?<![\w.])-?\d[\d.,e-]*", "", regex=True).str[:40]
-        groups = each.groupby(
-            [each["scenario"], each["estimator"], kinds.rename("kind")], sort=False
-        )
-        table = groups["example"].agg(runs="size", example="first").reset_index()
-        page.long_table(table.drop(columns="kind"), "runs.csv")
+        page.long_table(_warnings_by_code(warned), "runs.csv")
     if not (len(failed) or len(warned)):
         page.paragraph("No run failed, and none gave a warning.")
+
+
+def _warnings_by_code(runs: pd.DataFrame) -> pd.DataFrame:
+    """Return a row for each scenario, estimator and code, with a count of runs and an example."""
+    rows = [
+        (run.scenario, run.estimator, code, number, message)
+        for number, run in enumerate(runs.itertuples())
+        for code, message in zip(
+            run.diagnostics.split(SEPARATOR), run.warnings.split(SEPARATOR), strict=False
+        )
+    ]
+    each = pd.DataFrame(rows, columns=["scenario", "estimator", "code", "run", "example"])
+    groups = each.groupby(["scenario", "estimator", "code"], sort=False)
+    return groups.agg(runs=("run", "nunique"), example=("example", "first")).reset_index()
 
 
 def _add_tables(page: Page, results: CampaignResults) -> None:

@@ -7,6 +7,7 @@ from typing import TypeVar
 
 import numpy as np
 
+from pairtomo.diagnostics import diagnose
 from pairtomo.measurements.traffic_traces import TrafficTrace, read_traffic_trace
 from pairtomo.network import Network
 from pairtomo.network.schedule import knots_of
@@ -84,12 +85,9 @@ def repetition_warnings(network: Network, slots: int) -> Iterator[str]:
         passes = entering_load(network, name, *mean) * slots * queue.speed
         passes /= _work(network, name, trace)
         if passes > 1.1:
-            yield f"the trace of {name} is shorter than the run, so is replayed {passes:,.1f} times"
+            yield diagnose("trace-repeated", [name], queue=name, count=passes)
         elif 0 < passes < 0.9:
-            yield (
-                f"the run replays {passes:.2g} of the trace of {name}, from a random start; that "
-                "part's load may differ from the whole trace's"
-            )
+            yield diagnose("trace-in-part", [name], queue=name, share=passes)
 
 
 class Replay:

@@ -7,6 +7,7 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import Field
 
+from pairtomo.diagnostics import Diagnostic, diagnose
 from pairtomo.measurements.observations import Observations
 from pairtomo.network import Network, NetworkLike, Probes, load_network, parameters
 from pairtomo.network.traffic import is_independent, packet_slots
@@ -141,14 +142,11 @@ def _separations(probes: Probes, count: int, rng: np.random.Generator) -> Ints |
     return rng.choice(values, count, p=list(probes.mix.values()))
 
 
-def _overloads(network: Network) -> Iterator[str]:
+def _overloads(network: Network) -> Iterator[Diagnostic]:
     for name, queue in network.queues.items():
         own = 2 * network.probe_slots(name) / (network.probes.mean_gap * queue.speed)
         if (total := own + max(load for _, load in network.schedule(name))) >= 1:
-            yield (
-                f"{name} is unstable: the probes raise its load to {total:.3g}, so its backlog "
-                "grows without end; raise probes.mean_gap"
-            )
+            yield diagnose("unstable-queue", [name], queue=name, load=total)
 
 
 @dataclass

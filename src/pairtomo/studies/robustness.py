@@ -38,7 +38,7 @@ def load_runs(runs: pd.DataFrame) -> pd.DataFrame:
     )
     level = bursts.where(traffic == "bursts", through).fillna(0)
     outside = np.maximum(runs["low"] - runs["truth"], runs["truth"] - runs["high"])
-    silent = (outside > _FAR) & (runs["warnings"] == "")
+    silent = outside > _FAR  # no warning excuses an interval that was given
     case = {"shape": shape, "traffic": traffic, "load": runs["queues.q1.load"], "level": level}
     return runs.assign(**case, silent=silent)
 

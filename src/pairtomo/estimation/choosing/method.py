@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 from pairtomo.estimation.effort import Effort
 from pairtomo.estimation.fitting.method import FitSettings
 from pairtomo.estimation.result import Estimate
+from pairtomo.estimation.thresholds import Thresholds
 from pairtomo.estimation.through.method import ThroughSettings
 from pairtomo.network import Network
 from pairtomo.support.schema import Natural
@@ -14,7 +15,7 @@ if TYPE_CHECKING:
     from pairtomo.estimation.sample import Sample
 
 
-class AutoSettings(FitSettings):
+class AutoSettings(Thresholds, FitSettings):
     """Test the model's assumptions, and use `fit`, `through` or `idle`, as the data support."""
 
     needs_exact_law = False
@@ -25,12 +26,11 @@ class AutoSettings(FitSettings):
     """Of the simulations that the tests compare the data with."""
 
     def run(self, sample: "Sample") -> Estimate:
+        from pairtomo.estimation.choosing.candidates import Candidates
         from pairtomo.estimation.choosing.choice import choose_and_estimate
 
-        if not self.correct_probe_load:  # only the fit has that setting
-            return super().run(sample)
-        pairs = sample.observations if self.delays else sample.observations.without_delays()
-        return choose_and_estimate(sample.network, pairs, self.seed)
+        sample = sample if self.delays else sample.without_delays()
+        return choose_and_estimate(Candidates(sample, self, self, self.seed))
 
     @classmethod
     def warm_up(cls) -> None:

@@ -7,6 +7,7 @@ import numpy as np
 
 from pairtomo.estimation import encoding
 from pairtomo.estimation.crowding import timing_of
+from pairtomo.estimation.delay_classes import idle_spread_of
 from pairtomo.estimation.fitting.probe_load import disturbance
 from pairtomo.measurements.observations import Observations
 from pairtomo.model.interference import disturbed_tables
@@ -50,8 +51,14 @@ class BlockLikelihood:
         some = np.arange(rows) % len(block)
         separations = np.resize(self._separations, rows) if len(self._separations) else None
         like = replace(block[some], separation=separations)
-        cap = _HIGHEST_DELAY_CAP
-        self.model = encoding.model_for(self._network, like, _TOLERANCE, highest_delay_cap=cap)
+        spread = idle_spread_of(encoding.as_measured(self._network, block), block)
+        self.model = encoding.model_for(
+            self._network,
+            like,
+            _TOLERANCE,
+            highest_delay_cap=_HIGHEST_DELAY_CAP,
+            idle_spread=spread,
+        )
         self.receiver = self._known_receiver or encoding.receiver_for(self.model, block)
         self._law: OutcomeLaw | None = None
         self._disturbed: tuple[Floats, Tables] | None = None

@@ -12,8 +12,7 @@ from pairtomo.support.schema import Count
 if TYPE_CHECKING:
     import xarray as xr
 
-    from pairtomo.estimation.sample import Sample
-    from pairtomo.measurements.live_logs import LiveBlock
+    from pairtomo.estimation.sample import Sample, SampleBlock
 
 
 class FilterSettings(Method):
@@ -31,15 +30,19 @@ class FilterSettings(Method):
     delays: bool = True
     """Use the first probes' delays, where the data have them."""
 
+    @property
+    def drops_delays(self) -> bool:
+        return not self.delays
+
     def run(self, sample: "Sample") -> Result:
         from pairtomo.estimation.filtering.tracking import track_filter
 
-        return track_filter(sample, self.block_size, self.delays)
+        return track_filter(sample if self.delays else sample.without_delays(), self.block_size)
 
-    def follow(self, network: Network, blocks: Iterable["LiveBlock"]) -> Iterator["xr.Dataset"]:
+    def follow(self, network: Network, blocks: Iterable["SampleBlock"]) -> Iterator["xr.Dataset"]:
         from pairtomo.estimation.filtering.tracking import follow_filter
 
-        return follow_filter(network, blocks, self.delays)
+        return follow_filter(network, blocks)
 
     @classmethod
     def warm_up(cls) -> None:

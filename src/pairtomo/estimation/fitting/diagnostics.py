@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
+from pairtomo.diagnostics import Diagnostic, diagnose
 from pairtomo.estimation.fitting.goodness_of_fit import CountComparison
 from pairtomo.estimation.fitting.likelihood import Mode
 from pairtomo.estimation.result import Z_95, GoodnessOfFit, Value
@@ -21,17 +22,14 @@ def describe(free: Sequence[Parameter], theta: Floats) -> str:
     return ", ".join(f"{p.name} = {x:.3f}" for p, x in zip(free, theta, strict=True))
 
 
-def second_mode_warning(free: Sequence[Parameter], best: Mode, other: Mode) -> str:
-    return (
-        "a second mode is about as likely (odds of 1 to "
-        f"{np.exp(other.misfit - best.misfit):.1f}): {describe(free, other.theta)}; more pairs or "
-        "mixed separations (`pairtomo design`) may settle it"
-    )
+def second_mode_warning(free: Sequence[Parameter], best: Mode, other: Mode) -> Diagnostic:
+    odds = np.exp(other.misfit - best.misfit)
+    return diagnose("second-mode", odds=odds, values=describe(free, other.theta))
 
 
 def wide_interval_warnings(
     values: dict[Parameter, Value], covariance: Floats, likely: Floats
-) -> Iterator[str]:
+) -> Iterator[Diagnostic]:
     """Name the unknowns with very wide intervals, and the combination of them that is known.
 
     `likely` has a row for the estimate and for each end of an interval.
@@ -40,15 +38,16 @@ def wide_interval_warnings(
     widths = [np.ptp(value.interval) / (p.high - p.low) for p, value in values.items()]
     wide = [k for k, width in enumerate(widths) if width > _WIDE]
     names = [free[k].name for k in wide]
-    remedy = "send more pairs, mix separations (`pairtomo design`) or fix a known load"
+    queues = dict.fromkeys(free[k].queue for k in wide)
     if len(wide) == 1:
-        yield f"{names[0]} is poorly determined; {remedy}"
+        yield diagnose("poorly-determined", queues, unknown=names[0])
     elif wide:
         known = _known_combination(names, covariance[np.ix_(wide, wide)], likely[:, wide])
-        yield f"{' and '.join(names)} cannot be told apart; {known}; {remedy}"
+        listed = " and ".join(names)
+        yield diagnose("not-told-apart", queues, unknowns=listed, what_is_determined=known)
     for parameter, value in values.items():
         if value.estimate >= parameter.high - 1e-6:
-            yield f"{parameter.name} is at the top of its range, and may be higher"
+            yield diagnose("top-of-range", [parameter.queue], unknown=parameter.name)
 
 
 def _known_combination(names: list[str], covariance: Floats, likely: Floats) -> str:
@@ -72,21 +71,18 @@ def is_poor_fit(test: GoodnessOfFit, pairs: int, unslotted: bool) -> bool:
 
 def poor_fit_warnings(
     test: GoodnessOfFit, pairs: int, unslotted: bool, cause: Callable[[], str]
-) -> Iterator[str]:
+) -> Iterator[Diagnostic]:
     if is_poor_fit(test, pairs, unslotted):
-        yield (
-            f"the model does not fit the data. {cause()}. Until then the loads and intervals may "
-            f"be wrong (chi-square {test.statistic:,.0f} on {test.degrees_of_freedom:,} degrees of "
-            "freedom)"
-        )
+        statistic, freedom = test.statistic, test.degrees_of_freedom
+        yield diagnose("poor-fit", likeliest_cause=cause(), statistic=statistic, freedom=freedom)
 
 
 def outlier_warnings(
     leaf_views: Sequence[CountComparison], floor: float, count: int
-) -> Iterator[str]:
+) -> Iterator[Diagnostic]:
     """Add to `count` the dispersions to which the model gives hardly more than the floor."""
     for view in leaf_views:
         unlikely = np.abs(view.chances - floor) < _IMPOSSIBLE / view.observed.sum()
         count += int(view.observed[unlikely].sum())
     if count:
-        yield f"dispersions that the model finds impossible, and that carry no weight: {count:,}"
+        yield diagnose("impossible-dispersions", count=count)

@@ -9,7 +9,7 @@ import numpy as np
 
 from pairtomo.estimation import crowding
 from pairtomo.estimation.delay_classes import HIGHEST_CAP
-from pairtomo.estimation.encoding import encode_pairs, noise_seconds, noisy_leaves
+from pairtomo.estimation.encoding import encode_pairs, is_unslotted, noise_seconds, noisy_leaves
 from pairtomo.estimation.fitting import delay_errors, diagnostics, probe_load, timestamp_noise
 from pairtomo.estimation.fitting.goodness_of_fit import (
     CountComparison,
@@ -34,6 +34,7 @@ from pairtomo.estimation.fitting.modes import (
     with_mirrors,
 )
 from pairtomo.estimation.result import Z_95, Estimate, Value
+from pairtomo.estimation.sample import Sample
 from pairtomo.measurements.observations import Observations
 from pairtomo.model.interference import disturbed_tables
 from pairtomo.model.outcomes import OutcomeLaw, Receiver
@@ -43,6 +44,8 @@ from pairtomo.support.arrays import Floats, Ints
 from pairtomo.support.progress import progress
 
 TOLERANCE = 1e-11
+_UNSLOTTED_TOLERANCE = 1e-7
+"""There every dispersion's chance has a floor this high, so finer tables would only cost time."""
 ABOUT_AS_LIKELY = 3.3
 """A rise in misfit that a 99% likelihood-ratio test would still accept."""
 _WORTH_REFINING, _WORTH_CHECKING = 50, 15
@@ -75,22 +78,26 @@ class Fit:
         observations: Observations,
         settings: FitOptions | None = None,
         lattice: Lattice | None = None,
+        sample: Sample | None = None,
     ) -> None:
+        """`sample` is that of this network and these observations, if the caller has it."""
+        sample = sample or Sample(network, observations)
         if not getattr(settings, "delays", True):
-            observations = observations.without_delays()
-        self.network, self._observations, self._settings = network, observations, settings
+            sample = sample.without_delays()
+        self.network, self._measurement, self._settings = network, sample, settings
         self._leaves_out_overlaps = settings is None or settings.correct_probe_load
-        overlaps = observations.overlaps()
-        self._overlapping_share = None if overlaps is None else float(overlaps.mean())
+        observations = sample.observations
         usable = kept = np.asarray(~np.isnan(observations.dispersion).all(axis=1))
-        if overlaps is not None and self._leaves_out_overlaps:
-            kept = usable & ~overlaps
+        if sample.overlaps is not None and self._leaves_out_overlaps:
+            kept = usable & ~sample.overlaps
         self._overlapping = int(usable.sum() - kept.sum())
-        self._timing = crowding.timing_of(observations, network.probes)
-        self._correcting = self._timing if self._leaves_out_overlaps else None
+        self._correcting = sample.timing if self._leaves_out_overlaps else None
 
         self._kept = observations[kept]
-        self._encoded = encode_pairs(network, self._kept, TOLERANCE, True, lattice, HIGHEST_CAP)
+        tolerance = _UNSLOTTED_TOLERANCE if is_unslotted(network, observations) else TOLERANCE
+        self._encoded = encode_pairs(
+            network, self._kept, tolerance, True, lattice, HIGHEST_CAP, sample.screening.idle_spread
+        )
         self.model, self.receiver = self._encoded.model, self._encoded.receiver
         self.pairs_used = self._encoded.pairs_seen
         self._noisy = noisy_leaves(self.model, self.receiver)
@@ -257,7 +264,8 @@ class Fit:
         coarse = choose_lattice(self.model.network, self._encoded.reach, budget)
         if coarse == lattice:  # no longer tick exists, so a shorter one has to tell
             coarse = choose_lattice(self.model.network, self._encoded.reach, 4 * budget)
-        other = Fit(self.network, self._observations, self._settings, coarse)
+        sample = self._measurement
+        other = Fit(self.network, sample.observations, self._settings, coarse, sample)
         return [other.refine(mode.theta).mode for mode in modes]
 
     @cached_property
@@ -272,7 +280,8 @@ class Fit:
         return found
 
     def estimate(self) -> Estimate:
-        model, observations, best = self.model, self._observations, self.peaks[0]
+        model, sample, best = self.model, self._measurement, self.peaks[0]
+        observations, timing = sample.observations, sample.timing
         values = {parameter: self.values[parameter.name] for parameter in model.free}
         rivals = [peak.mode for peak, excess in self._likely[1:] if excess < ABOUT_AS_LIKELY]
         law = self.law_at(best.mode.theta)
@@ -286,7 +295,7 @@ class Fit:
             mostly_delays, test = other.statistic > 2 * test.statistic, worse_of(test, other)
         unslotted = model.lattice.link is not None
         likely = np.vstack([best.mode.theta, *self._extremes])
-        share, probes = self._overlapping_share, self.network.probes
+        share, probes = sample.overlapping_share, self.network.probes
         cause = partial(misfit_cause, self.network, self._kept, unslotted, mostly_delays)
         warnings = (
             *diagnostics.poor_fit_warnings(test, self.pairs_used, unslotted, cause),
@@ -299,7 +308,7 @@ class Fit:
                 fitted[1:] or fitted, self.receiver.floor, self._encoded.stalls
             ),
             *crowding.overlap_warnings(share, probes, self._leaves_out_overlaps),
-            *crowding.crowding_warnings(share, self._timing.mean_gap if self._timing else None),
+            *crowding.crowding_warnings(share, timing.mean_gap if timing else None),
             *self._encoded.warnings,
             *observations.warnings,
         )

@@ -24,10 +24,16 @@ class FitSettings(Method):
     delays: bool = True
     """Use the first probes' delays, where the data have them."""
 
+    @property
+    def drops_delays(self) -> bool:
+        return not self.delays
+
     def run(self, sample: "Sample") -> Estimate:
         from pairtomo.estimation.fitting.fit import Fit
+        from pairtomo.support.progress import step
 
-        return Fit(sample.network, sample.observations, self).estimate()
+        with step("fitting"):
+            return Fit(sample.network, sample.observations, self, sample=sample).estimate()
 
     @classmethod
     def warm_up(cls) -> None:

@@ -12,7 +12,6 @@ from pairtomo.estimation.idle.solving import Solution, variances
 from pairtomo.estimation.result import Check
 
 NAME = "independent branches"
-_SIGNIFICANCE = 0.01
 _LEAST_IDLE = 30
 
 
@@ -24,7 +23,7 @@ class Contrast(NamedTuple):
     stderr: float
 
 
-def check_branches(equations: Equations, solution: Solution) -> Check:
+def check_branches(equations: Equations, solution: Solution, significance: float) -> Check:
     """`solution` is from the needed means alone."""
     contrasts = list(_spare_means(equations, solution))
     for pair in leaf_pairs(equations.segments):
@@ -40,7 +39,9 @@ def check_branches(equations: Equations, solution: Solution) -> Check:
         f"of the {len(contrasts)} differences that independent queues make 0, the largest is "
         f"{abs(worst.size) / worst.stderr:.1f} standard errors ({worst.label})"
     )
-    return Check(NAME, p_value > _SIGNIFICANCE, p_value, finding, evidence | {"stderr": errors})
+    return Check(
+        NAME, p_value > significance, p_value, finding, evidence | {"stderr": errors}, significance
+    )
 
 
 def _spare_means(equations: Equations, solution: Solution) -> Iterator[Contrast]:
@@ -69,9 +70,9 @@ def _delay_differences(equations: Equations, pair: LeafPair) -> Iterator[Contras
     delays = probes.delay[:, pair.leaves]
     arrived = np.asarray(np.isfinite(delays).all(axis=1))
     first, second = np.where(arrived[:, None], delays, 0).T
-    idle = [arrived & (delay <= probes.spread) for delay in (second, first)]
+    idle = [arrived & (delay <= probes.idle.cut) for delay in (second, first)]
     apart = first - second
-    differs = np.abs(apart) > 2 * probes.spread
+    differs = np.abs(apart) > 2 * probes.idle.cut
     if min(idle[0].sum(), idle[1].sum(), differs.sum()) < _LEAST_IDLE:
         return
     waves = np.exp(1j * apart / np.median(np.abs(apart[differs])))
@@ -81,7 +82,7 @@ def _delay_differences(equations: Equations, pair: LeafPair) -> Iterator[Contras
     errors = (counted.errors[:, ::2] + 1j * counted.errors[:, 1::2]) @ [1, -other, -one]
     size, errors = whole - one * other, np.column_stack([errors.real, errors.imag])
     # With noise, the probes that count as idle include some that waited briefly.
-    stderr = np.sqrt(block_variances(errors) + (0.05 * probes.spread) ** 2 + len(waves) ** -2.0)
+    stderr = np.sqrt(block_variances(errors) + (0.05 * probes.idle.cut) ** 2 + len(waves) ** -2.0)
     names = " and ".join(equations.network.leaves[leaf] for leaf in pair.leaves)
     yield Contrast(f"spread between the delays at {names}", float(size.real), float(stderr[0]))
-    yield Contrast(f"lean between the delays at {names}", float(size.imag), float(stderr[1]))
+    yield Contrast(f"asymmetry between the delays at {names}", float(size.imag), float(stderr[1]))

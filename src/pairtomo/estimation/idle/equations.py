@@ -20,6 +20,10 @@ _SKEWS = 3e-4
 """The most by which the rates of two receivers' clocks differ."""
 _STALL = 200
 """A dispersion of this many probe times shows a receiver that stalled."""
+_SHAPING_ERROR = 0.2
+"""As a share of the correction for a shaper's credit, which is right to first order only."""
+Column = tuple[Floats, Bools | None, float]
+"""A value for each pair, which pairs count, and the error that corrections leave in their mean."""
 
 
 class Equations:
@@ -36,16 +40,23 @@ class Equations:
 
     def __init__(self, network: Network, probes: FirstProbes) -> None:
         self.network, self.probes, self.segments = network, probes, segments_of(network)
-        self.pairs = leaf_pairs(self.segments) if network.link else []
+        # Brief waits differ from leaf to leaf, and leave no two delays equal.
+        has_equal_delays = network.link and not probes.idle.brief_mean
+        self.pairs = leaf_pairs(self.segments) if has_equal_delays else []
         self.seconds = [leaf for leaf in network.leaves if self._shows_its_load(leaf)]
         """The leaves whose loads back-to-back pairs show."""
         self._close_by = float(probes.separation[probes.is_close].mean()) if self.seconds else 0.0
         # A second probe seldom meets a full queue where the first met an empty one.
-        lost_after_idle = (probes.delay <= probes.spread) & np.isnan(probes.dispersion)
+        lost_after_idle = (probes.delay <= probes.idle.cut) & np.isnan(probes.dispersion)
         self.has_loss = bool(lost_after_idle.sum() >= _LEAST_LOSSES)
         self.groups = [group for one in self.segments for group in self._groups_in(one.queues)]
-        self.counted = BatchMeans.of(len(probes.delay), self._columns())
-        self.needed = len(self.segments) * (1 + self.has_loss)
+        columns = list(self._columns())
+        self.counted = BatchMeans.of(len(probes.delay), (one[:2] for one in columns))
+        self.errors = np.array([one[2] for one in columns])
+        """How far the corrections for noise, brief waits and shapers may have moved each mean."""
+        self.first_dispersion = len(self.segments) * (1 + self.has_loss)
+        """The place among the means of the first that is a dispersion."""
+        self.needed = self.first_dispersion
         """How many of the means determine the unknowns. The rest test them, and sharpen them."""
         self.needed += len(self.segments) == 1 and len(self.groups) == 2
 
@@ -61,10 +72,22 @@ class Equations:
             and self._back_to_back(leaf)[1].sum() >= _LEAST_BACK_TO_BACK
         )
 
-    def _back_to_back(self, leaf: str) -> tuple[Floats, Bools]:
-        dispersion = self.probes.dispersion[:, self.network.leaves.index(leaf)]
-        counted = self.probes.is_close & (dispersion < _STALL * self.network.probe_slots(leaf))
-        return dispersion / (1 - self.probes.shaping[leaf].shortfall), counted
+    def _back_to_back(self, leaf: str) -> Column:
+        transmission, probes = self.network.probe_slots(leaf), self.probes
+        dispersion = probes.dispersion[:, self.network.leaves.index(leaf)]
+        counted = probes.is_close & (dispersion < _STALL * transmission)
+        is_alone = counted & (np.abs(dispersion - transmission) <= probes.idle.cut)
+        if not (probes.idle.brief_mean and is_alone.any()):
+            shortfall = probes.shaping[leaf].shortfall
+            error = _SHAPING_ERROR * shortfall * transmission
+            return dispersion / (1 - shortfall), counted, error
+        # Pairs with no packet between them show how brief waits move a dispersion. A host that
+        # sleeps brings them closer, and may do so to the other pairs too. A later second probe may
+        # be from a faster link, or from small packets, which are load.
+        shift = float(dispersion[is_alone].mean()) - transmission
+        sure = shift * is_alone if shift < 0 else np.zeros(len(dispersion))
+        doubtful = shift - float(sure[counted].mean())
+        return dispersion - sure - doubtful / 2, counted, abs(doubtful) / 2
 
     def _groups_in(self, queues: tuple[str, ...]) -> list[tuple[str, ...]]:
         free = tuple(name for name in queues if not self.network.queues[name].fixed)
@@ -79,26 +102,21 @@ class Equations:
             delay = np.where(np.isnan(self.probes.dispersion[:, columns]), np.inf, delay)
         return delay.min(axis=1)
 
-    def _columns(self, smear_only: bool = False) -> Iterator[tuple[Floats, Bools | None]]:
-        probes = self.probes
-        idle = (lambda delay: 1.0 * probes.just_above(delay)) if smear_only else probes.idle
+    def _columns(self) -> Iterator[Column]:
+        probes, idle = self.probes, self.probes.idle
         for whole_pairs in (False, True)[: 1 + self.has_loss]:
             for segment in range(len(self.segments)):
-                yield idle(self.least_delay(segment, whole_pairs)), None
-        for leaf in self.seconds:
-            dispersion, counted = self._back_to_back(leaf)
-            yield dispersion * (not smear_only), counted
+                values, error = idle.counted(self.least_delay(segment, whole_pairs))
+                yield values, None, error
+        yield from map(self._back_to_back, self.seconds)
         for pair in self.pairs:
             first, second = probes.delay[:, pair.leaves].T
             with np.errstate(invalid="ignore"):  # both were lost
                 apart = np.abs(first - second)
             # It has the noise of two timestamps, and each clock measures a wait at its own rate.
-            width = np.sqrt(2) * probes.spread + _SKEWS * np.minimum(first, second).clip(0, 1e3)
-            yield idle(apart * (probes.spread / width)), ~np.isnan(apart)
-
-    def subtracted(self) -> Floats:
-        """What was taken off each mean for the probes that waited briefly."""
-        return BatchMeans.of(len(self.probes.delay), self._columns(smear_only=True)).means
+            width = np.sqrt(2) * idle.cut + _SKEWS * np.minimum(first, second).clip(0, 1e3)
+            values, error = idle.counted(apart * (idle.cut / width))
+            yield values, ~np.isnan(apart), error
 
     @property
     def unknowns(self) -> int:

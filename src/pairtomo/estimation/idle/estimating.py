@@ -3,32 +3,40 @@
 import math
 from collections.abc import Iterator
 
-from pairtomo.estimation import crowding
+from pairtomo.diagnostics import Diagnostic, diagnose
 from pairtomo.estimation.batch_means import T_95
-from pairtomo.estimation.encoding import as_measured
 from pairtomo.estimation.idle.dependence import check_branches
 from pairtomo.estimation.idle.equations import Equations
 from pairtomo.estimation.idle.first_probes import first_probes
 from pairtomo.estimation.idle.solving import solve
 from pairtomo.estimation.result import Check, Estimate, Value
-from pairtomo.measurements.observations import Observations
-from pairtomo.network import Network, unknowns
+from pairtomo.estimation.sample import Sample
+from pairtomo.estimation.thresholds import DEFAULT_THRESHOLDS, Thresholds
+from pairtomo.network import unknowns
 from pairtomo.network.parameters import MAX_LOAD
 
 _BATCHES_A_MEAN = 10
 """Weights for the spare means need a covariance, and so this many batches for each mean."""
-_WIDE, _NOISY_SLOTS = 0.2, 0.25
+_WIDE = 0.2
+"""A wider interval says little, as for the fit."""
+_NOISY_SLOTS = 0.25
+"""Over a wider cut, the density of waits is no longer nearly flat."""
+_FASTER_LINK_MARGIN = 1.5
+"""For the error in the rate that the brief waits suggest."""
+_NEARLY_IDLE = 0.04
+"""The load that what is left of the brief waits may lend an idle link."""
 
 
 def estimate_idle(
-    network: Network, observations: Observations, check: Check | None = None
+    sample: Sample, check: Check | None = None, thresholds: Thresholds = DEFAULT_THRESHOLDS
 ) -> Estimate:
     """`check` is the test of independence, where it was made on a longer trace."""
-    measured = as_measured(network, observations)
-    equations = Equations(measured, first_probes(measured, observations))
-    timing = crowding.timing_of(observations, network.probes) or network.probes
+    network, observations = sample.network, sample.observations
+    equations = Equations(sample.measured_network, first_probes(sample))
+    timing = sample.timing or network.probes
     solution = solve(equations, timing.mean_gap, timing.guard)
-    check, counted = check or check_branches(equations, solution), equations.counted
+    check = check or check_branches(equations, solution, thresholds.branches_significance)
+    counted = equations.counted
     if (
         check.passed
         and equations.needed < len(counted.means) <= len(counted.errors) / _BATCHES_A_MEAN
@@ -36,9 +44,11 @@ def estimate_idle(
         solution = solve(equations, timing.mean_gap, timing.guard, solution)
     estimates = zip(solution.unknowns.tolist(), solution.stderr(equations).tolist(), strict=True)
     found = {group: _value(*one) for group, one in zip(equations.groups, estimates, strict=False)}
-    warnings = (*_warnings(equations, found, check), *observations.warnings)
-    if check.passed is False or any(queue.through for queue in network.queues.values()):
-        found = {group: value.without_interval() for group, value in found.items()}
+    warnings = (
+        *_brief_wait_warnings(sample, found),
+        *_warnings(equations, found, check),
+        *observations.warnings,
+    )
     by_queue = {
         name: value if len(group) == 1 else _within(value)
         for group, value in found.items()
@@ -65,7 +75,7 @@ def _value(load: float, stderr: float) -> Value:
     if not reach < 2:  # a handful of idle probes, of which a standard error says little
         return Value(estimate, min(stderr, 0.5), (max(min(load, 1) - 3 * T_95 * stderr, 0.0), 1.0))
     low, high = 1 - idle * math.exp(reach), 1 - idle * math.exp(-reach)
-    return Value(estimate, stderr, (min(max(low, 0.0), estimate), max(high, estimate + stderr)))
+    return Value(estimate, stderr, (min(low, estimate), max(high, estimate + stderr)))
 
 
 def _within(group: Value) -> Value:
@@ -74,63 +84,65 @@ def _within(group: Value) -> Value:
     return Value(math.nan, math.nan, (math.nan if math.isnan(high) else 0.0, high))
 
 
+def _brief_wait_warnings(
+    sample: Sample, found: dict[tuple[str, ...], Value]
+) -> Iterator[Diagnostic]:
+    """A link that is faster than the file says has brief waits too, and they are its load.
+
+    It then seems idle, or back-to-back pairs leave it so close together that the next link's load
+    seems smaller by the ratio of the rates. A group of links could hide either.
+    """
+    if not (brief_waits := sample.screening.brief_waits):
+        return
+    yield diagnose("brief-waits-removed")
+    for leaf, brief in brief_waits.items():
+        route = sample.network.route(leaf)
+        own = {group: value for group, value in found.items() if group[0] in route}
+        busy = 1 - math.prod(1 - value.estimate for value in own.values())
+        least = max(_FASTER_LINK_MARGIN * busy * brief.faster_link_transmission, _NEARLY_IDLE)
+        if any(len(group) > 1 or one.estimate - one.stderr < least for group, one in own.items()):
+            yield diagnose("link-may-be-faster", queues=" and ".join(route))
+            return
+
+
 def _warnings(
     equations: Equations, found: dict[tuple[str, ...], Value], check: Check
-) -> Iterator[str]:
+) -> Iterator[Diagnostic]:
     network, probes = equations.network, equations.probes
     if stated := [name for name, queue in network.queues.items() if queue.through]:
-        yield (
-            f"the network gives {', '.join(stated)} through traffic, most of which idle shares do "
-            "not see; those loads come out too low, so no intervals are given. Use the method "
-            "through"
-        )
+        yield diagnose("through-traffic-stated", queues=", ".join(stated))
     elif check.passed is False:
-        yield (
-            f"the queues are not independent: {check.finding}. Traffic that crosses several links "
-            "does this, and makes the later loads come out too low, so no intervals are given. If "
-            "you know the traffic, state it in the network file and use the method through"
-        )
-    elif len(network.queues) > 1:
-        yield from _unseen_traffic_warnings(equations, check)
+        yield diagnose("dependent-queues", evidence=check.finding)
+    elif untested := _untested_queues(equations, check):
+        yield diagnose("through-traffic-unseen", untested, queues=", ".join(untested))
     for group, value in found.items():
         names = " and ".join(group)
         if len(group) > 1:
             can_be_split = group == tuple(network.queues) and len(group) == 2
             is_no_faster = network.probe_slots(group[-1]) >= network.probe_slots(group[0])
-            remedy = "add a receiver between them, or fix a known load"
+            other_probes = ""
             if can_be_split and is_no_faster:
-                remedy = f"send back-to-back pairs too (separation 0), {remedy}"
-            yield (
-                f"idle shares cannot separate {names}, which are in series; together they are busy "
-                f"for {value.estimate:.3f} of the time, which is 1 - Π(1 - load); {remedy}"
-            )
+                other_probes = "send back-to-back pairs too (separation 0), "
+            facts = {"queues": names, "share": value.estimate, "other_probes": other_probes}
+            yield diagnose("queues-in-series", group, **facts)
         if value.interval[1] - value.interval[0] > _WIDE:
-            yield f"the load of {names} is poorly determined; send more pairs"
+            yield diagnose("few-idle-probes", group, queues=names)
         elif value.estimate >= MAX_LOAD:
-            yield f"the load of {names} is at the top of its range, and may be higher"
+            yield diagnose("top-of-range", group, unknown=f"the load of {names}")
     for parameter in unknowns(network):
         if parameter.kind != "load":
-            yield f"the method idle gives loads only, and not {parameter.name}"
-    if probes.spread > _NOISY_SLOTS:
-        yield (
-            f"idle probes seem to wait up to {probes.spread:.2g} slots, so brief waits are hard to "
-            "tell from none; use larger probes or better timestamps"
-        )
+            yield diagnose("loads-only", [parameter.queue], unknown=parameter.name)
+    if probes.idle.cut > _NOISY_SLOTS and not probes.idle.brief_mean:
+        yield diagnose("wide-floor", spread=probes.idle.cut)
     if probes.left_out:
-        yield "long runs of pairs are missing at a receiver; they count as outages, not as load"
+        yield diagnose("outages")
 
 
-def _unseen_traffic_warnings(equations: Equations, check: Check) -> Iterator[str]:
-    """Only a fork gives a test of independence."""
+def _untested_queues(equations: Equations, check: Check) -> list[str]:
+    """Return the queues that may carry traffic from the one before. Only a fork gives a test."""
     network = equations.network
-    untested = [
+    return [
         name
         for name, queue in network.queues.items()
         if queue.after and (check.passed is None or len(network.children(queue.after)) == 1)
     ]
-    if untested:
-        yield (
-            f"the load of {', '.join(untested)} leaves out any traffic that also crossed the queue "
-            "before, which idle shares cannot show on a path; if flows share links, the true load "
-            "is higher. A multicast receiver on a side branch would test this"
-        )

@@ -4,9 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pairtomo.estimation.delay_classes import idle_spread_of
 from pairtomo.estimation.encoding import has_delays
-from pairtomo.estimation.idle.shaping import Shaping, is_back_to_back, shaping_by_leaf
+from pairtomo.estimation.idle.idle_shares import IdleCut
+from pairtomo.estimation.sample import Sample
+from pairtomo.estimation.screening.shaping import Shaping, is_back_to_back
 from pairtomo.measurements.observations import Observations
 from pairtomo.network import Network
 from pairtomo.support.arrays import Bools, Floats
@@ -15,11 +16,8 @@ from pairtomo.support.errors import InputError
 LEAST_PAIRS = 50
 _OUTAGE = 20
 """More lost pairs in a row than this show a receiver that was not listening, not a full queue."""
-_LEAST_SPREAD = 1e-4
-_NO_HOST = 0.003
-"""A narrower spread comes from rounding, as in a simulator's log."""
-_HOST_TAIL, _HOST_SECONDS, _WIDEST_WITH_TAIL = 3, 60e-6, 0.12
-"""A host delays a few idle probes by several times the usual spread, so the cut is set wider."""
+_WHY_NO_DELAYS = ("coarse-send-times", "no-floor", "no-floor-in-table")
+"""The codes under which a reader drops delays, the most specific first."""
 
 
 @dataclass(frozen=True)
@@ -28,8 +26,7 @@ class FirstProbes:
     """[pair, leaf]; infinite where the first probe was lost."""
     dispersion: Floats
     separation: Floats
-    spread: float
-    """The longest delay that a probe which met no queue can show. 0 on slotted links."""
+    idle: IdleCut
     left_out: int
     """Pairs in outages."""
     is_close: Bools
@@ -37,21 +34,11 @@ class FirstProbes:
     shaping: dict[str, Shaping]
     """By leaf."""
 
-    def idle(self, delay: Floats) -> Floats:
-        """1 for a delay of 0, and otherwise 0, on average.
-
-        A probe that waited briefly looks idle too. Brief waits have a flat density, so there are
-        as many of them as there are delays in the next range of the same width. A shaper's credit
-        hides waits too, and widens that range.
-        """
-        return (delay <= self.spread).astype(float) - self.just_above(delay)
-
-    def just_above(self, delay: Floats) -> Bools:
-        credit = np.mean([one.credit for one in self.shaping.values()])
-        return (delay > self.spread) & (delay <= 2 * self.spread + credit)
-
 
 def why_no_idle_shares(network: Network, observations: Observations) -> str | None:
+    for code in _WHY_NO_DELAYS:
+        for dropped in (one for one in observations.diagnostics if one.code == code):
+            return f"it needs delays, and {dropped}"
     if not has_delays(observations):
         return (
             "the data have no delays; log each probe's send_time, or simulate with "
@@ -69,7 +56,8 @@ def why_no_idle_shares(network: Network, observations: Observations) -> str | No
     return None
 
 
-def first_probes(network: Network, observations: Observations) -> FirstProbes:
+def first_probes(sample: Sample) -> FirstProbes:
+    network, observations = sample.measured_network, sample.observations
     if cause := why_no_idle_shares(network, observations):
         raise InputError(f"the method idle cannot be used: {cause}")
     assert observations.delay is not None
@@ -91,15 +79,17 @@ def first_probes(network: Network, observations: Observations) -> FirstProbes:
             f"the method idle needs {LEAST_PAIRS} pairs with delays at every leaf, and the data "
             f"have {kept.sum()}"
         )
-    spread = max(idle_spread_of(network, observations), _LEAST_SPREAD) if network.link else 0.0
-    if observations.timestamped and network.link and spread > _NO_HOST:
-        tail = max(_HOST_TAIL * spread, _HOST_SECONDS / network.link.slot_seconds)
-        spread = max(spread, min(tail, _WIDEST_WITH_TAIL))
     delay = np.where(lost, np.inf, delay)
     delay, dispersion, separation = delay[kept], dispersion[kept], separation[kept]
-    is_close, shaping = is_back_to_back(network, separation), shaping_by_leaf(network, observations)
-    left_out = int(in_outage.sum())
-    return FirstProbes(delay, dispersion, separation, spread, left_out, is_close, shaping)
+    return FirstProbes(
+        delay,
+        dispersion,
+        separation,
+        IdleCut.of(network, sample.screening),
+        int(in_outage.sum()),
+        is_back_to_back(network, separation),
+        sample.screening.shaping,
+    )
 
 
 def _rows_among_all_sent(observations: Observations) -> np.ndarray:

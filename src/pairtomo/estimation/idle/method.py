@@ -13,8 +13,7 @@ from pairtomo.support.schema import Count
 if TYPE_CHECKING:
     import xarray as xr
 
-    from pairtomo.estimation.sample import Sample
-    from pairtomo.measurements.live_logs import LiveBlock
+    from pairtomo.estimation.sample import Sample, SampleBlock
 
 
 class IdleSettings(Method):
@@ -26,7 +25,7 @@ class IdleSettings(Method):
     def run(self, sample: "Sample") -> Estimate:
         from pairtomo.estimation.idle.estimating import estimate_idle
 
-        return estimate_idle(sample.network, sample.observations)
+        return estimate_idle(sample)
 
     @classmethod
     def warm_up(cls) -> None:
@@ -54,9 +53,9 @@ class IdleTrackSettings(Method):
     def run(self, sample: "Sample") -> Result:
         from pairtomo.estimation.idle.tracking import track_idle
 
-        return track_idle(sample.network, sample.observations, self.block_size, self.window)
+        return track_idle(sample, self.block_size, self.window)
 
-    def follow(self, network: Network, blocks: Iterable["LiveBlock"]) -> Iterator["xr.Dataset"]:
+    def follow(self, network: Network, blocks: Iterable["SampleBlock"]) -> Iterator["xr.Dataset"]:
         from pairtomo.estimation.idle.tracking import follow_idle
 
         return follow_idle(network, blocks, max(self.window, self.block_size))

@@ -51,8 +51,8 @@ def solve(
     counted, groups = equations.counted, len(equations.groups)
     used = len(counted.means) if earlier else equations.needed
     covariance = counted.covariance[:used, :used]
-    smear = equations.subtracted() * min(equations.probes.spread, 1.0)
-    whitening = np.linalg.inv(np.linalg.cholesky(covariance + np.diag(smear[:used] ** 2)))
+    errors = equations.errors
+    whitening = np.linalg.inv(np.linalg.cholesky(covariance + np.diag(errors[:used] ** 2)))
 
     def solved(start: Floats, own: dict[str, float]) -> Floats:
         def misfit(unknowns: Floats) -> Floats:
@@ -78,6 +78,10 @@ def solve(
         equations.predicted(unknowns, own | {name: own[name] + error}) - here
         for name, error in own_errors.items()
     ]
+    # The errors of the idle shares have one cause, and those of the dispersions another.
+    is_dispersion = np.zeros(len(errors), bool)
+    is_dispersion[equations.first_dispersion :][: len(equations.seconds)] = True
+    biases += [errors * is_dispersion, errors * ~is_dispersion]
     unresolved = _VAGUE * (inverse**2).sum(axis=1)
     residuals = counted.means - here
-    return Solution(unknowns, residuals, slopes, weights, np.array([*biases, smear]), unresolved)
+    return Solution(unknowns, residuals, slopes, weights, np.array(biases), unresolved)

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from pairtomo.diagnostics import diagnose
 from pairtomo.estimation.paper.costs import CostFunction
 from pairtomo.estimation.paper.distances import Target
 from pairtomo.estimation.paper.settings import CostSettings, SearchSettings
@@ -113,10 +114,7 @@ def search_sample(sample: Sample, settings: SearchSettings) -> Estimate:
         stderr = np.sqrt(np.mean((np.array(resampled) - best) ** 2, axis=0) + rounding)
         warnings += _resampling_warnings(np.array(resampled), search.axes, pairs)
     if (share := sample.overlapping_share) and share > 0.001:
-        warnings.append(
-            f"{share:.1%} of pairs are close enough to disturb each other, which biases "
-            "this method by more than its interval shows; use the default method, or a guard time"
-        )
+        warnings.append(diagnose("overlaps-bias-search", share=share))
     ends = np.clip([best - Z_95 * stderr, best + Z_95 * stderr], *model.bounds).T
     values = {
         p: Value(float(x), float(s), (float(low), float(high)))
@@ -138,7 +136,4 @@ def _resampling_warnings(resampled: Floats, axes: list[Floats], pairs: int) -> I
     on_edge = (resampled[:, None] == ends_of_grid).any(axis=(1, 2)).mean()
     if pairs < _FEW_PAIRS or on_edge > 0.025:
         why = "the pairs are few" if pairs < _FEW_PAIRS else "many end on the grid's edge"
-        yield (
-            f"the intervals come from resamples, and may be far too narrow, as {why}; the default "
-            "method's intervals hold here"
-        )
+        yield diagnose("resamples-too-narrow", cause=why)

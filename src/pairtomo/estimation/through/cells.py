@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pairtomo.estimation.delay_classes import idle_spread_of, planned_idle_spread
+from pairtomo.estimation.delay_classes import planned_idle_spread
 from pairtomo.estimation.idle.segments import leaf_pairs, segments_of
 from pairtomo.measurements.observations import Observations
 from pairtomo.network import Network
@@ -36,12 +36,10 @@ class Cells:
     are quantiles of the measured pairs, which must have no missing values.
     """
 
-    def __init__(self, network: Network, pairs: Observations) -> None:
+    def __init__(self, network: Network, pairs: Observations, idle_spread: float) -> None:
         self._units = [max(map(network.probe_slots, network.route(one))) for one in network.leaves]
         self._pairs = leaf_pairs(segments_of(network))
-        spread = planned_idle_spread(network)
-        if network.link and pairs.delay is not None:
-            spread = max(spread, idle_spread_of(network, pairs))
+        spread = max(planned_idle_spread(network), idle_spread)
         self._idle, self._is_exact = max(spread, 1e-3), bool(network.link) and spread < _QUIET
         self._separation_edges = _separation_edges(pairs.separation)
         separation = self.separation_classes(pairs)

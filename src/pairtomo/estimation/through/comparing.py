@@ -1,37 +1,26 @@
 """Tests of the measured pairs against replicas that were simulated at the estimate."""
 
-from collections.abc import Callable, Iterator
-
 import numpy as np
 from scipy.special import chdtrc, ndtr
 
-from pairtomo.estimation.batch_means import BatchMeans, block_variances
 from pairtomo.estimation.result import Check, GoodnessOfFit
+from pairtomo.estimation.thresholds import Thresholds
 from pairtomo.estimation.through.linear_model import LinearModel, whitening_of
 from pairtomo.estimation.through.replicas import Replica, Replicas, pair_covariance
-from pairtomo.measurements.observations import Observations
 from pairtomo.support.arrays import Floats
 
-MEMORY, LAW, SEPARATIONS, THROUGH = (
-    "independent pairs",
-    "law of the dispersions",
-    "agreement between separations",
-    "no through traffic",
-)
-_SIGNIFICANCE = {MEMORY: 0.002, LAW: 0.001, SEPARATIONS: 0.002, THROUGH: 0.025}
-"""With the other checks, they reject a true model in about 1 run of 30."""
-_HARMLESS_MISFIT = 0.002
-"""Excess chi-square per pair that small errors in the timestamps and in the estimate cause."""
-_HARMLESS_LOAD = 0.01
-_LAGS = ((1, 1), (2, 3), (4, 10), (11, 50))
-_MODEL_ERROR = 0.2
-"""The share by which an error in the loads may move the correlation that they predict."""
+LAW = "law of the dispersions"
+SEPARATIONS = "agreement between separations"
+THROUGH = "no through traffic"
 
 
 class Comparison:
     """`slopes` come from replicas around the estimate, and `replica` from the estimate itself."""
 
-    def __init__(self, replicas: Replicas, slopes: LinearModel, replica: Replica) -> None:
+    def __init__(
+        self, replicas: Replicas, slopes: LinearModel, replica: Replica, thresholds: Thresholds
+    ) -> None:
+        self._thresholds = thresholds
         self._replicas, self._wide, self._replica = replicas, slopes, replica
         self._pairs = len(replicas.pairs)
         self._residuals = replicas.observed - replica.batches.mean(axis=0)
@@ -49,9 +38,16 @@ class Comparison:
         slopes = self._wide.slopes[cells, :unknowns]
         return whitening @ self._residuals[cells], whitening @ slopes, freedom
 
-    def _is_harmless(self, name: str, test: GoodnessOfFit) -> bool:
+    def _verdict(
+        self, name: str, test: GoodnessOfFit, significance: float, what: str, evidence: dict
+    ) -> Check:
         excess = (test.statistic - test.degrees_of_freedom) * self._scale
-        return test.p_value > _SIGNIFICANCE[name] or excess < _HARMLESS_MISFIT
+        is_harmless = excess < self._thresholds.harmless_misfit
+        finding = f"{describe(test)}, {what}"
+        if test.p_value <= significance and is_harmless:
+            finding += ", which is more than chance but too small to move the loads"
+        passed = test.p_value > significance or is_harmless
+        return Check(name, passed, test.p_value, finding, evidence, significance)
 
     def goodness_of_fit(self, unknowns: int) -> GoodnessOfFit:
         """Of all the cells, less what a change of the first `unknowns` would explain."""
@@ -62,14 +58,14 @@ class Comparison:
 
     def law(self, unknowns: int) -> Check:
         test = self.goodness_of_fit(unknowns)
-        finding = f"{_describe(test)}, against a simulation at the estimate"
         scores = self._residuals / np.sqrt(
             self._scale * (np.diag(self._covariance) + 1 / self._pairs)
         )
         zeros = [0.0] * len(scores)
         evidence = {"labels": [], "observed": scores.tolist(), "expected": zeros}
         evidence["stderr"] = [1.0] * len(scores)
-        return Check(LAW, self._is_harmless(LAW, test), test.p_value, finding, evidence)
+        what = "against a simulation at the estimate"
+        return self._verdict(LAW, test, self._thresholds.law_significance, what, evidence)
 
     def separations(self) -> Check:
         """Whether each separation by itself gives the same loads."""
@@ -94,10 +90,8 @@ class Comparison:
                 evidence["expected"].append(float(self._replica.point[place]))
                 evidence["observed"].append(float(self._replica.point[place] + moves[place]))
                 evidence["stderr"].append(float(errors[place]))
-        finding = f"{_describe(test)}, for the loads from each separation alone"
-        return Check(
-            SEPARATIONS, self._is_harmless(SEPARATIONS, test), test.p_value, finding, evidence
-        )
+        level, what = self._thresholds.separations_significance, "for each separation's own loads"
+        return self._verdict(SEPARATIONS, test, level, what, evidence)
 
     def through(self) -> tuple[Check, dict[str, float]]:
         """A score test of shares of 0, and by queue the most through load that the data allow.
@@ -115,62 +109,21 @@ class Comparison:
         before = np.array([replicas.load_from_before(name, loads) for name in names])
         worst = int(np.argmax(shares / errors))
         p_value = min(1.0, len(names) * float(ndtr(-shares[worst] / errors[worst])))
-        passed = p_value > _SIGNIFICANCE[THROUGH] or shares[worst] * before[worst] < _HARMLESS_LOAD
+        level = self._thresholds.through_significance
+        is_harmless = shares[worst] * before[worst] < self._thresholds.harmless_load
         most = before * np.clip(np.maximum(shares, 0) + 2 * errors, 0, 1)
         finding = (
             f"the share of {replicas.network.queues[names[worst]].after}'s traffic that goes on "
             f"through {names[worst]} reads {shares[worst]:.2f} ± {errors[worst]:.2f}"
         )
+        if p_value <= level and is_harmless:
+            finding += ", which is too small to move the loads"
         evidence = {"labels": [one.name for one in replicas.shares], "observed": shares.tolist()}
         evidence |= {"expected": [0.0] * len(names), "stderr": errors.tolist()}
-        check = Check(THROUGH, bool(passed), p_value, finding, evidence)
+        check = Check(
+            THROUGH, bool(p_value > level or is_harmless), p_value, finding, evidence, level
+        )
         return check, dict(zip(names, most.tolist(), strict=True))
-
-    def memory(self) -> Check:
-        """Whether successive pairs are more alike than a backlog that outlasts the gap explains."""
-        observed, simulated = (
-            BatchMeans.of(len(score), _lagged_products(score))
-            for score in map(self._congestion, (self._replicas.pairs, self._replica.pairs))
-        )
-        variances = block_variances(simulated.errors) * len(self._replica.pairs) * self._scale
-        errors = np.sqrt(variances + (_MODEL_ERROR * simulated.means) ** 2 + self._pairs**-2.0)
-        scores = (observed.means - simulated.means) / errors
-        worst = int(np.argmax(scores))
-        p_value = min(1.0, len(_LAGS) * float(ndtr(-scores[worst])))
-        labels = [f"{low}" if low == high else f"{low} to {high}" for low, high in _LAGS]
-        finding = (
-            f"pairs {labels[worst]} apart have a correlation of {observed.means[worst]:.3f}, where "
-            f"the model gives {simulated.means[worst]:.3f} ± {errors[worst]:.3f}"
-        )
-        evidence = {"labels": labels, "observed": observed.means.tolist()}
-        evidence |= {"expected": simulated.means.tolist(), "stderr": errors.tolist()}
-        return Check(MEMORY, p_value > _SIGNIFICANCE[MEMORY], p_value, finding, evidence)
-
-    def _congestion(self, pairs: Observations) -> Floats:
-        """A bounded measure of the traffic that each pair met, with mean 0 and variance 1."""
-        classes = self._replicas.cells.separation_classes(pairs)
-        if pairs.delay is not None and self._replicas.pairs.delay is not None:
-            values = pairs.delay
-        else:
-            values = np.abs(pairs.dispersion - _class_means(pairs.dispersion, classes, np.median))
-        values = np.clip(values, 0, np.quantile(values, 0.9, axis=0) + 1).sum(axis=1, keepdims=True)
-        values = (values - _class_means(values, classes, np.mean))[:, 0]
-        return values / (values.std() + 1e-6)
-
-
-def _class_means(values: Floats, classes: np.ndarray, centre: Callable[..., Floats]) -> Floats:
-    found = np.zeros_like(values)
-    for one in np.flatnonzero(np.bincount(classes)):
-        found[classes == one] = centre(values[classes == one], axis=0)
-    return found
-
-
-def _lagged_products(score: Floats) -> Iterator[tuple[Floats, None]]:
-    """Each pair's score times the mean score of the pairs a range of lags later."""
-    running, count = np.cumsum(np.append(score, np.zeros(_LAGS[-1][1]))), len(score)
-    for low, high in _LAGS:
-        later = running[high : high + count] - running[low - 1 : low - 1 + count]
-        yield score * later / (high - low + 1), None
 
 
 def _explained(residuals: Floats, slopes: Floats) -> float:
@@ -183,5 +136,5 @@ def _chi_square(statistic: float, freedom: float) -> GoodnessOfFit:
     return GoodnessOfFit(statistic, degrees, float(chdtrc(degrees, statistic)))
 
 
-def _describe(test: GoodnessOfFit) -> str:
+def describe(test: GoodnessOfFit) -> str:
     return f"chi-square {test.statistic:,.0f} on {test.degrees_of_freedom:,} degrees of freedom"

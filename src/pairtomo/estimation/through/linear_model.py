@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 from scipy.optimize import lsq_linear
-from scipy.stats import norm, qmc
+from scipy.special import ndtri
 
 from pairtomo.estimation.through.replicas import Replica, Replicas, pair_covariance
 from pairtomo.support.arrays import Floats
@@ -17,10 +17,19 @@ _RIDGE = 1e-3
 without this such a sum would get a weight that no small error in the model could bear."""
 
 
+def latin_hypercube(rng: np.random.Generator, count: int, dimensions: int) -> Floats:
+    """Return points in the unit cube, one in each of `count` equal parts of every axis.
+
+    SciPy's sampler is in `scipy.stats`, whose import would add a tenth to a default estimate.
+    """
+    parts = rng.permuted(np.tile(np.arange(count), (dimensions, 1)), axis=1).T
+    return (parts + rng.random(parts.shape)) / count
+
+
 def normal_draws(replicas: Replicas, count: int) -> Floats:
     """[draw, unknown], evenly spread and in mirrored pairs, which keeps curvature out of slopes."""
-    even = qmc.LatinHypercube(len(replicas.free), seed=replicas.rng).random((count + 1) // 2)
-    draws = norm.ppf(0.05 + 0.9 * even) / 0.79
+    even = latin_hypercube(replicas.rng, (count + 1) // 2, len(replicas.free))
+    draws = ndtri(0.05 + 0.9 * even) / 0.79
     return np.concatenate([draws, -draws])
 
 

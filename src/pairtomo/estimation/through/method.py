@@ -24,7 +24,7 @@ class ThroughSettings(Method):
     def run(self, sample: "Sample") -> Estimate:
         from pairtomo.estimation.through.estimating import estimate_through
 
-        return estimate_through(sample.network, sample.observations, self.seed)
+        return estimate_through(sample, self.seed)
 
     @classmethod
     def warm_up(cls) -> None:

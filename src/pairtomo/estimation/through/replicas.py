@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from pairtomo.estimation import crowding
-from pairtomo.estimation.encoding import as_measured, dispersion_noise, has_delays, is_unslotted
+from pairtomo.estimation.encoding import dispersion_noise, has_delays, is_unslotted
+from pairtomo.estimation.sample import Sample
 from pairtomo.estimation.through.cells import Cells
 from pairtomo.measurements.observations import Observations
 from pairtomo.network import Network, Parameter, Probes, unknowns
@@ -59,15 +60,16 @@ def _whole_pairs(observations: Observations) -> Observations:
 class Replicas:
     """A point has a value for each of `free`: the network's unknowns, then the through shares."""
 
-    def __init__(self, network: Network, observations: Observations, seed: int) -> None:
+    def __init__(self, sample: Sample, seed: int) -> None:
+        network, observations = sample.network, sample.observations
         if cause := why_no_replicas(network, observations):
             raise InputError(f"the method through cannot be used: {cause}")
         self.pairs = _whole_pairs(observations)
         self.unknowns = unknowns(network)
         self.shares = [one for one in through_shares(network) if has_plain_link(network, one.queue)]
         self.free = [*self.unknowns, *self.shares]
-        self.network, self.gap_error = _as_probed(network, observations, self.pairs)
-        self.cells = Cells(self.network, self.pairs)
+        self.network, self.gap_error = _as_probed(sample, self.pairs)
+        self.cells = Cells(self.network, self.pairs, sample.screening.idle_spread)
         self.observed = self.cells.shares(self.pairs)
         self.rng = np.random.default_rng([seed, 13])
 
@@ -151,14 +153,12 @@ def pair_covariance(replicas: list[Replica]) -> Floats:
     return _BATCH * (centred.T @ centred) / (len(centred) - len(replicas))
 
 
-def _as_probed(
-    network: Network, observations: Observations, whole: Observations
-) -> tuple[Network, float]:
+def _as_probed(sample: Sample, whole: Observations) -> tuple[Network, float]:
     """The network to simulate, with the probes and the noise that the data show, and no loss or
     through share. Also the load of the probes that shortening their gaps adds."""
-    network = as_measured(network, observations)
+    network, observations = sample.measured_network, sample.observations
     network = network if is_unslotted(network, observations) else network.slotted()
-    timing = crowding.timing_of(observations, network.probes) or network.probes
+    timing = sample.timing or network.probes
     slowest = max(map(network.probe_slots, network.queues))
     separation = network.probes.separation
     if whole.separation is not None:

@@ -3,9 +3,8 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.stats import qmc
 
-from pairtomo.estimation.through.linear_model import LinearModel, normal_draws
+from pairtomo.estimation.through.linear_model import LinearModel, latin_hypercube, normal_draws
 from pairtomo.estimation.through.replicas import Replicas
 from pairtomo.support.arrays import Floats
 from pairtomo.support.progress import progress
@@ -73,7 +72,7 @@ def best_start(replicas: Replicas) -> LinearModel:
     """
     count, known = min(24 * len(replicas.unknowns), 100), len(replicas.unknowns)
     low, high = np.transpose([(one.low, one.high) for one in replicas.unknowns])
-    even = qmc.LatinHypercube(known, seed=replicas.rng).random(count)
+    even = latin_hypercube(replicas.rng, count, known)
     shares, each = np.full(len(replicas.shares), 0.1), pairs_to_simulate(replicas, 6) / count
     runs = [
         replicas.at(np.append(low + (high - low) * (0.05 + 0.85 * one), shares), each)

@@ -7,6 +7,7 @@ from functools import partial
 
 import numpy as np
 
+from pairtomo.diagnostics import diagnose
 from pairtomo.measurements import limits, plausibility
 from pairtomo.measurements.observations import Observations, overlapping
 from pairtomo.measurements.options import ReadOptions
@@ -40,13 +41,11 @@ def paired(
 ) -> Observations:
     name = names(parts)
     slot = slot_nanoseconds(network, name)
-    receivers = _one_a_leaf(parts, network.leaves)
+    receivers = one_a_leaf(parts, network.leaves)
     for probes in receivers:
         _check_clocks(probes, slot, network, report)
     transmission = slot * plausibility.longest_transmission(network)
-    pairs, matches = matched_receivers(
-        receivers, network.leaves, network.probes, transmission, options, report
-    )
+    pairs, matches = matched_receivers(receivers, network.probes, transmission, options, report)
     dispersion = np.stack([matched.dispersion / slot for matched in matches], axis=1)
     overlapped = np.any([matched.overlapped for matched in matches], axis=0)
     sent, separation = _send_times(matches), None
@@ -79,15 +78,14 @@ def paired(
     )
     resolution = max(probes.resolution for probes in receivers) / slot
     found = in_measured_slots(found, network, resolution, name, report)
-    report.notes += signs.no_queue_warnings(found, network)
+    report.diagnostics += signs.no_queue_warnings(found, network)
     if receivers[0].packet is None:
-        report.notes += signs.counter_warnings(found, network)
+        report.diagnostics += signs.counter_warnings(found, network)
     return replace(found, warnings=report.warnings)
 
 
 def matched_receivers(
-    parts: list[ReceivedProbes],
-    leaves: tuple[str, ...],
+    receivers: list[ReceivedProbes],
     plan: Probes,
     transmission: float,
     options: ReadOptions,
@@ -95,10 +93,10 @@ def matched_receivers(
 ) -> tuple[Ints, list[MatchedProbes]]:
     """The numbers of the pairs, and each leaf's probes in them. `transmission` is the longest."""
     with _with_advice(report):
-        receivers = renumbered(_one_a_leaf(parts, leaves), plan, options, report)
+        receivers = renumbered(receivers, plan, options, report)
         pairs = np.concatenate([probes.number >> 1 for probes in receivers])
         pairs = pairs[first_arrivals(pairs)]
-        limits.check_dispersions(names(parts), len(pairs), len(receivers))
+        limits.check_dispersions(names(receivers), len(pairs), len(receivers))
         matches = [match(probes, pairs, transmission, report) for probes in receivers]
     seen = sum(int(np.count_nonzero(matched.rows != UNSEEN)) for matched in matches)
     report.count("lost", 2 * _pairs_sent(pairs) * len(matches) - seen)
@@ -111,8 +109,8 @@ def _with_advice(report: ReadReport) -> Iterator[None]:
     try:
         yield
     except NoPairsError as error:
-        problem = str(error).partition("; give --first-sequence")[0]
-        raise InputError(f"{problem} ({report.advice})" if report.advice else str(error)) from None
+        message = f"{error.problem} ({report.advice})" if report.advice else str(error)
+        raise InputError(message) from None
 
 
 def _delays(
@@ -126,10 +124,22 @@ def _delays(
         found[probes.leaf] = delays_from_clocks(
             sent, arrived, resolution, probes.leaf, network, report
         )
+        if found[probes.leaf][1] is None:
+            _check_send_clock(probes, slot * network.probe_slots(probes.leaf), report)
     return side_by_side(found)
 
 
-def _one_a_leaf(parts: list[ReceivedProbes], leaves: tuple[str, ...]) -> list[ReceivedProbes]:
+def _check_send_clock(probes: ReceivedProbes, transmission: float, report: ReadReport) -> None:
+    """Name coarse send times as the cause of a missing floor. Times are in nanoseconds."""
+    if probes.send_time is not None:
+        sent = probes.send_time[probes.send_time != NO_TIME]
+        if (step := plausibility.clock_step(sent)) > plausibility.COARSEST_STEP * transmission:
+            shown = (plausibility.duration_text(one / 1e9) for one in (step, transmission))
+            report.warn(diagnose("coarse-send-times", step=next(shown), transmission=next(shown)))
+
+
+def one_a_leaf(parts: list[ReceivedProbes], leaves: tuple[str, ...]) -> list[ReceivedProbes]:
+    """Join the parts of each leaf's probes, in order of arrival."""
     if missing := [leaf for leaf in leaves if all(part.leaf != leaf for part in parts)]:
         raise InputError(
             f"{names(parts)}: no probes from the leaf {', '.join(missing)}; add its file as "

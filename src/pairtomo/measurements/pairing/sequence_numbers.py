@@ -40,6 +40,8 @@ def names(receivers: list[ReceivedProbes]) -> str:
 
 def first_arrivals(number: Ints) -> Ints:
     """The row where each number first appears, by rising number."""
+    if np.all(number[1:] > number[:-1]):  # usual, and needs no sort
+        return np.arange(len(number))
     order = np.argsort(number, kind="stable")
     return order[np.append(True, np.diff(number[order]) != 0)]
 
@@ -122,7 +124,7 @@ def _first_sequence(
             f"at {'odd' if timed else 'even'} numbers; give --first-sequence {timed}, or correct "
             "`probes.separation` and `probes.mean_gap`"
         )
-    raise NoPairsError(f"{names(receivers)}: {problem}; give --first-sequence, such as 0 or 1")
+    raise NoPairsError(f"{names(receivers)}: {problem}", "give --first-sequence, such as 0 or 1")
 
 
 def _check_no_shift(probes: ReceivedProbes) -> None:

@@ -6,6 +6,7 @@ from string import digits
 
 import numpy as np
 
+from pairtomo.diagnostics import diagnose
 from pairtomo.measurements import limits
 from pairtomo.measurements.observations import Observations, delay_column, is_whole
 from pairtomo.measurements.options import NANOSECONDS, ReadOptions
@@ -33,8 +34,7 @@ def read_table(
 ) -> Observations:
     name, leaves = row_source.origin.name, network.leaves
     columns, lines = _read_columns(row_source, network, options)
-    report.wording["lost"] = "lost pairs: {}, counted once at each leaf with an empty cell"
-    report.wording["duplicated"] = "duplicated rows: {}; each pair is used once"
+    report.codes |= {"lost": "lost-pairs", "duplicated": "duplicated-rows"}
     if "pair" in columns and np.any(np.diff(columns["pair"]) <= 0):
         rows = _each_pair_once(columns, lines, row_source)
         report.count("duplicated", len(lines) - len(rows))
@@ -48,7 +48,7 @@ def read_table(
     separation, slot = (_unless_empty(columns.get(role)) for role in ("separation", "slot"))
     for column, leaf in enumerate(leaves):
         if lost[:, column].all():
-            report.warn(f"{name}: the column of {leaf} is empty")
+            report.warn(diagnose("empty-column", [leaf], file=name, leaf=leaf))
         else:
             check_dispersions(
                 dispersion[:, column],
@@ -195,10 +195,7 @@ def _warn_of_a_guessed_unit(
         options.columns or options.leaf_named(name, network.leaves) or len(network.leaves) > 1
     )
     if network.link and not (is_named or options.time_unit or has_unit(name)):
-        report.warn(
-            f"{row_source.origin.name}: the column '{name}' is taken as dispersions in slots; if "
-            "it has another unit, give --time-unit"
-        )
+        report.warn(diagnose("unit-assumed", file=row_source.origin.name, name=name))
 
 
 def _warn_of_other_receivers(
@@ -209,6 +206,4 @@ def _warn_of_other_receivers(
     for column, name in enumerate(row_source.layout.names):
         numbered = re.fullmatch(r"(.+?)\d+", name.casefold())
         if numbered and numbered[1] in stems and column not in row_source.layout.index.values():
-            report.warn(
-                f"{row_source.origin.name}: the network has no leaf '{name}'; it is ignored"
-            )
+            report.warn(diagnose("unknown-leaf", file=row_source.origin.name, name=name))

@@ -2,6 +2,7 @@
 
 import re
 
+from pairtomo.diagnostics import diagnose
 from pairtomo.measurements.read_report import ReadReport
 
 COLUMNS = ("receiver", "pair", "packet", "time", "send_time")
@@ -16,7 +17,8 @@ def is_receiver_log(columns: tuple[str, ...]) -> bool:
 def pass_on_warnings(text: str, name: str, report: ReadReport) -> None:
     if WARNING_MARK in text:
         for warning in _WARNING.findall(text)[:10]:
-            report.warn(f"{name}: {''.join(filter(str.isprintable, warning))}")
+            printable = "".join(filter(str.isprintable, warning))
+            report.warn(diagnose("from-receiver", file=name, what_the_receiver_logged=printable))
 
 
 def without_unfinished_row(text: str) -> str:

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from pairtomo.diagnostics import diagnose
 from pairtomo.measurements.plausibility import duration_text
 from pairtomo.measurements.read_report import ReadReport
 from pairtomo.measurements.timing.floors import Floor, FloorFinder, idle_spike
@@ -34,10 +35,7 @@ def delays_from_clocks(
     floors = FloorFinder(times, raw, resolution / unit).floors()
     if not floors:
         if len(rows) >= _PAIRS_TO_EXPECT_A_FLOOR:
-            report.warn(
-                f"the delays at {leaf} show no floor, so only its dispersions are used; too few "
-                "probes met empty queues, or the send or arrival times are too noisy"
-            )
+            report.warn(diagnose("no-floor", network.route(leaf), leaf=leaf))
         return delays, None
     for floor in floors:
         part = slice(floor.rows.start, floor.rows.stop)
@@ -55,12 +53,11 @@ def delays_from_clocks(
         for size in [float(after.at(times[after.rows.start]) - before.at(times[after.rows.start]))]
         if abs(size) > 2 * (before.idle.reach + after.idle.reach)
     ]
-    _warn_of_steps(steps, leaf, report)
+    route = network.route(leaf)
+    if steps:
+        report.warn(diagnose("floor-steps", route, leaf=leaf, rise_or_fall=_steps_text(steps)))
     if (uncovered := 1 - sum(len(floor.rows) for floor in floors) / len(rows)) > 0.02:
-        report.warn(
-            f"{uncovered:.0%} of the delays at {leaf} lie where no floor shows, and are left out; "
-            "if the queues were fuller then, the loads come out too low"
-        )
+        report.warn(diagnose("floor-missing-in-parts", route, share=uncovered, leaf=leaf))
     return delays, {"skew_ppm": 1e6 * _mean_skew(floors), "steps": steps} | _spread(
         [f.idle for f in floors], unit
     )
@@ -81,20 +78,16 @@ def _spread(spikes: list[Spike], unit: float) -> Clock:
     return {"floor_error": unit * error, "idle_spread": unit * max(one.reach for one in spikes)}
 
 
-def _warn_of_steps(steps: list[dict[str, float]], leaf: str, report: ReadReport) -> None:
-    if steps:
-        named = [
-            f"{'rise' if step['by_seconds'] > 0 else 'fall'} by "
-            f"{duration_text(abs(step['by_seconds']))} after "
-            f"{duration_text(abs(step['after_seconds']))}"
-            for step in steps[:_MOST_STEPS_NAMED]
-        ]
-        more = f", with {len(steps) - len(named)} more steps" * (len(steps) > len(named))
-        report.warn(
-            f"the delays at {leaf} {', '.join(named)}{more}: a clock stepped, or the route "
-            "changed. Each part has its own floor; after a change of route, estimate the parts "
-            "separately"
-        )
+def _steps_text(steps: list[dict[str, float]]) -> str:
+    named = [
+        f"{'rise' if step['by_seconds'] > 0 else 'fall'} by "
+        f"{duration_text(abs(step['by_seconds']))} after "
+        f"{duration_text(abs(step['after_seconds']))}"
+        for step in steps[:_MOST_STEPS_NAMED]
+    ]
+    if len(steps) > len(named):
+        named.append(f"with {len(steps) - len(named)} more steps")
+    return ", ".join(named)
 
 
 def delays_from_column(
@@ -106,16 +99,11 @@ def delays_from_column(
     if idle is None and (len(known) < _PAIRS_TO_EXPECT_A_FLOOR or abs(known.min()) < 1e-6):
         return column, None
     if idle is None:
-        report.warn(
-            f"the delays at {leaf} show no floor, so only its dispersions are used; a probe that "
-            "met no queue should have a delay of 0"
-        )
+        report.warn(diagnose("no-floor-in-table", network.route(leaf), leaf=leaf))
         return np.full(len(column), np.nan), None
     if abs(idle.centre) > idle.reach:
-        report.warn(
-            f"the shortest delays at {leaf} are about {unit * idle.centre:.3g} slots; that is "
-            "taken for propagation time, and subtracted"
-        )
+        size = unit * idle.centre
+        report.warn(diagnose("floor-subtracted", network.route(leaf), leaf=leaf, size=size))
     is_off = abs(idle.centre) > max(0.2 * idle.deviation, 1e-4)
     return column - unit * idle.centre * is_off, _spread([idle], unit)
 

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from pairtomo.diagnostics import Diagnostic, diagnose
 from pairtomo.measurements.observations import Observations
 from pairtomo.network import Network
 
@@ -11,7 +12,7 @@ _LEAST_PAIRS, _UNTOUCHED, _NEARLY_NONE = 50, 0.25, 0.005
 _CLOSE_SLOTS, _MANY_CLOSE = 1.25, 0.025
 
 
-def no_queue_warnings(pairs: Observations, network: Network) -> Iterator[str]:
+def no_queue_warnings(pairs: Observations, network: Network) -> Iterator[Diagnostic]:
     """Where pairs arrive just as they were sent."""
     for column, leaf in enumerate(pairs.leaves):
         seen, least = (
@@ -24,14 +25,10 @@ def no_queue_warnings(pairs: Observations, network: Network) -> Iterator[str]:
         moved = np.abs(seen[:100_000, None] - np.maximum(sent[:100_000], least)).min(axis=1)
         moved = moved[~np.isnan(moved)]
         if len(moved) >= _LEAST_PAIRS and np.mean(moved > _UNTOUCHED * least) < _NEARLY_NONE:
-            yield (
-                f"hardly any probe met a queue on the way to {leaf}: pairs arrive just as they "
-                "were sent. The links may be idle, but this is also how a capture at the sender "
-                "looks; capture at the receiver"
-            )
+            yield diagnose("no-queue-met", network.route(leaf), leaf=leaf)
 
 
-def counter_warnings(pairs: Observations, network: Network) -> Iterator[str]:
+def counter_warnings(pairs: Observations, network: Network) -> Iterator[Diagnostic]:
     """For pairs made from sequence numbers. Where pairs are dense, true numbers interleave."""
     if pairs.slot is None or pairs.overlapped is None or len(pairs) < _LEAST_PAIRS:
         return
@@ -43,9 +40,4 @@ def counter_warnings(pairs: Observations, network: Network) -> Iterator[str]:
         close = np.mean(np.diff(pairs.slot) <= _CLOSE_SLOTS * longest)
     could_overlap = network.probes.guard < longest
     if could_overlap and close > _MANY_CLOSE and np.mean(pairs.overlapped) < close / 50:
-        yield (
-            f"{close:.0%} of pairs come right behind another, and yet their numbers never "
-            "interleave. If the sender counts in send order and starts a pair inside another, "
-            "overlapping pairs are mispaired, which biases the loads; number probes as "
-            "2 * pair + packet - 1, or use a guard time"
-        )
+        yield diagnose("counter-in-send-order", share=close)

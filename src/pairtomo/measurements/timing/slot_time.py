@@ -10,8 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pairtomo.diagnostics import diagnose
 from pairtomo.measurements.observations import Observations
-from pairtomo.measurements.plausibility import duration_text
+from pairtomo.measurements.plausibility import SLEEPING_HOST, duration_text
 from pairtomo.measurements.read_report import ReadReport
 from pairtomo.measurements.timing.spikes import LEAST_COUNT, Spike, lowest_spike
 from pairtomo.network import Link, Network
@@ -49,44 +50,35 @@ def in_measured_slots(
     each = {leaf: _measured(pairs, leaf, network, resolution) for leaf in pairs.leaves}
     found = {leaf: one for leaf, one in each.items() if one}
     if early := [one.doubt for one in found.values() if one.is_unconfirmed]:
-        report.warn(
-            f"back-to-back pairs arrive {max(early):.1%} closer together than a probe's "
-            "transmission. A shaper does that, and so does a wrong `rate` or `probe_bytes`; too "
-            "few pairs met cross traffic to tell which, and the network file's slot time is used"
-        )
+        report.warn(diagnose("slot-time-unconfirmed", share=max(early)))
     if all(abs(one.ratio - 1) <= one.doubt for one in found.values()):
         return pairs
     ratio = min(found.values(), key=lambda one: one.doubt).ratio
     if any(abs(one.ratio - ratio) > 2 * (one.doubt + _CLOCK_SKEW) for one in found.values()):
         shown = ", ".join(f"{one.ratio - 1:+.2%} at {leaf}" for leaf, one in found.items())
-        report.warn(
-            f"a probe's transmission time differs from the network file's by {shown}, which biases "
-            "the loads; correct the `rate` of each last link"
-        )
+        report.warn(diagnose("slot-times-differ", network.queues, amounts=shown))
         return pairs
     matching = round(ratio * link.probe_bytes)
-    shown = (
-        f"the dispersions show a slot time of {duration_text(ratio * link.slot_seconds, 5)}, where "
-        f"the network file gives {duration_text(link.slot_seconds, 5)}"
-    )
+    measured, stated = (duration_text(one * link.slot_seconds, 5) for one in (ratio, 1))
     if abs(ratio - 1) > MOST_CORRECTED:
+        lookalike = SLEEPING_HOST if ratio < 1 else "fair queueing in place of FIFO looks alike"
         raise InputError(
-            f"{name}: {shown}; check `rate` and `probe_bytes` under `link:` (at this rate, "
-            f"`probe_bytes: {matching}` would match), and --time-unit"
+            f"{name}: the dispersions show a slot time of {measured}, where the network file gives "
+            f"{stated}; check `rate` and `probe_bytes` under `link:` (at this rate, "
+            f"`probe_bytes: {matching}` would match), and --time-unit; {lookalike}"
         )
     own = np.array([found[leaf].ratio if leaf in found else ratio for leaf in pairs.leaves])
     if abs(ratio - 1) <= _CLOCK_SKEW:
         own[[leaf not in found for leaf in pairs.leaves]] = 1
         return replace(pairs, dispersion=pairs.dispersion / own)
-    remedy = f"`probe_bytes: {matching}` would match" if matching != link.probe_bytes else ""
+    match = f"`probe_bytes: {matching}` would match"
+    if matching == link.probe_bytes:
+        match = "the rate may be a little off"
     report.warn(
-        f"{shown}; the measured time is used, and {remedy or 'the rate may be a little off'}"
+        diagnose("slot-time-corrected", measured=measured, stated=stated, what_would_match=match)
     )
     if pairs.separation is None and max(network.probes.separation) > 1:
-        report.warn(
-            "the planned separations are taken to be in measured slots; if the sender spaced its "
-            "probes by the network file's slot, that biases the loads, so log `send_time`"
-        )
+        report.warn(diagnose("separations-assumed"))
     if abs(matching / link.probe_bytes - ratio) <= _CLOCK_SKEW:
         ratio = matching / link.probe_bytes  # the rest is the receiver's clock, not the sender's
     times = {key: getattr(pairs, key) for key in ("separation", "slot", "delay")}

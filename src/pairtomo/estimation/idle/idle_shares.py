@@ -1,0 +1,77 @@
+"""Count the probes that met no queue, among those whose delays only look like none.
+
+The delays up to a cut hold the idle probes and some that waited. The density of waits in a window
+just above the cut tells how many of those there are.
+"""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from pairtomo.estimation.screening.screen import Screening
+from pairtomo.network import Network
+from pairtomo.support.arrays import Bools, Floats
+
+_TOWARDS_FLAT = 0.3
+"""Below the cut, the count of waits grows exponentially under Poisson traffic and linearly under
+paced traffic. The estimate lies this far from the first to the second, as most traffic is nearer to
+the first, and its error is as large."""
+_UNSEEN_SMALL_LOAD = 0.03
+"""The load in small packets that a link may have without showing it, as acknowledgements have."""
+_ERROR_OF_MEAN = 0.3
+"""The relative error of the mean brief wait."""
+
+
+@dataclass(frozen=True)
+class IdleCut:
+    """How idle probes are told from the others. Times are in slots."""
+
+    cut: float
+    window: float
+    """The width of the range above the cut that gives the density of waits."""
+    hidden: float
+    """The longest true wait that stays under the cut, on average."""
+    brief_mean: float = 0.0
+    """The mean of the brief waits from faster links and hosts, if there are any."""
+    small_load: float = 0.0
+    """The share of the brief waits that are from small packets on the links, and so are load."""
+    small_load_error: float = 0.0
+
+    @classmethod
+    def of(cls, network: Network, screening: Screening) -> Self:
+        # A shaper's credit hides waits too.
+        credit = float(np.mean([one.credit for one in screening.shaping.values()]))
+        if not screening.brief_waits:
+            return cls(screening.idle_cut, screening.idle_cut + credit, screening.idle_cut + credit)
+        found = [
+            (one, max(map(network.probe_slots, network.route(leaf))))
+            for leaf, one in screening.brief_waits.items()
+        ]
+        cut = max(one.longest * unit for one, unit in found)
+        window = min(one.window * unit for one, unit in found)
+        mean = sum(one.mean * unit for one, unit in found) / len(network.leaves)
+        small = sum(one.small_load for one, _ in found) / len(network.leaves)
+        error = np.hypot(small, min(_UNSEEN_SMALL_LOAD, max(one.share for one, _ in found))) / 2
+        return cls(cut, window, cut + credit - mean, mean, small, float(error))
+
+    def is_in_window(self, delay: Floats) -> Bools:
+        return (delay > self.cut) & (delay <= self.cut + self.window)
+
+    def counted(self, delay: Floats) -> tuple[Floats, float]:
+        """Return values whose mean is the idle share, and the error that the method adds to it."""
+        is_under, is_above = delay <= self.cut, self.is_in_window(delay)
+        under, above = float(is_under.mean()), float(is_above.mean())
+        if not (self.brief_mean and under and above):
+            # The density is nearly flat over so narrow a cut, and its slope is about 1 a slot.
+            return is_under.astype(float) - is_above, above * min(self.cut, 1.0)
+        windows = self.hidden / self.window
+        flat, growing = under - windows * above, under * (under / (under + above)) ** windows
+        idle = growing - _TOWARDS_FLAT * (growing - max(flat, 0.0))
+        errors = (
+            growing - idle,
+            idle * self.small_load_error,
+            _ERROR_OF_MEAN * self.brief_mean * above / self.window,
+        )
+        values = is_under - is_above * (under - idle) / above
+        return values * (1 - self.small_load), float(np.linalg.norm(errors))

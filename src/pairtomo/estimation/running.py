@@ -1,0 +1,69 @@
+"""Run any method: test the measurement first, and attach what that found to the result."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+from pairtomo.diagnostics import Diagnostic, diagnose
+from pairtomo.diagnostics.diagnostic import classified
+from pairtomo.estimation.method import Method, Result
+from pairtomo.estimation.result import Estimate
+from pairtomo.estimation.sample import Sample
+from pairtomo.estimation.withholding import allowed_intervals
+from pairtomo.network import unknowns
+from pairtomo.support.errors import InputError, WriteError
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+def run_method(method: Method, sample: Sample) -> Result:
+    return run_methods([method], sample)[0]
+
+
+def run_methods(settings: Sequence[Method], sample: Sample) -> list[Result]:
+    """Run several settings of one method, which may share their work, on one sample."""
+    if settings[0].drops_delays:
+        sample = sample.without_delays()
+    faults = sample.faults
+    try:
+        results = settings[0].run_batch(sample, settings)
+    except InputError as error:
+        if not faults or isinstance(error, WriteError):
+            raise
+        raise InputError(f"{error}. The cause may be that {faults[0]}") from error.__cause__
+    return [
+        replace(one, warnings=_with_screening(one.warnings, sample))
+        if isinstance(one, Estimate)
+        else screened_track(one, sample)
+        for one in results
+    ]
+
+
+def screened_track(track: "xr.Dataset", sample: Sample) -> "xr.Dataset":
+    """Return the track with the sample's diagnostics, and with as much of its band as they allow."""
+    from pairtomo.estimation.tracks import track_warnings, with_warnings
+
+    own = track_warnings(track)
+    if (warnings := _with_screening(own, sample)) != own:
+        track = with_warnings(track, warnings)
+    if "low" not in track:
+        return track
+    named = {one.name: one for one in unknowns(sample.network)}
+    band = {end: track[end].copy() for end in ("low", "high")}
+    for column, name in enumerate(track["unknown"].to_numpy().tolist()):
+        one = named.get(name)  # None for a group of queues
+        queues, is_load = (
+            ([one.queue], one.kind == "load") if one else (sample.network.queues, True)
+        )
+        for ends in band.values():
+            ends[:, column] = allowed_intervals(ends[:, column], queues, is_load, warnings)
+    return track.assign(band)
+
+
+def _with_screening(warnings: Sequence[str], sample: Sample) -> tuple[Diagnostic, ...]:
+    """Put the measurement's diagnostics first, as they often explain the method's own."""
+    found, own = sample.screening.diagnostics, classified(warnings)
+    if sample.screening.brief_waits and all(one.code != "brief-waits-removed" for one in own):
+        found += (diagnose("brief-waits-not-modelled"),)
+    return tuple(dict.fromkeys((*found, *own)))

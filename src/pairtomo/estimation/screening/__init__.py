@@ -1,0 +1,1 @@
+"""Tests of the measurement itself, which run before any method."""

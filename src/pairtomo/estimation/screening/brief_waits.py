@@ -1,0 +1,176 @@
+"""Find waits that are briefer than the links' packets can cause, as from a faster link or a host.
+
+In FIFO queues the density of waits at a level is the rate at which the backlog rises past that
+level. Up to the shortest packet's transmission it therefore cannot fall, whatever the traffic. A
+fall that the links' small packets do not explain shows waits from somewhere else.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from pairtomo.estimation.screening.routes import Route
+from pairtomo.support.arrays import Floats
+
+_STEP = 1.2
+"""Between the levels at which a fall is looked for."""
+_FIRST_LEVEL, _LAST_LEVEL = 0.01, 0.85
+_NARROWEST, _WIDEST = 0.1, 0.25
+"""Windows in transmissions. A narrower one holds too few probes, and in a wider one the density's
+own rise hides a fall."""
+_CLEAR = 4.0
+"""In standard errors, for some 40 overlapping windows: a false alarm in about 1 log of 1,000."""
+_SUGGESTIVE = 2.0
+"""In standard errors. Once brief waits are found, less evidence extends their range."""
+_HARMLESS_SHARE = 0.02
+"""Of the idle probes. Fewer brief waits move no load by more than this."""
+_TAIL = 3.3
+"""Standard deviations past the mean, within which 98% of the waits at a faster link end."""
+LONGEST_REMOVED = 0.5
+"""In transmissions. The rest of one transmission is needed to measure the density of true waits."""
+_LEAST_PAIRS = 50
+_LEAST_STRETCH = 0.05
+"""The mean work between two probes, under which its share in small packets is too noisy to use."""
+_UNEVEN_SIZES = 1.5
+"""Links may have this many times the share of small packets that the pairs show."""
+_MANY_SMALL = 0.3
+"""From this share of the bytes on, small packets bend the density too much to extrapolate it."""
+
+
+@dataclass(frozen=True)
+class BriefWaits:
+    """The brief waits on one route, in transmissions on its slowest link."""
+
+    share: float
+    """Of the probes that found the links idle, those that had one."""
+    mean: float
+    """Over all probes, with a wait of 0 for the others."""
+    longest: float
+    window: float
+    """The width of the range above `longest` in which the density of true waits is smooth."""
+    small_load: float
+    """The links' load in packets that cause equally brief waits."""
+
+    @property
+    def can_be_removed(self) -> bool:
+        return self.longest <= LONGEST_REMOVED and self.window >= self.longest / 2
+
+    @property
+    def faster_link_transmission(self) -> float:
+        """The transmission time of a link with Poisson traffic that would cause these waits."""
+        return 2 * self.mean / self.share * (1 - self.share)
+
+
+def find_brief_waits(route: Route) -> BriefWaits | None:
+    search = _Search(route)
+    if search.idle < _LEAST_PAIRS / 2:
+        return None
+    score, found_at = search.strongest_fall(route.idle_cut)
+    if score < _CLEAR:
+        return None
+    ends = (one for one in search.levels if search.strongest_fall(one)[0] < _SUGGESTIVE)
+    end = next((one for one in ends if one >= found_at), search.top)
+    share, mean, deviation = search.excess(end)
+    longest = max(end, min(mean / share + _TAIL * deviation, LONGEST_REMOVED))
+    is_cut_short = mean / share + (_TAIL - 1) * deviation > LONGEST_REMOVED
+    longest = mean / share + _TAIL * deviation if is_cut_short else longest
+    if longest <= LONGEST_REMOVED:
+        share, mean, _ = search.excess(longest)
+    smooth = [one for one in search.levels if search.small_share(one) < _MANY_SMALL]
+    top = search.top if len(smooth) == len(search.levels) else max(smooth, default=0.0)
+    window = min(max(longest, _NARROWEST), top - longest)
+    return BriefWaits(share, mean, longest, window, min(search.small_load(longest), share))
+
+
+class _Search:
+    def __init__(self, route: Route) -> None:
+        self._route, self._cut = route, route.idle_cut
+        self._delays = np.sort(route.delay[~np.isnan(route.delay)])
+        self.idle = self._count(self._cut)
+        self.top = 1 - self._cut - route.shaping.credit
+        """Where the density may fall, as packets of the probes' size end there."""
+        first = max(1.5 * self._cut, _FIRST_LEVEL)
+        levels = first * _STEP ** np.arange(max(math.log(_LAST_LEVEL / first, _STEP), 0) + 1)
+        self.levels: list[float] = levels[levels < self.top - _NARROWEST / 2].tolist()
+        self._between = _work_between_probes(route)
+        self._small_shares: dict[float, float] = {}
+
+    def _count(self, level: float) -> int:
+        return int(np.searchsorted(self._delays, level, "right"))
+
+    def _window_above(self, start: float, level: float) -> float:
+        return min(level + min(max(level - start, _NARROWEST), _WIDEST), self.top)
+
+    def small_share(self, level: float) -> float:
+        """Return the share of the links' bytes in packets that take less than `level` to send."""
+        if level not in self._small_shares:
+            link, blurred = self._route.network.link, level + self._cut
+            assert link is not None
+            sizes, shares = np.array(list(link.sizes.items())).T
+            is_small = sizes / link.probe_bytes * min(self._route.transmissions) < blurred
+            stated = float((sizes * shares) @ is_small / (sizes @ shares))
+            small = self._between[np.abs(self._between) < blurred]
+            seen = 0.0
+            if len(small):
+                seen = (small.mean() + self._route.shaping.shortfall) / self._between.mean()
+            self._small_shares[level] = max(stated, min(seen, 1.0))
+        return self._small_shares[level]
+
+    def small_load(self, level: float) -> float:
+        """Return the load in such packets, summed over the links, at the most."""
+        links, idle = len(self._route.queues), self.idle / len(self._delays)
+        return self.small_share(level) * links * (1 - idle ** (1 / links))
+
+    def strongest_fall(self, lowest: float) -> tuple[float, float]:
+        """Return the greatest fall of the density above `lowest` in standard errors, and its level."""
+        found = [(0.0, lowest)]
+        for level in (one for one in self.levels if one > lowest):
+            for start in {lowest, max(lowest, level - _WIDEST)}:
+                end = self._window_above(start, level)
+                below, inside, above = np.diff([0, *map(self._count, (start, level, end))])
+                ratio = (level - start) / (end - level)
+                allowed = _UNEVEN_SIZES * self.small_load(end) * (below + inside)
+                excess = inside - ratio * above - allowed
+                if excess > _HARMLESS_SHARE * below:
+                    found.append((excess / math.sqrt(ratio * (inside + above)), level))
+        return max(found)
+
+    def excess(self, end: float) -> tuple[float, float, float]:
+        """Return the `share` and the `mean` of the brief waits up to `end`, and their deviation."""
+        top = min(self._window_above(self._cut, end), self.top)
+        density = (self._count(top) - self._count(end)) / max(top - end, 1e-9)
+        # True waits are fewer near 0, since brief waits push them up and their density rises.
+        density *= min(self._count(end) / self._count(top), 1.0)
+        waits = self._delays[self.idle : self._count(end)]
+        count, first, second = (
+            np.sum(waits**power)
+            - density * (end ** (power + 1) - self._cut ** (power + 1)) / (power + 1)
+            for power in range(3)
+        )
+        count = max(count, 1.0)
+        mean = float(np.clip(first / count, self._cut, end))
+        deviation = math.sqrt(float(np.clip(second / count - mean**2, 0, end**2 / 4)))
+        share = float(count / (count + max(self.idle - density * self._cut, 1.0)))
+        return share, share * mean, deviation
+
+
+def _work_between_probes(route: Route) -> Floats:
+    """Return the work between the probes of those pairs that show it, or none if too few do.
+
+    A second probe that stays right behind the first leaves one transmission after the packets
+    between them. Pairs sent one transmission apart do, unless a brief wait came first and so opened
+    a gap. A long wait closes that gap again.
+    """
+    work = route.dispersion - 1
+    is_next = ~np.isnan(work) & (route.separation <= 1.05)
+    after_long_wait = is_next & ~route.is_back_to_back & (route.delay > LONGEST_REMOVED)
+    for rows in (
+        is_next & route.is_back_to_back,
+        after_long_wait,
+        is_next & ~route.is_back_to_back,
+    ):
+        some = work[rows]
+        if len(some) >= _LEAST_PAIRS and some.mean() > _LEAST_STRETCH:
+            return some
+    return np.empty(0)

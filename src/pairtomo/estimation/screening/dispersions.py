@@ -1,0 +1,106 @@
+"""Test the shortest dispersions against the transmission times of the network file.
+
+The reader corrects or refuses a slot time that shows as one sharp spike. These tests also see one
+that noise or a shaper has blurred.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from pairtomo.diagnostics import Diagnostic, diagnose
+from pairtomo.estimation.screening.routes import Route
+from pairtomo.support.arrays import Floats
+
+_LEAST_PAIRS = 25
+_CLUSTER = 0.12
+"""The relative width of a cluster of dispersions. A shaper's credit spreads one by up to 0.1."""
+_ON_TIME = 0.03
+"""A slot time this much too long adds about 0.04 to a load, and is as near as a blurred one shows."""
+_LEAST_IN_CLUSTER = 0.15
+"""Of the pairs. Sums of small packets spread wider, and so fill no cluster."""
+_STRAYS = 0.01
+"""The share of pairs that a host's stalls may bring too close together."""
+_FAR_TOO_CLOSE = 0.25
+"""In transmissions on the last link: twice what a shaper's credit explains."""
+_TOLERATED_NOISE = 0.75
+"""In the same unit. Noise explains no greater shortfall, or the pairs would tell nothing."""
+_PEAK_WIDTH = 0.02
+
+
+def check_slot_time(route: Route, longest_brief_wait: float) -> Iterator[Diagnostic]:
+    """Yield a diagnostic if the closest pairs are not one transmission apart."""
+    seen = ~np.isnan(route.dispersion)
+    close = seen & (route.separation < 0.9)
+    # After the slowest link, a first probe that waits lets the second catch up.
+    samples = [close & (route.delay <= route.idle_cut), close, seen]
+    rows = next((one for one in samples if one.sum() >= _LEAST_PAIRS), None)
+    if rows is None:
+        return
+    found = _too_long(route, route.dispersion[rows], route.separation[rows])
+    if found is None and rows is not seen:
+        found = _peak_off_time(route, route.dispersion[close], longest_brief_wait)
+    if found is not None:
+        slowest = min(route.network.rate_of(name) or 0.0 for name in route.queues)
+        yield diagnose(
+            "slot-time-longer" if found > 1 else "slot-time-shorter",
+            leaf=route.leaf,
+            measured=route.as_text(found),
+            stated=route.as_text(1.0),
+            rate=slowest / found / 1e6,
+        )
+
+
+def _too_long(route: Route, dispersion: Floats, separation: Floats) -> float | None:
+    """Return the lowest cluster's place if it is over one transmission, and no pair is on time."""
+    low = float(np.quantile(dispersion, 2 * _STRAYS, method="higher"))
+    high = low * (1 + _CLUSTER) + 4 * route.noise
+    cluster = dispersion[(dispersion >= low) & (dispersion <= high)]
+    on_time = np.count_nonzero(dispersion <= 1 + _ON_TIME + 2 * route.noise)
+    if len(cluster) < _LEAST_IN_CLUSTER * len(dispersion) or on_time > _STRAYS * len(cluster):
+        return None
+    if np.all(separation < 0.9):
+        return float(np.median(cluster))
+    # Pairs that met no queue form a cluster too, at their own separation. But queues would bring
+    # about as many of those closer together as they draw apart.
+    own = dispersion[~(separation > high)]
+    closer, wider = np.count_nonzero(own < low * (1 - _CLUSTER)), np.count_nonzero(own > high)
+    is_hard_edge = wider >= _LEAST_PAIRS and closer <= 2 * _STRAYS * wider
+    is_all_sent = len(own) >= 0.9 * np.count_nonzero(dispersion <= high)
+    is_sure = is_hard_edge and is_all_sent and not np.isnan(separation).all()
+    was_stretched = np.mean(separation[dispersion <= high] < low * (1 - _CLUSTER)) > 0.5
+    return float(np.median(cluster)) if is_sure or was_stretched else None
+
+
+def _peak_off_time(route: Route, close: Floats, longest_brief_wait: float) -> float | None:
+    """Return the most common dispersion near one transmission, if it is off that time.
+
+    `close` are the dispersions of pairs that were sent less than one transmission apart.
+    """
+    near, width = np.sort(close[np.abs(close - 1) < 0.35]), max(_PEAK_WIDTH, 2 * route.noise)
+
+    def count_at(places: Floats | float) -> Floats:
+        ends = np.searchsorted(near, [places - width / 2, places + width / 2])
+        return ends[1] - ends[0]
+
+    if len(near) < _LEAST_PAIRS or width > _CLUSTER:
+        return None
+    peak = float(near[count_at(near).argmax()])
+    if count_at(peak) < _LEAST_IN_CLUSTER * len(close) or 2 * count_at(1.0) > count_at(peak):
+        return None
+    if peak < 1 - _CLUSTER - longest_brief_wait:
+        return peak
+    # One small packet between most pairs makes such a peak too, but then many pairs have two.
+    is_alone = 4 * count_at(2 * peak - 1) < count_at(peak)
+    return peak if peak > 1 + _ON_TIME + route.noise and is_alone else None
+
+
+def check_close_pairs(route: Route, longest_brief_wait: float) -> Iterator[Diagnostic]:
+    """Yield a diagnostic if many pairs arrive closer together than the last link can send them."""
+    seen, last = route.dispersion[~np.isnan(route.dispersion)], route.transmissions[-1]
+    by_noise = min(4 * route.noise, _TOLERATED_NOISE * last)
+    allowed = max(_FAR_TOO_CLOSE * last, by_noise, longest_brief_wait)
+    # Three standard errors more, so that a short log needs more than a few stalls.
+    most = _STRAYS * len(seen) + 3 * np.sqrt(_STRAYS * len(seen))
+    if (count := np.count_nonzero(seen < last - allowed)) > most:
+        yield diagnose("pairs-too-close", share=count / len(seen), leaf=route.leaf)

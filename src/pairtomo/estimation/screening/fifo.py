@@ -1,0 +1,97 @@
+"""Test bounds that hold in FIFO queues under any traffic, and that fair queueing breaks."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy.special import bdtr
+
+from pairtomo.diagnostics import Diagnostic, diagnose
+from pairtomo.estimation.batch_means import BatchMeans, block_variances
+from pairtomo.estimation.screening.routes import Route
+from pairtomo.support.arrays import Floats
+
+_LEAST_PAIRS = 25
+_CLEAR = 3.0
+"""In standard errors. Only a route whose first link is idle lies on a bound, and can fail by chance."""
+_HARMLESS_WORK = 0.02
+"""In transmissions: what small errors of the slot time and a host's stalls add to a mean."""
+_LONGEST_WORK = 20.0
+"""More work between two probes is cut to this, so that a host's stall cannot decide a mean."""
+_FARTHEST = 5.0
+"""Pairs sent farther apart than this feel the first probe's work only near full load."""
+_SIGNIFICANCE = 1e-4
+
+
+def check_fifo(route: Route, idle: Floats, longest_brief_wait: float) -> Iterator[Diagnostic]:
+    """`idle` is 1 for a first probe that met no queue, on average, and NaN without a delay."""
+    if np.count_nonzero(route.is_back_to_back & ~np.isnan(route.dispersion)) < _LEAST_PAIRS:
+        return
+    margin = _HARMLESS_WORK + longest_brief_wait / 4
+    evidence = _overtaking(route, idle, margin)
+    if route.transmissions == [1.0, 1.0]:
+        evidence = evidence or _work_forgotten(route, margin)
+        evidence = evidence or _gaps_closed(route, longest_brief_wait)
+    if evidence:
+        yield diagnose("not-fifo", leaf=route.leaf, evidence=evidence)
+
+
+def _stderr(means: BatchMeans, weights: list[float]) -> float:
+    errors = means.errors @ np.array(weights)[:, None]
+    return float(np.sqrt(block_variances(errors)[0] + np.sum((weights / means.counts) ** 2)))
+
+
+def _overtaking(route: Route, idle: Floats, margin: float) -> str | None:
+    """No packet gets between back-to-back probes at the first link, and each later link adds at
+    most its load. The idle share bounds the sum of those loads."""
+    close = route.is_back_to_back & ~np.isnan(route.dispersion)
+    work = np.minimum(route.dispersion - 1 - route.separation, _LONGEST_WORK)
+    later, known = len(route.queues) - 1, ~np.isnan(idle)
+    means = BatchMeans.of(len(work), [(work, close), (idle, known)])
+    stretch, share = means.means.tolist()
+    share = max(share, 1 / means.counts[1]) if known.any() else 0.0
+    most = later * (1 - share ** (1 / later)) if later else 0.0
+    slope = share ** (1 / later - 1) if later and share else 0.0
+    if stretch - most <= margin + _CLEAR * _stderr(means, [1.0, slope]):
+        return None
+    return (
+        f"the packets between back-to-back probes take {stretch:.2f} of a probe's transmission on "
+        f"average, where the links' loads allow {most:.2f}"
+    )
+
+
+def _work_forgotten(route: Route, margin: float) -> str | None:
+    """On two links, back-to-back pairs show the second load. A pair sent farther apart leaves at
+    least the first probe's work, and that load times its separation, apart."""
+    seen = ~np.isnan(route.dispersion)
+    apart = seen & (route.separation > 1.5) & (route.separation <= _FARTHEST)
+    if apart.sum() < _LEAST_PAIRS:
+        return None
+    work, sent = route.dispersion - 1, float(route.separation[apart].mean())
+    close = (np.minimum(work, _LONGEST_WORK), route.is_back_to_back & seen)
+    means = BatchMeans.of(len(work), [close, (work, apart)])
+    load, found = means.means.tolist()
+    if sent * load - found <= sent * margin + _CLEAR * _stderr(means, [sent, -1.0]):
+        return None
+    return (
+        f"back-to-back pairs show a load of {load:.2f}, at which a probe would hold up one that "
+        f"comes {route.as_text(sent)} later, and it does not"
+    )
+
+
+def _gaps_closed(route: Route, longest_brief_wait: float) -> str | None:
+    """On two links, whole packets come between back-to-back probes. A part of one shows a gap that
+    opened at the first link, and closed a little while the first probe waited at the second.
+
+    Small packets would do the same to pairs whose first probe did not wait.
+    """
+    work = np.where(route.is_back_to_back, route.dispersion - 1, np.nan)
+    blur = max(0.15, 4 * route.noise, longest_brief_wait)
+    is_stretched, is_part = work > blur, (work > blur) & (work < 1 - blur)
+    is_idle = route.delay <= route.idle_cut
+    stretched, parts = int(is_stretched.sum()), int(is_part.sum())
+    idle_parts = int(np.count_nonzero(is_part & is_idle))
+    idle_share = np.count_nonzero(is_stretched & is_idle) / max(stretched, 1)
+    # Halved, since the mix of packet sizes may differ between busy times and quiet ones.
+    if parts < _LEAST_PAIRS or bdtr(idle_parts, parts, idle_share / 2) > _SIGNIFICANCE:
+        return None
+    return "only where the first probe waited does less than a whole packet come between two probes"

@@ -1,0 +1,101 @@
+"""Run every test of the measurement, and keep what the methods need of their findings."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from pairtomo.diagnostics import Diagnostic, diagnose
+from pairtomo.diagnostics.diagnostic import unreliable
+from pairtomo.estimation.delay_classes import idle_spread_of
+from pairtomo.estimation.encoding import dispersion_noise, is_unslotted
+from pairtomo.estimation.screening.brief_waits import BriefWaits, find_brief_waits
+from pairtomo.estimation.screening.dispersions import check_close_pairs, check_slot_time
+from pairtomo.estimation.screening.fifo import check_fifo
+from pairtomo.estimation.screening.routes import Route, route_to
+from pairtomo.estimation.screening.second_floor import check_second_floor
+from pairtomo.estimation.screening.shaping import Shaping, shaping_by_leaf
+from pairtomo.measurements.observations import Observations
+from pairtomo.network import Network
+
+_LEAST_CUT = 1e-4
+"""In slots: more than the rounding of a simulated delay."""
+_NO_HOST = 0.003
+"""In slots. A narrower spread of idle probes comes from rounding, as in a simulator's log."""
+_HOST_TAIL = 3
+"""A host delays a few idle probes by this many times the usual spread, so the cut is set wider."""
+_HOST_SECONDS = 60e-6
+"""The same, at the least. On an idle Linux testbed, 95% of the delays lie within 36 us."""
+_WIDEST_WITH_TAIL = 0.12
+"""In slots. A wider cut would cost more by taking in true waits than it gains."""
+_MOST_REORDERED = 0.02
+"""Of the pairs. A host's own queues swap fewer."""
+_LEAST_REORDERED = 10
+
+
+@dataclass(frozen=True)
+class Screening:
+    """What the tests found. Times are in slots, and all are 0 on slotted links."""
+
+    shaping: dict[str, Shaping]
+    """By leaf."""
+    idle_spread: float = 0.0
+    """The spread of the delays of the probes that met no queue."""
+    idle_cut: float = 0.0
+    """The longest delay that such a probe can show, if a host holds it up."""
+    brief_waits: dict[str, BriefWaits] = field(default_factory=dict)
+    """By leaf, where there are any and they can be taken out."""
+    diagnostics: tuple[Diagnostic, ...] = ()
+
+
+def screen(network: Network, pairs: Observations) -> Screening:
+    """Test the slot time, the floors, the brief waits and the queues' order of service."""
+    shaping = shaping_by_leaf(network, pairs)
+    if network.link is None:
+        return Screening(shaping)
+    spread = idle_spread_of(network, pairs)
+    cut = max(spread, _LEAST_CUT)
+    if pairs.timestamped and spread > _NO_HOST:
+        tail = max(_HOST_TAIL * spread, _HOST_SECONDS / network.link.slot_seconds)
+        cut = max(spread, min(tail, _WIDEST_WITH_TAIL))
+    if not is_unslotted(network, pairs):
+        return Screening(shaping, spread, cut)
+    noise, found, brief_waits = dispersion_noise(network, pairs), [*_check_order(pairs)], {}
+    for leaf in network.leaves:
+        route = route_to(leaf, network, pairs, cut, noise[leaf], shaping[leaf])
+        if (brief := find_brief_waits(route)) and brief.can_be_removed:
+            brief_waits[leaf] = brief
+        found += _check_route(route, brief)
+    known = {one.code for one in unreliable(pairs.warnings)}
+    new = tuple(one for one in found if one.code not in known)
+    return Screening(shaping, spread, cut, brief_waits, new)
+
+
+def _check_route(route: Route, brief: BriefWaits | None) -> Iterator[Diagnostic]:
+    second_floor = list(check_second_floor(route))
+    yield from second_floor
+    longest = brief.longest if brief and brief.can_be_removed else 0.0
+    if brief and longest:
+        length = route.as_text(longest)
+        yield diagnose(
+            "brief-waits", route.queues, leaf=route.leaf, share=brief.share, length=length
+        )
+    elif brief and not second_floor:
+        length = route.as_text(min(brief.longest, 1.0))
+        yield diagnose("unexplained-waits", leaf=route.leaf, length=length)
+    yield from check_close_pairs(route, longest)
+    wrong_slot = list(check_slot_time(route, longest))
+    yield from wrong_slot
+    if not wrong_slot:  # which would break the bounds too
+        # Brief waits count as load here, which only loosens the bounds.
+        cut, delay = route.idle_cut, route.delay
+        is_just_above = (delay > cut) & (delay <= 2 * cut + route.shaping.credit)
+        idle = np.where(np.isnan(delay), np.nan, (delay <= cut).astype(float) - is_just_above)
+        yield from check_fifo(route, idle, longest)
+
+
+def _check_order(pairs: Observations) -> Iterator[Diagnostic]:
+    count = pairs.counts.get("reordered", 0)
+    share = count / max(pairs.dispersion.size, 1)
+    if count >= _LEAST_REORDERED and share > _MOST_REORDERED:
+        yield diagnose("much-reordering", share=share)

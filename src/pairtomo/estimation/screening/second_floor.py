@@ -1,0 +1,52 @@
+"""Look for a second floor under the delays: a spike of probes that all seem to wait equally long.
+
+Probes are sent at random times, so the waits in a queue have a density with no spike but that at 0.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy.special import bdtrc
+
+from pairtomo.diagnostics import Diagnostic, diagnose
+from pairtomo.estimation.screening.routes import Route
+
+_LOWEST = 0.25
+"""In transmissions. A floor nearer to the first counts as a brief wait, and is taken out."""
+_WIDTHS = (0.002, 0.006, 0.02, 0.05, 0.1, 0.2, 0.35)
+"""Of the spikes that are looked for. A wider one could be the peak that one packet size makes."""
+_BACKGROUND = 0.15
+"""The least width of the windows to either side, which give the density without the spike."""
+_CONTRAST = 1.5
+"""The most by which the density of a queue's waits rises and falls again within those windows."""
+_SIGNIFICANCE = 1e-7
+"""For one window, of which a log has some thousands."""
+_HARMLESS_SHARE = 0.02
+"""Of the idle probes. A smaller spike moves no load by more than this."""
+
+
+def check_second_floor(route: Route) -> Iterator[Diagnostic]:
+    idle = np.count_nonzero(route.delay <= route.idle_cut)
+    waits = np.sort(route.delay[route.delay > route.idle_cut])
+    for width in _WIDTHS:
+        side = max(width, _BACKGROUND)
+        starts = waits[waits + width / 2 >= _LOWEST][::3]
+        # The window below a spike ends at the idle probes, and is no narrower than the spike.
+        starts = starts[starts - route.idle_cut >= width]
+        below = np.minimum(side, starts - route.idle_cut)
+        edges = np.searchsorted(
+            waits, [starts - below, starts, starts + width, starts + width + side]
+        )
+        before, count, after = np.diff(edges, axis=0)
+        excess = count - width * np.maximum(before / below, after / side)
+        rows = np.flatnonzero(excess > np.maximum(_HARMLESS_SHARE * idle, count / 4))
+        # Each side by itself, as the density also steps down at every packet size.
+        p_values = [
+            bdtrc(count[rows] - 1, count[rows] + other[rows], width / (width + span / _CONTRAST))
+            for other, span in ((before, below[rows]), (after, side))
+        ]
+        if len(rows := rows[np.maximum(*p_values) < _SIGNIFICANCE]):
+            best = rows[excess[rows].argmax()]
+            height = float(np.median(waits[edges[1, best] : edges[2, best]]))
+            yield diagnose("two-base-delays", leaf=route.leaf, height=route.as_text(height))
+            return
