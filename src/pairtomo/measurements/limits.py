@@ -1,5 +1,8 @@
 """How much the readers take, and the refusal of more."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 from pairtomo.support.errors import InputError
 
 MOST_ROWS = 20_000_000
@@ -9,6 +12,8 @@ MOST_BYTES = {"text": 8 * 10**9, "netcdf": 4 * 10**9, "pcap": 40 * 10**9, "pcapn
 LONGEST_LINE = 1_000_000
 LONGEST_CELL = 80
 MOST_TITLE_LINES = 1000
+MOST_TITLE_CHARACTERS = 500_000
+"""The search for a header stops after so many, as it tries every cell with every delimiter."""
 _ROWS_TO_JUDGE_BY = 100_000
 
 
@@ -28,3 +33,15 @@ def check_dispersions(name: str, pairs: int, leaves: int) -> None:
             f"{name}: {pairs:,} pairs at {leaves} leaves are more than the limit of "
             f"{MOST_DISPERSIONS:,} dispersions; split the data and read one part at a time"
         )
+
+
+@contextmanager
+def memory_errors(name: str) -> Iterator[None]:
+    """Refuse data that are within the limits, but too much for the memory at hand."""
+    try:
+        yield
+    except MemoryError:
+        raise InputError(
+            f"{name}: there is not enough memory to read it; filter or split the data, and read "
+            "one part at a time"
+        ) from None

@@ -10,7 +10,13 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, BinaryIO, Literal, TypeAlias, Union
 
 from pairtomo.measurements import limits
-from pairtomo.measurements.compression import MOST_LAYERS, Unpacked, codec_of
+from pairtomo.measurements.compression import (
+    INNER_WINDOW_LOG,
+    MOST_LAYERS,
+    OUTER_WINDOW_LOG,
+    Unpacked,
+    codec_of,
+)
 from pairtomo.measurements.observations import Observations
 from pairtomo.measurements.options import ReadOptions
 from pairtomo.support.errors import InputError
@@ -150,8 +156,9 @@ class OpenFile:
         while codec := codec_of(content.head):
             if len(self._codecs) == MOST_LAYERS:
                 raise InputError(f"{name}: is compressed over {MOST_LAYERS} times; unpack it")
+            window_log = INNER_WINDOW_LOG if self._codecs else OUTER_WINDOW_LOG
             self._codecs.append(codec.name)
-            content = _Replayed(Unpacked(codec, io.BufferedReader(content), name))
+            content = _Replayed(Unpacked(codec, io.BufferedReader(content), name, window_log))
             content.check_size = self._check_unpacked_size
         self.head = content.head
         self._format = next((f for f, s in _SIGNATURES.items() if self.head.startswith(s)), "text")
@@ -202,7 +209,8 @@ def opened(source: Source) -> Iterator[OpenFile]:
 @contextmanager
 def read_errors(source: Source) -> Iterator[None]:
     try:
-        yield
+        with limits.memory_errors(source.name):
+            yield
     except OSError as error:
         cause = error.strerror or error
         raise InputError(f"{source.name}: cannot be read ({cause}); check the path") from None

@@ -17,6 +17,7 @@ from pairtomo.measurements.text.columns import Block, RowSource
 from pairtomo.measurements.text.header import COMMENT, COMMENT_MARKS, Header, find_header
 from pairtomo.measurements.text.lines import Text
 from pairtomo.measurements.text.tool_rows import rows_of
+from pairtomo.measurements.tools.log_format import LogFormat
 from pairtomo.measurements.tools.table import log_format_of
 from pairtomo.support.arrays import Ints
 
@@ -40,19 +41,28 @@ def text_rows(
     tool = log_format_of([file.head.decode("latin-1")])  # its lines may not be text
     if tool and tool.records is None and is_usual:
         return rows_of(tool, (), Origin(file.name), options, report)
-    text = Text(file, is_one_record=bool(tool and tool.may_be_one_line))
+    text = Text(file)
+    if tool and tool.may_be_one_line and is_usual:
+        return _tool_rows(tool, text, [], options, report)
     top = text.read_lines(1)
     live = live and receiver_logs.is_receiver_log(tuple("".join(top).strip().split(",")))
     top += text.read_lines(1 if live else limits.MOST_TITLE_LINES - 1)
     if is_usual and (tool := log_format_of(top)):
-        report.note(file.name, f"{tool.name} ({file.description})")
-        return rows_of(tool, text.numbered_lines(top), text.origin, options, report)
+        return _tool_rows(tool, text, top, options, report)
     report.note(file.name, file.description)
     header = find_header(top, text.origin, leaves, options)
     report.note(
         "log columns" if header.layout.is_log else "table columns", header.layout.describe()
     )
     return _rows(text, top, header, options, report, live)
+
+
+def _tool_rows(
+    tool: LogFormat, text: Text, top: list[str], options: ReadOptions, report: ReadReport
+) -> RowSource:
+    report.note(text.file.name, f"{tool.name} ({text.file.description})")
+    lines = text.numbered_pieces(top) if tool.may_be_one_line else text.numbered_lines(top)
+    return rows_of(tool, lines, text.origin, options, report)
 
 
 def rows_below(
@@ -71,8 +81,7 @@ def _rows(
     text: Text, top: list[str], header: Header, options: ReadOptions, report: ReadReport, live: bool
 ) -> RowSource:
     text.put_back(top[header.line :])
-    splitter = _Splitter(text, header, options, report)
-    blocks = splitter.blocks(_LIVE_CHARACTERS if live else BLOCK_CHARACTERS, is_endless=live)
+    blocks = _Splitter(text, header, options, report).blocks(live)
     return RowSource(text.origin, header.layout, blocks, header.delimiter, live)
 
 
@@ -94,8 +103,9 @@ class _Splitter:
         if not (name := self._names[max(self._index.values())]).isdecimal():
             self._irregular.append(name)  # a sign that the header is repeated
 
-    def blocks(self, characters: int, is_endless: bool) -> Iterator[Block]:
-        rows = 0
+    def blocks(self, live: bool) -> Iterator[Block]:
+        """Yield the rows in blocks. Those of a `live` log are small, and may go on for ever."""
+        rows, characters = 0, _LIVE_CHARACTERS if live else BLOCK_CHARACTERS
         while True:
             first_line = self._text.line + 1
             if not (text := self._text.read(characters)):
@@ -104,9 +114,10 @@ class _Splitter:
                 text = self._as_far_as_written(text)
             block = self._split_regular(text, first_line) or self._split_any(text, first_line)
             block = _without_blank_rows(block)
-            rows += len(block.lines) * (not is_endless)
-            limits.check_rows(self._origin.name, rows, self._text.file.share_read)
-            if not is_endless:  # blank lines and comments count for half
+            if not live:
+                rows += len(block.lines)
+                limits.check_rows(self._origin.name, rows, self._text.file.share_read)
+                # Blank lines and comments count for half.
                 limits.check_rows(self._origin.name, self._text.line // 2)
             if self._text.is_unfinished and self._text.line in block.lines[-1:]:
                 self._check_last_cell(block)

@@ -3,12 +3,13 @@
 import codecs
 import io
 from collections.abc import Iterator
+from itertools import chain
 
 from pairtomo.measurements import limits
 from pairtomo.measurements.read_report import Origin
 from pairtomo.measurements.sources import OpenFile
 
-_CHARACTERS_AT_A_TIME, _LONGEST_RECORD = 1 << 20, 500_000_000
+_CHARACTERS_AT_A_TIME = 1 << 20
 _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32-le",  # before UTF-16's, with which it starts
     codecs.BOM_UTF32_BE: "utf-32-be",
@@ -31,8 +32,7 @@ def _encoding(head: bytes) -> str:
 class Text:
     """Whole lines that end in a line feed, and a count of them."""
 
-    def __init__(self, file: OpenFile, is_one_record: bool = False) -> None:
-        self._longest = _LONGEST_RECORD if is_one_record else limits.LONGEST_LINE
+    def __init__(self, file: OpenFile) -> None:
         self.file = file
         self.origin = Origin(file.name)
         self.line = 0
@@ -46,7 +46,7 @@ class Text:
         text = rest = ""
         if not self.is_unfinished:  # else a file that has grown since would go on in mid-line
             text = self._stream.read(characters)
-            rest = self._stream.readline(self._longest)
+            rest = self._stream.readline(limits.LONGEST_LINE)
         text = (self._waiting + text + rest).replace("\ufeff", "").rstrip("\x1a")
         self._waiting = ""
         if "\0" in text:
@@ -56,10 +56,10 @@ class Text:
                 "binary data, not text; check that the file is whole. A tool's binary log needs "
                 "that tool's decoder, such as `ITGDec LOG -l TEXT`",
             )
-        if len(rest) == self._longest:
+        if len(rest) == limits.LONGEST_LINE:
             line = self.line + text.count("\n") + 1
             raise self.origin.error(
-                line, f"longer than {self._longest:,} characters; write one row per line"
+                line, f"longer than {limits.LONGEST_LINE:,} characters; write one row per line"
             )
         if text and not text.endswith("\n"):
             self.is_unfinished = True
@@ -68,7 +68,20 @@ class Text:
         return text
 
     def read_lines(self, most: int) -> list[str]:
-        return [line for _ in range(most) if (line := self.read())]
+        """Read up to `most` lines from the top of a file, or fewer if they are very long."""
+        lines, characters = list[str](), 0
+        while len(lines) < most and (line := self.read()):
+            lines.append(line)
+            characters += len(line)
+            # A header is judged by the row below it, however long both are.
+            if characters > limits.MOST_TITLE_CHARACTERS and len(lines) > 1:
+                break
+        return lines
+
+    def numbered_pieces(self, top: list[str]) -> Iterator[tuple[int, str]]:
+        """Yield the whole text from the `top` that was read, cut without regard to lines."""
+        rest = iter(lambda: self._stream.read(_CHARACTERS_AT_A_TIME), "")
+        return enumerate(chain(top, rest), 1)
 
     def numbered_lines(self, top: list[str]) -> Iterator[tuple[int, str]]:
         """Every line, from the `top` that was read. An unfinished one has no line end."""

@@ -1,15 +1,20 @@
 """The JSON of `irtt client -o`. The way from the client to the server is used."""
 
-import json
 import re
 from collections.abc import Iterator
 from typing import Any
 
 from pairtomo.measurements.read_report import Origin
+from pairtomo.measurements.tools.json_stream import JsonStream, TooMuchJsonError
 from pairtomo.measurements.tools.log_format import Lines, LogFormat, Record
 from pairtomo.support.errors import InputError
 
-_MOST_CHARACTERS = 500_000_000
+_SPARE_CHARACTERS = 250_000
+"""For all but the round trips. irtt's settings and statistics take about 6,000."""
+_CHARACTERS_A_TRIP = 4000
+"""irtt writes about 1,200, with indentation."""
+_MOST_USELESS_TRIPS = 100_000
+"""Without any receive time, or with old numbers. It is reached in about a second."""
 
 
 def _seconds(stamp: dict[str, Any]) -> str:
@@ -19,31 +24,60 @@ def _seconds(stamp: dict[str, Any]) -> str:
 
 
 def _records(lines: Lines, origin: Origin) -> Iterator[Record]:
-    text, size = [], 0
-    for _, line in lines:
-        text.append(line.lstrip())
-        if (size := size + len(text[-1]) + 60) > _MOST_CHARACTERS:
-            raise InputError(f"{origin.name}: is too large for one JSON text; make shorter runs")
+    stream = JsonStream((text for _, text in lines), _SPARE_CHARACTERS)
     try:
-        trips = json.loads("".join(text))["round_trips"]
-        records = [
-            Record(
-                number,
-                str(int(trip["seqno"]))[:40],
-                _seconds(trip["timestamps"]["server"]["receive"]),
-                _seconds(trip["timestamps"]["client"]["send"]),
+        yield from _checked(_round_trips(stream), origin)
+        if stream.peek():
+            raise InputError(
+                f"{origin.name}: more follows the end of irtt's JSON, as when two runs or two "
+                "directions are in one file; give one run"
             )
-            for number, trip in enumerate(trips, 1)
-        ]
+    except TooMuchJsonError:
+        raise InputError(
+            f"{origin.name}: starts as irtt's JSON, but holds far more besides its round trips "
+            "than irtt writes; give the file of `irtt client -o` unchanged"
+        ) from None
     except (ValueError, LookupError, TypeError, AttributeError, ArithmeticError, RecursionError):
         raise InputError(
             f"{origin.name}: is irtt's JSON, cut short or damaged; copy it again"
         ) from None
-    if not any(one.time for one in records):
+
+
+def _round_trips(stream: JsonStream) -> Iterator[Any]:
+    for _ in stream.members("{", "}"):
+        key = stream.value()
+        stream.expect(":")
+        if key != "round_trips":
+            stream.value()
+            continue
+        for _ in stream.members("[", "]"):
+            yield stream.value()
+            stream.allow(_CHARACTERS_A_TRIP)
+
+
+def _checked(trips: Iterator[Any], origin: Origin) -> Iterator[Record]:
+    """Turn round trips into records, and stop early where they cannot be a measurement."""
+    highest, repeats, has_arrivals = -1, 0, False
+    for number, trip in enumerate(trips, 1):
+        if not isinstance(trip, dict) or not trip.keys() >= {"seqno", "timestamps"}:
+            raise origin.error(
+                number, "irtt's round trip is damaged, as it lacks seqno or timestamps; copy it again"
+            )
+        sequence, stamps = int(trip["seqno"]), trip["timestamps"]
+        time = _seconds(stamps["server"]["receive"])
+        repeats += sequence <= highest
+        highest, has_arrivals = max(highest, sequence), has_arrivals or bool(time)
+        if not has_arrivals and number > _MOST_USELESS_TRIPS:
+            break
+        if repeats > _MOST_USELESS_TRIPS:
+            raise origin.error(
+                number, "irtt's numbers keep repeating, so runs are mixed; give one run"
+            )
+        yield Record(number, str(sequence)[:40], time, _seconds(stamps["client"]["send"]))
+    if not has_arrivals:
         raise InputError(
             f"{origin.name}: irtt recorded no receive times at the server; give it --tstamp=both"
         )
-    yield from records
 
 
 LOG = LogFormat(

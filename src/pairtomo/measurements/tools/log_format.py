@@ -30,6 +30,7 @@ class LogFormat(NamedTuple):
     advice: str
     """What to do where it cannot be used, or holds no pairs."""
     may_be_one_line: bool = False
+    """Whether `records` takes pieces of the text, cut anywhere, in place of lines."""
 
 
 def matching(
