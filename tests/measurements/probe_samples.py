@@ -2,6 +2,7 @@
 
 import socket
 import struct
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -117,14 +118,15 @@ def pcap(frames, link_type=101, order="<", digits=9):
     return b"".join(parts)
 
 
+def pcapng_block(kind, body, order="<"):
+    body += bytes(-len(body) % 4)
+    length = struct.pack(f"{order}I", len(body) + 12)
+    return struct.pack(f"{order}I", kind) + length + body + length
+
+
 def pcapng(frames, interfaces, order="<"):
     """`frames` are (interface, ticks, bytes); `interfaces` are (link type, if_tsresol or None)."""
-
-    def block(kind, body):
-        body += bytes(-len(body) % 4)
-        length = struct.pack(f"{order}I", len(body) + 12)
-        return struct.pack(f"{order}I", kind) + length + body + length
-
+    block = partial(pcapng_block, order=order)
     parts = [block(0x0A0D0D0A, struct.pack(f"{order}IHHq", 0x1A2B3C4D, 1, 0, -1))]
     for link_type, resolution in interfaces:
         options = struct.pack(f"{order}HHB7x", 9, 1, resolution) if resolution else b""

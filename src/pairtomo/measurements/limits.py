@@ -9,8 +9,16 @@ MOST_ROWS = 20_000_000
 MOST_DISPERSIONS = 100_000_000
 MOST_BYTES = {"text": 8 * 10**9, "netcdf": 4 * 10**9, "pcap": 40 * 10**9, "pcapng": 40 * 10**9}
 """By format, what a compressed file may unpack to."""
+MOST_INTERFACES = 100_000
+"""In a pcapng file. Each file that was joined into it brings its own few."""
+MOST_OTHER_BLOCKS = 1_000_000
+"""pcapng blocks without a packet, and interfaces' options, beyond one for each packet."""
+MOST_OTHER_BYTES = 500 * 10**6
+"""In those blocks. Resolved names and TLS keys take a few MB."""
 LONGEST_LINE = 1_000_000
 LONGEST_CELL = 80
+MOST_COLUMNS = 20_000
+"""More than a spreadsheet holds. Every name is compared with those of every role."""
 MOST_TITLE_LINES = 1000
 MOST_TITLE_CHARACTERS = 500_000
 """The search for a header stops after so many, as it tries every cell with every delimiter."""

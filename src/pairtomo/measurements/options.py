@@ -2,9 +2,10 @@
 
 from typing import Annotated, Any, Literal
 
+import numpy as np
 from pydantic import BeforeValidator, Field
 
-from pairtomo.measurements.payloads import HEAD_BYTES
+from pairtomo.measurements.payloads import HEAD_BYTES, number_in
 from pairtomo.support.errors import InputError
 from pairtomo.support.schema import Count, Natural, Schema
 
@@ -59,8 +60,7 @@ class ReadOptions(Schema):
         field = payload[self.sequence_offset : self.sequence_offset + self.sequence_bytes]
         if len(field) < self.sequence_bytes:
             return None
-        # Differences of 62-bit numbers fit in int64, and no real counter reaches the bits above.
-        return int.from_bytes(field, self.byte_order) % 2**62
+        return int(number_in(np.frombuffer(field, np.uint8)[None], self.byte_order)[0])
 
     def leaf_named(self, name: str, leaves: tuple[str, ...]) -> str | None:
         """The leaf that a receiver's name stands for, in any letter case."""

@@ -50,7 +50,7 @@ class Numbered:
     send_time: Ints | None = None
     send_resolution: float = 1.0
 
-    def __getitem__(self, rows: Ints | Bools) -> Self:
+    def __getitem__(self, rows: Ints | Bools | slice) -> Self:
         sent = None if self.send_time is None else self.send_time[rows]
         return replace(self, number=self.number[rows], send_time=sent)
 

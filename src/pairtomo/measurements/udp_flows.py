@@ -1,12 +1,12 @@
 """Tell the probes from other UDP traffic: theirs is the flow whose payloads count up."""
 
-import ipaddress
 from collections import Counter
-from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
 
+from pairtomo.measurements.echoes import are_echoes
+from pairtomo.measurements.flow_table import UDP_HEADER, Flow, FlowTable
 from pairtomo.measurements.options import ReadOptions
 from pairtomo.measurements.payloads import Numbered, Numbering, Payloads
 from pairtomo.measurements.read_report import ReadReport
@@ -14,30 +14,23 @@ from pairtomo.measurements.tools.table import numberings_for
 from pairtomo.support.arrays import Ints
 from pairtomo.support.errors import InputError
 
-_MOST_SHOWN, _MOST_TRIED = 5, 200
-_UDP_HEADER, _ETHERNET_PAYLOAD, _HARMLESS_JOINED = 8, 1472, 0.002
+_MOST_SHOWN = 5
+_FIRST_TRIED = 200
+"""The largest flows, among which the probes nearly always are."""
+_MOST_TRIED = 5000
+"""Flows. Each takes about half a millisecond."""
+_LEAST_IN_A_SMALLER_FLOW = 20
+"""Datagrams. Of thousands of flows with fewer, some would count up by chance."""
+_MOST_SIZES = 1000
+"""Compared with each other. Offload makes only one size for each number of joined probes."""
+_ETHERNET_PAYLOAD = 1472
+"""Bytes. A larger UDP payload needs jumbo frames, or was joined."""
+_HARMLESS_JOINED = 0.002
+"""The share of the frames that may be joined, since their pairs only count as lost."""
 _OFFLOAD = (
     "receive offload (GRO) joined probes into larger frames, so their own times are lost; turn it "
     "off, as with `ethtool -K DEVICE gro off lro off`, and capture again"
 )
-
-
-class Flow(NamedTuple):
-    """Datagrams of one size, from one sender to one destination."""
-
-    port: int
-    size: int = 0
-    sender: bytes = b""
-    destination: bytes = b""
-
-    def __str__(self) -> str:
-        if not self.sender:
-            return f"port {self.port}"
-        ends = (self.sender, self.destination)
-        size = 16 if any(any(one[4:]) for one in ends) else 4
-        sender, destination = (ipaddress.ip_address(one[:size]) for one in ends)
-        payload = self.size - _UDP_HEADER
-        return f"{sender} to {destination} port {self.port}, payloads of {payload:,} bytes"
 
 
 class Stream(NamedTuple):
@@ -46,35 +39,38 @@ class Stream(NamedTuple):
     numbering: Numbering
 
 
-def rows_by_value(values: Ints) -> dict[int, Ints]:
-    order = np.argsort(values, kind="stable")
-    starts = np.flatnonzero(np.diff(values[order])) + 1
-    return {int(values[rows[0]]): rows for rows in np.split(order, starts)}
-
-
 def probe_stream(
-    flows: Mapping[Flow, Ints],
+    flows: FlowTable,
     payloads: Payloads,
     time: Ints,
     name: str,
     options: ReadOptions,
     report: ReadReport,
 ) -> Stream:
-    """Choose among flows, each given by its rows."""
-    largest = sorted(flows, key=lambda flow: -len(flows[flow]))
-    for flow in largest[:_MOST_SHOWN]:
-        report.note("stream", f"{flow}: {len(flows[flow]):,} datagrams")
-    on_port = [flow for flow in largest if options.port in (None, flow.port)]
+    """Choose the one flow whose payloads count up."""
+    for flow, rows in flows.largest(_MOST_SHOWN).items():
+        report.note("stream", f"{flow}: {len(rows):,} datagrams")
+    by_port = flows.datagrams_by_port()
+    on_port = flows.largest(_MOST_TRIED, options.port)
     if not on_port:
         raise InputError(
             f"{name}: nothing was sent to UDP port {options.port}; "
-            f"set --port to one of {_ports(flows)}"
+            f"set --port to one of {_ports(by_port)}"
         )
-    tried = {flow: numbered(flows[flow], payloads, time, options) for flow in on_port[:_MOST_TRIED]}
-    counting = {flow: stream for flow, stream in tried.items() if stream}
-    _check_offload(next(iter(counting), on_port[0]), flows, payloads, name, report)
+    counting = _counting(on_port, payloads, time, options)
+    likely = next(iter(counting or on_port))
+    family = flows.with_any_size(int(on_port[likely][0]), _MOST_SIZES)
+    _check_offload(likely, family, payloads, name, report)
     if not counting:
-        ports = _ports({flow: flows[flow] for flow in on_port})
+        ports = _ports(
+            by_port if options.port is None else Counter({likely.port: by_port[likely.port]})
+        )
+        if len(on_port) > _FIRST_TRIED and len(on_port[likely]) == 1:
+            raise InputError(
+                f"{name}: holds no stream of probes, as each datagram to UDP port {ports} is a "
+                "flow of its own; probes share their sender, destination, port and size, so check "
+                "the capture and its filter"
+            )
         raise InputError(
             f"{name}: no payloads count up on UDP port {ports}, read as "
             f"{options.sequence_bytes} {options.byte_order}-endian bytes at offset "
@@ -85,20 +81,35 @@ def probe_stream(
     counting = {flow: one for flow, one in counting.items() if len(one.rows) >= least}
     chosen, *others = _without_echoes(counting, time, name, report)
     if len({flow.port for flow in (chosen, *others)}) > 1:
-        ports = _ports({flow: one.rows for flow, one in counting.items()})
+        probes_by_port = Counter[int]()
+        for flow, one in counting.items():
+            probes_by_port[flow.port] += len(one.rows)
+        ports = _ports(probes_by_port)
         raise InputError(f"{name}: the probes could be on UDP port {ports}; choose with --port")
     if others:
         raise InputError(
             f"{name}: UDP port {chosen.port} has {len(counting)} numbered streams, which differ in "
-            "sender, destination or size; filter the capture down to one"
+            "sender, destination or size, as do two runs, or probes on two interfaces of a router "
+            "that translates addresses; filter the capture down to one"
         )
-    strangers = (
-        len(rows) for f, rows in flows.items() if f.port == chosen.port and f not in counting
-    )
-    report.count("foreign", sum(strangers))
+    own = sum(len(on_port[flow]) for flow in counting if flow.port == chosen.port)
+    report.count("foreign", by_port[chosen.port] - own)
     report.note("probes", f"{chosen}, numbered by {counting[chosen].numbering.name}")
     report.advice = counting[chosen].numbering.advice
     return counting[chosen]
+
+
+def _counting(
+    flows: dict[Flow, Ints], payloads: Payloads, time: Ints, options: ReadOptions
+) -> dict[Flow, Stream]:
+    """Return the largest flows that count up, or else the smaller ones that do."""
+    ranked = list(flows)
+    smaller = [one for one in ranked[_FIRST_TRIED:] if len(flows[one]) >= _LEAST_IN_A_SMALLER_FLOW]
+    for group in (ranked[:_FIRST_TRIED], smaller):
+        tried = {flow: numbered(flows[flow], payloads, time, options) for flow in group}
+        if counting := {flow: stream for flow, stream in tried.items() if stream}:
+            return counting
+    return {}
 
 
 def numbered(rows: Ints, payloads: Payloads, time: Ints, options: ReadOptions) -> Stream | None:
@@ -124,7 +135,7 @@ def counts_up(numbers: Ints) -> bool:
 def _without_echoes(
     streams: dict[Flow, Stream], time: Ints, name: str, report: ReadReport
 ) -> list[Flow]:
-    """Of two streams with the same numbers in opposite directions, the later one is an echo."""
+    """Of two streams with the same numbers in opposite directions, the later may be an echo."""
     if len(streams) != 2:
         return list(streams)
     (one, first), (other, second) = streams.items()
@@ -132,12 +143,27 @@ def _without_echoes(
         return list(streams)
     numbers = first.numbered.number, second.numbered.number
     shared, at_first, at_second = np.intersect1d(*numbers, return_indices=True)
-    if len(shared) < len(second.rows) / 2:
+    times = time[first.rows[at_first]], time[second.rows[at_second]]
+    sent = first.numbered.send_time, second.numbered.send_time
+    # An echo returns the payload, and so its send time.
+    has_own_times = (
+        sent[0] is not None
+        and sent[1] is not None
+        and 2 * np.count_nonzero(sent[0][at_first] != sent[1][at_second]) > len(shared)
+    )
+    may_be_echoes = len(shared) >= len(second.rows) / 2 and not has_own_times
+    if may_be_echoes and are_echoes(*times):
+        probes, echoes = one, other
+    elif may_be_echoes and are_echoes(*times[::-1]):
+        probes, echoes = other, one
+    elif one.sender == one.destination:  # on loopback, the addresses show no direction
         return list(streams)
-    lead = np.mean(time[first.rows[at_first]] <= time[second.rows[at_second]])
-    if 0.05 < lead < 0.95 and one.sender == one.destination:
-        return list(streams)
-    probes, echoes = (one, other) if lead > 0.5 else (other, one)
+    else:
+        remedy = "a filter on the capture" if one.port == other.port else "--port"
+        raise InputError(
+            f"{name}: holds probes in two directions ({one}; {other}); choose those that arrive "
+            f"at the receiver, with {remedy}"
+        )
     report.warn(
         f"{name}: holds the probes and their echoes ({echoes}), which are ignored. If it was "
         "captured at the sender, capture at the receiver instead"
@@ -146,20 +172,18 @@ def _without_echoes(
 
 
 def _check_offload(
-    likely: Flow, flows: Mapping[Flow, Ints], payloads: Payloads, name: str, report: ReadReport
+    likely: Flow, flows: dict[Flow, Ints], payloads: Payloads, name: str, report: ReadReport
 ) -> None:
-    """Joined datagrams have a multiple of the probes' payload."""
-    family = {
-        f.size - _UDP_HEADER: r for f, r in flows.items() if f._replace(size=likely.size) == likely
-    }
+    """Look for joined datagrams among `flows`, which differ from the likely probes only in size."""
+    family = {flow.size - UDP_HEADER: rows for flow, rows in flows.items()}
     largest = max(family.values(), key=len)
-    is_large = likely.size - _UDP_HEADER > _ETHERNET_PAYLOAD and len(largest) > 2
+    is_large = likely.size - UDP_HEADER > _ETHERNET_PAYLOAD and len(largest) > 2
     if is_large and np.mean(np.diff(payloads.stated[largest]) == 2) > 0.8:  # every pair was joined
         raise InputError(f"{name}: {_OFFLOAD}")
     # Other datagrams on the port may have a size that divides the probes' by chance.
     steps = {size: np.diff(payloads.stated[rows[:1000]]) for size, rows in family.items()}
     numbered_sizes = {size for size, one in steps.items() if len(one) and np.mean(one == 1) >= 0.2}
-    numbered_sizes.add(likely.size - _UDP_HEADER)
+    numbered_sizes.add(likely.size - UDP_HEADER)
     joined = max(
         (
             sum(len(rows) for size, rows in family.items() if size > unit and size % unit == 0)
@@ -174,8 +198,6 @@ def _check_offload(
         report.warn(f"{name}: receive offload seems to have joined {joined:,} frames of probes")
 
 
-def _ports(flows: Mapping[Flow, Ints]) -> str:
-    packets: Counter[int] = Counter()
-    for flow, rows in flows.items():
-        packets[flow.port] += len(rows)
-    return ", ".join(f"{p} ({n:,} packets)" for p, n in packets.most_common(_MOST_SHOWN))
+def _ports(datagrams: Counter[int]) -> str:
+    """List the busiest ports, given the datagrams sent to each."""
+    return ", ".join(f"{p} ({n:,} packets)" for p, n in datagrams.most_common(_MOST_SHOWN))

@@ -3,18 +3,35 @@
 from dataclasses import dataclass, field
 
 import numpy as np
+from numpy.typing import NDArray
 
+from pairtomo.measurements.captures.interfaces import Interface
 from pairtomo.measurements.captures.link_layers import MOST_TUNNELS, UdpHeaders, udp_headers
-from pairtomo.measurements.captures.pcap_files import Capture, Frames, Interface, gather
+from pairtomo.measurements.captures.pcap_files import Capture, Frames, gather
+from pairtomo.measurements.flow_table import ADDRESS_HASH_BITS, address_hash_in, flow_keys
 from pairtomo.measurements.options import ReadOptions
 from pairtomo.measurements.payloads import HEAD_BYTES, Payloads, number_in
 from pairtomo.measurements.read_report import Origin, ReadReport
 from pairtomo.measurements.sources import OpenFile
-from pairtomo.measurements.udp_flows import Flow
 from pairtomo.support.arrays import Ints
 
-_MIXERS = np.random.default_rng(0).integers(2**63, size=9, dtype=np.uint64) * 2 + 1
-"""Odd numbers, which hash a flow's addresses, port and size to 64 bits."""
+_MIXERS = np.random.default_rng(0).integers(2**63, size=8, dtype=np.uint64) * 2 + 1
+"""Odd numbers, which hash a flow's addresses."""
+
+
+class Addresses:
+    """The senders and destinations in one batch, in arrays, as each packet may have its own."""
+
+    def __init__(self, hashes: Ints, words: NDArray[np.uint32]) -> None:
+        self._hashes, firsts = np.unique(hashes.astype(np.int32), return_index=True)
+        self._used = np.flatnonzero(words.any(axis=0))  # IPv4 fills only two of the eight
+        self._words = words[firsts][:, self._used]
+
+    def of(self, key: int) -> bytes:
+        """Return the sender and the destination of the flow with this key."""
+        words = np.zeros(len(_MIXERS), np.uint32)
+        words[self._used] = self._words[np.searchsorted(self._hashes, address_hash_in(key))]
+        return words.tobytes()
 
 
 @dataclass
@@ -23,12 +40,11 @@ class Datagrams:
 
     origin: Origin
     interfaces: list[Interface]
-    columns: list[dict[str, Ints]] = field(default_factory=list)
-    """`place` (the packet's number), `time`, `interface`, and `flow` as a hash."""
+    columns: list[dict[str, np.ndarray]] = field(default_factory=list)
+    """`place` (the packet's number), `time`, `interface`, `flow` as a key, `is_fragment` and
+    `is_tunnelled`."""
     payloads: list[Payloads] = field(default_factory=list)
-    flows: dict[int, Flow] = field(default_factory=dict)
-    fragmented: set[int] = field(default_factory=set)
-    tunnelled: set[int] = field(default_factory=set)
+    addresses: list[Addresses] = field(default_factory=list)
     clipped: int = 0
     """Datagrams whose number lies beyond the bytes that were captured."""
     too_deep: int = 0
@@ -37,8 +53,10 @@ class Datagrams:
 def read_datagrams(file: OpenFile, options: ReadOptions, report: ReadReport) -> Datagrams:
     capture = Capture(file, report)
     found = Datagrams(capture.origin, capture.interfaces)
+    link_types = np.empty(0, np.int64)
     for frames in capture.frames():
-        link_types = np.array([one.link_type for one in capture.interfaces])
+        if len(link_types) < len(capture.interfaces):
+            link_types = np.array([one.link_type for one in capture.interfaces])
         headers = udp_headers(frames, link_types, options.port)
         found.too_deep += headers.too_deep
         _add(found, frames, headers, capture.count - len(frames.time) + 1, options)
@@ -61,19 +79,20 @@ def _add(
     found.clipped += int(np.count_nonzero((length < needed) & (size - 8 >= needed)))
     if not len(kept := np.flatnonzero(length >= needed)):
         return
-    words = np.column_stack([headers.addresses.view(np.uint32), port << 16 | size])[kept]
-    flow = (words.astype(np.uint64) @ _MIXERS).view(np.int64)
-    hashes, firsts = np.unique(flow, return_index=True)
-    for key, row in zip(hashes.tolist(), kept[firsts].tolist(), strict=True):
-        if key not in found.flows:
-            both = headers.addresses[row].tobytes()
-            found.flows[key] = Flow(int(port[row]), int(size[row]), both[:16], both[16:])
-    found.fragmented.update(np.unique(flow[headers.is_fragment[kept]]).tolist())
-    found.tunnelled.update(np.unique(flow[headers.tunnels[kept] > 0]).tolist())
+    words = headers.addresses.view(np.uint32)[kept]
+    mixed = words.astype(np.uint64) @ _MIXERS
+    hashes = (mixed >> np.uint64(64 - ADDRESS_HASH_BITS)).astype(np.int64)
+    found.addresses.append(Addresses(hashes, words))
     frame, start = headers.frame[kept], start[kept]
-    interface = frames.interface[frame].astype(np.int32)
     found.columns.append(
-        {"place": first + frame, "time": frames.time[frame], "interface": interface, "flow": flow}
+        {
+            "place": (first + frame).astype(np.int32),
+            "time": frames.time[frame],
+            "interface": frames.interface[frame].astype(np.int32),
+            "flow": flow_keys(port[kept], hashes, size[kept]),
+            "is_fragment": headers.is_fragment[kept],
+            "is_tunnelled": headers.tunnels[kept] > 0,
+        }
     )
     stated = gather(frames.data, start + options.sequence_offset, options.sequence_bytes)
     head = gather(frames.data, start, HEAD_BYTES)

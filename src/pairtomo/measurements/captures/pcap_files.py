@@ -7,17 +7,18 @@ resolution to all, pass over a cut last packet, and make a Python object of ever
 import struct
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from pairtomo.measurements import limits
+from pairtomo.measurements.captures.interfaces import Interface, read_interface
 from pairtomo.measurements.read_report import Origin, ReadReport
 from pairtomo.measurements.sources import OpenFile
 from pairtomo.measurements.text.decimals import BILLION, LARGEST
 from pairtomo.support.arrays import Ints
+from pairtomo.support.errors import InputError
 
 PADDING = 128
 """Zero bytes after a batch, so that a header can be gathered at any place in it."""
@@ -25,18 +26,10 @@ _BATCH_BYTES, _LARGEST_RECORD = 1 << 22, 1 << 24
 _LINK_TYPE_BITS = 0xFFFF  # the bits above tell of a frame check sequence
 _NANOSECOND_MAGIC, _LONG_RECORD_MAGIC = 0xA1B23C4D, 0xA1B2CD34
 _SECTION, _INTERFACE, _OLD_PACKET, _SIMPLE_PACKET, _PACKET = 0x0A0D0D0A, 1, 2, 3, 6
-_RESOLUTION_OPTION, _OFFSET_OPTION = 9, 14
 
 
 class _DamageError(Exception):
     """What is wrong with the next record."""
-
-
-class Interface(NamedTuple):
-    number: int
-    link_type: int
-    ticks_a_second: int
-    offset_seconds: int = 0
 
 
 @dataclass(frozen=True)
@@ -63,7 +56,8 @@ class Capture:
     def __init__(self, file: OpenFile, report: ReadReport) -> None:
         self._file, self._report, self.origin = file, report, Origin(file.name, "packet")
         self.interfaces: list[Interface] = []
-        self.count = self._blocks = 0
+        self.count = 0
+        self._other_blocks = self._other_bytes = 0
         self._order, self._section_start, self._record_bytes = "<", 0, 16
 
     def frames(self) -> Iterator[Frames]:
@@ -82,7 +76,7 @@ class Capture:
             if frames:
                 self.count += len(frames.time)
             limits.check_rows(self._file.name, self.count, self._file.share_read)
-            limits.check_rows(self._file.name, self._blocks)
+            self._check_other_blocks()
             if frames:
                 yield frames
         if rest:
@@ -90,6 +84,21 @@ class Capture:
             self._report.warn(
                 f"{self._file.name}: cut short after packet {self.count:,}; the rest is ignored"
             )
+
+    def _check_other_blocks(self) -> None:
+        """Refuse a pcapng file that is mostly not packets, as each block takes time to pass."""
+        if len(self.interfaces) > limits.MOST_INTERFACES:
+            excess = f"{limits.MOST_INTERFACES:,} interface blocks"
+        elif self._other_blocks > limits.MOST_OTHER_BLOCKS + self.count:
+            excess = f"{limits.MOST_OTHER_BLOCKS:,} blocks and options that hold no packet"
+        elif self._other_bytes > limits.MOST_OTHER_BYTES:
+            excess = f"{limits.MOST_OTHER_BYTES / 1e6:g} MB in blocks that hold no packet"
+        else:
+            return
+        raise InputError(
+            f"{self._file.name}: has more than the limit of {excess}; keep only the packets, as "
+            "with `editcap -F nsecpcap FILE NEW`, or capture again"
+        )
 
     def _split_pcap(self, data: bytes) -> tuple[Frames | None, int]:
         """The whole frames in `data`, and how many bytes they take."""
@@ -168,26 +177,17 @@ class Capture:
         return at + 28, at + 28 + stored, length, time, index
 
     def _other_block(self, block: bytes, kind: int) -> None:
-        self._blocks += 1
+        self._other_blocks += 1
+        self._other_bytes += len(block)
         if kind == _SIMPLE_PACKET:
             raise _DamageError("a simple packet block has no time")
         if kind == _SECTION:
             self._section_start = len(self.interfaces)
-        if kind != _INTERFACE:
-            return
-        at, options = 16, {}
-        while at + 8 <= len(block):
-            code, size = struct.unpack_from(f"{self._order}HH", block, at)
-            options[code] = block[at + 4 : at + 4 + size]
-            at += 4 + size + -size % 4
-        (link_type,) = struct.unpack_from(f"{self._order}8xH", block)
-        is_binary, power = divmod(options.get(_RESOLUTION_OPTION, b"\x06")[0], 128)
-        (offset,) = struct.unpack(f"{self._order}q", options.get(_OFFSET_OPTION, bytes(8)))
-        number, ticks = (
-            len(self.interfaces) - self._section_start,
-            (2 if is_binary else 10) ** power,
-        )
-        self.interfaces.append(Interface(number, link_type, ticks, offset))
+        if kind == _INTERFACE:
+            number = len(self.interfaces) - self._section_start
+            interface, options = read_interface(block, self._order, number)
+            self.interfaces.append(interface)
+            self._other_blocks += options
 
 
 def _padded(data: bytes) -> NDArray[np.uint8]:

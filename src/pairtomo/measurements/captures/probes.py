@@ -1,15 +1,19 @@
 """The probes in one receiver's packet capture, which may be rotated over several files."""
 
+from itertools import pairwise
+
 import numpy as np
 
+from pairtomo.measurements import limits
 from pairtomo.measurements.captures.datagrams import Datagrams
+from pairtomo.measurements.captures.interfaces import Interface
 from pairtomo.measurements.captures.link_layers import LINK_TYPES, MOST_TUNNELS
-from pairtomo.measurements.captures.pcap_files import Interface
+from pairtomo.measurements.flow_table import FlowTable
 from pairtomo.measurements.options import ReadOptions
 from pairtomo.measurements.payloads import Payloads
 from pairtomo.measurements.read_report import ReadReport
 from pairtomo.measurements.received import ReceivedProbes
-from pairtomo.measurements.udp_flows import probe_stream, rows_by_value
+from pairtomo.measurements.udp_flows import probe_stream
 from pairtomo.support.arrays import Ints
 from pairtomo.support.errors import InputError
 
@@ -22,32 +26,48 @@ def probes_in(
     parts = sorted((one for one in files if one.columns), key=lambda one: one.columns[0]["time"][0])
     if not parts:
         raise InputError(f"{name}: {_why_no_probes(files, options)}")
+    with limits.memory_errors(name):
+        return _probes_in_parts(parts, name, leaf, options, report)
+
+
+def _probes_in_parts(
+    parts: list[Datagrams], name: str, leaf: str, options: ReadOptions, report: ReadReport
+) -> list[ReceivedProbes]:
+    """Find the probes of each part, and empty the parts so that no column is kept twice."""
     batches = [batch for part in parts for batch in part.columns]
+    addresses = [one for part in parts for one in part.addresses]
+    batch_ends = np.cumsum([len(batch["time"]) for batch in batches])
     sizes = [sum(len(batch["time"]) for batch in part.columns) for part in parts]
-    place, time, interface, hashes = (
-        np.concatenate([batch.pop(key) for batch in batches])
-        for key in ("place", "time", "interface", "flow")
-    )
+
+    def column(key: str) -> np.ndarray:
+        return np.concatenate([batch.pop(key) for batch in batches])
+
+    def addresses_in(row: int) -> bytes:
+        return addresses[np.searchsorted(batch_ends, row, "right")].of(int(keys[row]))
+
     payloads = Payloads.joined([one for part in parts for one in part.payloads])
-    known = {key: flow for part in parts for key, flow in part.flows.items()}
-    flows = {known[key]: rows for key, rows in rows_by_value(hashes).items()}
-    stream = probe_stream(flows, payloads, time, name, options, report)
-    key, found = int(hashes[stream.rows[0]]), []
-    if any(key in part.fragmented for part in parts):
+    for part in parts:
+        part.payloads.clear()
+    time, keys = column("time"), column("flow")
+    stream = probe_stream(FlowTable(keys, addresses_in), payloads, time, name, options, report)
+    if column("is_fragment")[stream.rows].any():
         report.warn(
             f"{name}: the probes are fragmented, and timed by their first fragments; "
             "the model takes a probe as one packet, so send probes that fit the MTU"
         )
-    if any(key in part.tunnelled for part in parts):
+    if column("is_tunnelled")[stream.rows].any():
         report.note("tunnel", "the probes are inside one; its headers count in probe_bytes")
-    part_of = np.searchsorted(np.cumsum(sizes), stream.rows, "right")
-    for index, own in rows_by_value(part_of).items():
-        part, rows, numbers = parts[index], stream.rows[own], stream.numbered[own]
+    edges = np.searchsorted(stream.rows, np.cumsum([0, *sizes]))
+    place, interface, found = column("place"), column("interface"), []
+    for part, (start, stop) in zip(parts, pairwise(edges), strict=True):
+        if start == stop:
+            continue
+        rows, numbers = stream.rows[start:stop], stream.numbered[start:stop]
         used = {part.interfaces[one]: one for one in np.unique(interface[rows]).tolist()}
         if len({one.number for one in used}) > 1:
             _check_one_view(part.origin.name, numbers.number, interface[rows], list(used))
         resolution = max(1e9 / min(one.ticks_a_second for one in used), 1.0)
-        probes = place[rows], numbers.number, time[rows], resolution
+        probes = place[rows].astype(np.int64), numbers.number, time[rows], resolution
         sent = numbers.send_time, numbers.send_resolution
         found.append(ReceivedProbes(leaf, (part.origin,), *probes, None, *sent))
     return found

@@ -4,11 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from pairtomo.measurements.copies import check_one_place, check_one_run
+from pairtomo.measurements.missing_times import NO_TIME
 from pairtomo.measurements.observations import overlapping
 from pairtomo.measurements.pairing.sequence_numbers import first_arrivals
 from pairtomo.measurements.read_report import NoPairsError, ReadReport
 from pairtomo.measurements.received import ReceivedProbes
-from pairtomo.measurements.text.timestamps import NO_TIME
 from pairtomo.support.arrays import Bools, Floats, Ints
 from pairtomo.support.errors import InputError
 
@@ -53,6 +54,9 @@ def match(
     patience = 100 * transmission + 4 * float(np.quantile(np.abs(gap[whole]), 0.9, method="lower"))
     if not _is_one_run(probes, kept):
         _check_no_restart(probes, patience)
+    if len(kept) < len(probes):
+        check_one_run(probes)
+        check_one_place(probes, float(np.median(np.abs(gap[whole]))))
     late = (gap > 10 * patience) | _first_probe_came_again(probes, pairs, rows, patience)
     report.count("duplicated", len(probes) - len(kept))
     report.count("reordered", np.count_nonzero(reordered))
@@ -91,7 +95,8 @@ def _check_no_restart(probes: ReceivedProbes, patience: float) -> None:
     if in_a_row.any() or len(old) > len(probes) / 3:
         raise NoPairsError(
             f"{probes.where(old[in_a_row.argmax()])}: the probe numbers at {probes.leaf} go back "
-            "and count up again, so the sender restarted or runs are mixed; read one run at a time"
+            "and count up again, so the sender restarted or runs are mixed, as are two directions "
+            "or the captures of two interfaces; read one run at a time, recorded at one place"
         )
 
 

@@ -6,16 +6,19 @@ from typing import Any
 
 import numpy as np
 
+from pairtomo.measurements.copies import check_one_run
+from pairtomo.measurements.flow_table import HIGHEST_PORT, FlowTable, flow_keys
+from pairtomo.measurements.missing_times import NO_TIME
 from pairtomo.measurements.options import ReadOptions
-from pairtomo.measurements.payloads import HEAD_BYTES, Payloads
-from pairtomo.measurements.read_report import ReadReport
+from pairtomo.measurements.payloads import HEAD_BYTES, Payloads, number_in
+from pairtomo.measurements.read_report import NoPairsError, ReadReport
 from pairtomo.measurements.received import ReceivedProbes
 from pairtomo.measurements.sources import Source, unknown_receiver
 from pairtomo.measurements.text.clock_times import clock_changes
 from pairtomo.measurements.text.columns import Block, RowSource
 from pairtomo.measurements.text.decimals import NumberReader
-from pairtomo.measurements.text.timestamps import NO_TIME, read_times
-from pairtomo.measurements.udp_flows import Flow, Stream, numbered, probe_stream, rows_by_value
+from pairtomo.measurements.text.timestamps import read_times
+from pairtomo.measurements.udp_flows import Stream, numbered, probe_stream
 from pairtomo.support.arrays import Bools, Ints
 from pairtomo.support.errors import InputError
 
@@ -73,8 +76,18 @@ def read_log(
         if "port" in log or "head" in log:
             extra = {key: values[own] for key, values in log.items() if key in ("port", "head")}
             probes = _among_other_traffic(probes, extra, options, report)
+        if row_source.has_full_counter:
+            _check_one_run_of_a_tool(probes, report)
         found.append(_on_steady_clocks(probes, numbers.calendar_roles, report))
     return found
+
+
+def _check_one_run_of_a_tool(probes: ReceivedProbes, report: ReadReport) -> None:
+    """Look for a second run before pairing, which could take it for a short counter's wrap."""
+    try:
+        check_one_run(probes)
+    except NoPairsError as error:
+        raise InputError(f"{error} ({report.advice})") from None
 
 
 def _warn_of_frame_numbers(row_source: RowSource, report: ReadReport) -> None:
@@ -124,6 +137,9 @@ def _numbering(
         problem = "is not 1 or 2 (or 0 or 1); if it counts all probes, give --column sequence=NAME"
         numbers.refuse(block, "packet", columns["packet"] > 2, problem)
         columns["packet"] = columns["packet"].astype(np.int8)
+    if "port" in columns:
+        problem = f"is no UDP port, as it is over {HIGHEST_PORT}; check the column"
+        numbers.refuse(block, "port", is_probe & (columns["port"] > HIGHEST_PORT), problem)
     if "payload" in block.cells:
         columns |= _payload_columns(block, numbers, options)
         is_probe &= columns["number"] >= 0
@@ -132,7 +148,7 @@ def _numbering(
 
 def _payload_columns(block: Block, numbers: NumberReader, options: ReadOptions) -> dict[str, Any]:
     """The `number` in hex payloads, -1 where one is too short, and each one's first bytes."""
-    found, heads = [], []
+    payloads = []
     digits = 2 * options.payload_characters // 3
     for row, cell in enumerate(block.cells["payload"].tolist()):
         try:
@@ -141,11 +157,14 @@ def _payload_columns(block: Block, numbers: NumberReader, options: ReadOptions) 
         except ValueError:
             problem = "is not bytes in hex; for a plain number give --column sequence=NAME"
             raise numbers.error(block, "payload", row, problem) from None
-        number = options.sequence_in(payload)
-        found.append(-1 if number is None else number)
-        heads.append(payload[:HEAD_BYTES].ljust(HEAD_BYTES, b"\0"))
-    head = np.frombuffer(b"".join(heads), np.uint8).reshape(-1, HEAD_BYTES)
-    return {"number": np.array(found, dtype=np.int64), "head": head}
+        payloads.append(payload)
+    start, end = options.sequence_offset, options.sequence_offset + options.sequence_bytes
+    width = max(end, HEAD_BYTES)
+    padded = b"".join(payload[:width].ljust(width, b"\0") for payload in payloads)
+    data = np.frombuffer(padded, np.uint8).reshape(-1, width)
+    is_whole = np.array([len(payload) >= end for payload in payloads], dtype=bool)
+    number = np.where(is_whole, number_in(data[:, start:end], options.byte_order), -1)
+    return {"number": number, "head": data[:, :HEAD_BYTES]}
 
 
 def _among_other_traffic(
@@ -155,7 +174,7 @@ def _among_other_traffic(
     head = columns.get("head", np.broadcast_to(np.uint8(0), (len(probes), HEAD_BYTES)))
     payloads, time = Payloads(head, probes.number), probes.time
     if "port" in columns:
-        flows = {Flow(port): rows for port, rows in rows_by_value(columns["port"]).items()}
+        flows = FlowTable(flow_keys(columns["port"]))
         stream: Stream | None = probe_stream(flows, payloads, time, probes.name, options, report)
     else:
         stream = numbered(np.arange(len(probes)), payloads, time, options)

@@ -104,6 +104,8 @@ class RowSource:
     """Whether the blocks come as soon as their rows are written."""
     dataset: Any = None
     """The Dataset or DataFrame that the rows come from, with its attributes."""
+    has_full_counter: bool = False
+    """Whether the numbers are known to be too wide to wrap within a run."""
 
 
 def check_roles(leaves: tuple[str, ...], options: ReadOptions) -> None:
@@ -131,15 +133,23 @@ def layout_of(header: Sequence[str], leaves: tuple[str, ...], options: ReadOptio
     log, table = _log_layout(names, options), _table_layout(names, leaves, options)
     if not log.problem or not leaves:
         return log
-    looks_like_log = bool(log.index.keys() - TABLE_ROLES)
+    looks_like_log = bool(log.index.keys() - TABLE_ROLES) or _asks_for_a_log(leaves, options)
     has_leaves = any(leaf in table.index for leaf in leaves)
     return log if looks_like_log and not has_leaves else table
+
+
+def _asks_for_a_log(leaves: tuple[str, ...], options: ReadOptions) -> bool:
+    """Return whether the options name a column for a role that only a log has."""
+    only_in_logs = set(map(_plain, LOG_ROLES)) - set(map(_plain, (*TABLE_ROLES, *leaves)))
+    return not only_in_logs.isdisjoint(map(_plain, options.columns))
 
 
 def trace_layout(header: Sequence[str]) -> Layout:
     """Read a header as that of a trace of cross traffic."""
     names = tuple(name.strip() for name in header)
     index, problem = _find(names, _TRACE_ROLES, ReadOptions())
+    if missing := [role for role in _TRACE_ROLES if role not in index]:
+        problem = problem or f"a trace needs a column named {', and one named '.join(missing)}"
     return Layout(names, False, index, problem)
 
 
@@ -148,17 +158,22 @@ def _log_layout(names: tuple[str, ...], options: ReadOptions) -> Layout:
     chosen = set(map(_plain, options.columns))
     complete = [roles for roles in _NUMBERINGS if all(role in index for role in roles)]
     numbering = max(complete, key=lambda roles: len(chosen.intersection(roles)), default=None)
-    if numbering is None:
-        problem = problem or (
-            "a log needs the columns pair and packet, or sequence; "
-            "name yours, as in --column sequence=NAME"
-        )
-    else:
+    if numbering is not None:
         unused = {role for roles in _NUMBERINGS if roles != numbering for role in roles}
         index = {role: column for role, column in index.items() if role not in unused}
-    if "time" not in index:
-        problem = problem or "a log needs the column time; name yours with --column time=NAME"
-    return Layout(names, True, index, problem)
+    return Layout(names, True, index, problem or _lacking_in_a_log(index, numbering is not None))
+
+
+def _lacking_in_a_log(index: dict[str, int], is_numbered: bool) -> str | None:
+    """Name every column that a log lacks, if any."""
+    needs = {} if "time" in index else {"time": "the column time"}
+    if not is_numbered:
+        lacking = "packet" if "pair" in index else "sequence"
+        needs[lacking] = "the columns pair and packet, or sequence"
+    if not needs:
+        return None
+    flags = " ".join(f"--column {role}=NAME" for role in needs)
+    return f"a log needs {', and '.join(needs.values())}; name yours, as in {flags}"
 
 
 def _table_layout(names: tuple[str, ...], leaves: tuple[str, ...], options: ReadOptions) -> Layout:
@@ -169,7 +184,8 @@ def _table_layout(names: tuple[str, ...], leaves: tuple[str, ...], options: Read
         if options.delays and delay_column(leaf) not in leaves:
             roles[delay_column(leaf)] = tuple(map(delay_column, roles[leaf]))
     index, problem = _find(names, roles, options)
-    if len(leaves) == 1 and leaves[0] not in index and not problem:
+    may_guess = len(leaves) == 1 and not problem and not _asks_for_a_log(leaves, options)
+    if may_guess and leaves[0] not in index:
         index |= dict.fromkeys(leaves, spare[0]) if len(spare := _spare(names, index)) == 1 else {}
         # A name such as q3, where the leaf is q2, points to the wrong network.
         stem = re.escape(leaves[0].rstrip("0123456789"))

@@ -7,14 +7,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from pairtomo.measurements.missing_times import NO_TIME
 from pairtomo.measurements.options import NANOSECONDS
 from pairtomo.measurements.text import clock_times
 from pairtomo.measurements.text.columns import Block
 from pairtomo.measurements.text.decimals import BILLION, LARGEST, NumberReader
 from pairtomo.support.arrays import Ints
 
-NO_TIME = np.iinfo(np.int64).min
-"""Stands for an empty cell. It is also how NumPy stores NaT."""
 _ISO_DATE = re.compile(rb"\d{4}[-/]\d\d[-/]\d\d|\d{8}T")
 _TSHARK_DATE = re.compile(rb"[A-Z][a-z]{2} +\d\d?, \d{4} ")
 _TIME_OF_DAY = re.compile(rb"\d\d?:\d\d?:\d\d?([.,]\d*)?")

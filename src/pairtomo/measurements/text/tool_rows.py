@@ -23,7 +23,8 @@ def rows_of(
         raise InputError(f"{origin.name}: is {tool.name}, {tool.advice}")
     report.advice = f"this is {tool.name}; {tool.advice}"
     layout = Layout(_ROLES, True, {role: k for k, role in enumerate(_ROLES)}, None)
-    return RowSource(origin, layout, _blocks(tool.records(lines, origin), origin, options))
+    blocks = _blocks(tool.records(lines, origin), origin, options)
+    return RowSource(origin, layout, blocks, has_full_counter=True)
 
 
 def _blocks(records: Iterator[Record], origin: Origin, options: ReadOptions) -> Iterator[Block]:
@@ -34,7 +35,10 @@ def _blocks(records: Iterator[Record], origin: Origin, options: ReadOptions) -> 
         limits.check_rows(origin.name, count)
         for other in (one for one in rows if (one.stream, one.port) != stream):
             remedy = "choose with --port" if other.port != stream[1] else "keep the rows of one"
-            problem = f"a second stream starts ({other.stream}, after {stream[0]}); {remedy}"
+            problem = (
+                f"a second stream starts ({other.stream}, after {stream[0]}), as from another run "
+                f"or the other direction; {remedy}"
+            )
             raise origin.error(other.line, problem)
         cells = {role: np.array([getattr(one, role).encode() for one in rows]) for role in _ROLES}
         yield Block(cells, np.array([one.line for one in rows]))

@@ -32,6 +32,8 @@ def _records(lines: Lines, origin: Origin) -> Iterator[Record]:
                 f"{origin.name}: more follows the end of irtt's JSON, as when two runs or two "
                 "directions are in one file; give one run"
             )
+    except InputError:  # which is a ValueError
+        raise
     except TooMuchJsonError:
         raise InputError(
             f"{origin.name}: starts as irtt's JSON, but holds far more besides its round trips "
@@ -61,7 +63,8 @@ def _checked(trips: Iterator[Any], origin: Origin) -> Iterator[Record]:
     for number, trip in enumerate(trips, 1):
         if not isinstance(trip, dict) or not trip.keys() >= {"seqno", "timestamps"}:
             raise origin.error(
-                number, "irtt's round trip is damaged, as it lacks seqno or timestamps; copy it again"
+                number,
+                "irtt's round trip lacks seqno or timestamps; copy the file again",
             )
         sequence, stamps = int(trip["seqno"]), trip["timestamps"]
         time = _seconds(stamps["server"]["receive"])
