@@ -102,7 +102,7 @@ def test_one_column_under_any_name_and_unit(read, header, scale):
         ("gap （ms）\ninf\n1\n2\n", "a table in ms"),
         ("pair,q3\n0,1\n1,2\n", "no column for the leaf q2"),
         ("time\n1\n2\n", "a log needs"),
-        ("a,b\n1,2\n2,1\n", "no header names the columns"),
+        ("a,b\n1,2\n2,1\n", "the columns are a, b"),
     ],
 )
 def test_a_column_is_not_guessed_where_it_may_be_something_else(read, text, cause):

@@ -180,7 +180,7 @@ def test_tables_of_traffic_are_read_as_tools_write_them(text, tmp_path):
     [
         (None, "no such file"),
         ("", "is empty"),
-        ("a,b\n1,2\n", "no header names the columns time and bytes"),
+        ("a,b\n1,2\n", "a column named time, and one named bytes"),
         ("time,bytes\n1,100\n", "two different times"),
         ("time,bytes\n1,100\n2,\n", "line 3: '' in column bytes is no size"),
         ("time,bytes\n1,100\n2,-5\n", "line 3: '-5' in column bytes is not a whole number"),

@@ -13,8 +13,9 @@ from pairtomo.measurements.options import ReadOptions
 from pairtomo.measurements.read_report import Origin, ReadReport
 from pairtomo.measurements.sources import OpenFile
 from pairtomo.measurements.text import receiver_logs
+from pairtomo.measurements.text.cells import COMMENT, COMMENT_MARKS
 from pairtomo.measurements.text.columns import Block, RowSource
-from pairtomo.measurements.text.header import COMMENT, COMMENT_MARKS, Header, find_header
+from pairtomo.measurements.text.header import Header, find_header
 from pairtomo.measurements.text.lines import Text
 from pairtomo.measurements.text.tool_rows import rows_of
 from pairtomo.measurements.tools.log_format import LogFormat

@@ -10,13 +10,14 @@ from pairtomo.measurements import limits
 from pairtomo.measurements.options import ReadOptions
 from pairtomo.measurements.read_report import ReadReport
 from pairtomo.measurements.sources import OpenFile, Source, opened
-from pairtomo.measurements.text.columns import TABLE_ROLES, without_unit
+from pairtomo.measurements.text.cells import DELIMITERS, is_numbers, split_line, uncommented
+from pairtomo.measurements.text.columns import TABLE_ROLES, layout_of, without_unit
 from pairtomo.measurements.text.delimited import text_rows
-from pairtomo.measurements.text.header import DELIMITERS, is_numbers, split_line
 from pairtomo.measurements.text.lines import Text
 from pairtomo.support.errors import InputError
 
 _UNNAMED, _MOST_LEAVES = "receiver", 100
+_ONLY_IN_LOGS = {"sequence", "packet", "payload"}
 
 
 def guessed_leaves(paths: list[str], options: ReadOptions) -> tuple[str, ...]:
@@ -59,7 +60,10 @@ def _table_columns(file: OpenFile) -> list[str]:
     for line in Text(file).read_lines(limits.MOST_TITLE_LINES):
         delimiter = next((one for one in DELIMITERS if one in line.strip()), "\t")
         if is_numbers(cells := split_line(line, delimiter)):
-            names = split_line(above.lstrip("#%/ "), delimiter) if len(cells) > 1 else []
+            names = split_line(uncommented(above), delimiter) if len(cells) > 1 else []
+            names = names[: limits.MOST_COLUMNS]
+            if layout_of(names, (), ReadOptions()).index.keys() & _ONLY_IN_LOGS:
+                return []  # a log that lacks a column, which the reading proper will name
             names = [without_unit(name.strip()) for name in names]
             others = re.compile("|".join([*TABLE_ROLES, r".*\.delay", ""]), re.IGNORECASE)
             return [name for name in names if not others.fullmatch(name)]

@@ -1,11 +1,25 @@
 """Find the header and the delimiter of a text file, below any title or comment lines."""
 
-import csv
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
+from pairtomo.measurements import limits
 from pairtomo.measurements.options import ReadOptions
 from pairtomo.measurements.read_report import Origin
+from pairtomo.measurements.text.cells import (
+    DELIMITERS,
+    cells_of,
+    delimiter_of,
+    is_numbers,
+    is_plain_number,
+    is_row,
+    is_word,
+    split_line,
+    starts_as_number,
+    uncommented,
+)
 from pairtomo.measurements.text.columns import (
     Layout,
     has_unit,
@@ -13,17 +27,13 @@ from pairtomo.measurements.text.columns import (
     numbered_layout,
     without_unit,
 )
+from pairtomo.measurements.text.unknown_columns import first_row_note, listed, unknown_header
 from pairtomo.support.errors import InputError
 
-DELIMITERS = ("\t", ",", ";", "|", " ")
-COMMENT_MARKS = ("#", "//", "%")
-# A spreadsheet's error value, such as #N/A, starts a row and not a comment.
-COMMENT = re.compile(r"\s*(#(?!N/A|[A-Z/0]+[!?])|//|%)")
 _LINES_TO_FIND_BETTER = 50
-_NUMBER = re.compile(r"[-+.]?\d")
-_NUMERIC_CELL = re.compile(r"[-+.]?\d[\d.,]*([eE][-+]?\d+)?|NA|NaN|nan")
-_ONE_NUMBER = re.compile(r"\d+(\.\d*)?([eE][-+]?\d+)?|NA|NaN|nan")
-_ONE_CELL = re.compile(r"\d+([.,]\d*)?([eE][-+]?\d+)?|NA|NaN|nan")
+"""Below a usable header. Titles are shorter, and every further line costs time."""
+_ROWS_TO_JUDGE_BY = 20
+"""Enough to pass a row of units and a few lost probes."""
 
 
 @dataclass(frozen=True)
@@ -34,75 +44,140 @@ class Header:
     """The number of the last line above the rows."""
 
 
-def is_row(line: str) -> bool:
-    return bool(line.strip()) and not COMMENT.match(line)
+class _Rank(NamedTuple):
+    """How well a line would serve as the header, with the weightiest sign first."""
 
-
-def split_line(line: str, delimiter: str) -> list[str]:
-    text = line.strip() if delimiter == " " else line
-    try:
-        return next(csv.reader([text], delimiter=delimiter, skipinitialspace=True), [])
-    except csv.Error:
-        return []
+    heads_numbers: bool
+    known_columns: int
+    is_usable: bool
+    is_named: bool
+    is_no_comment: bool
+    narrowness: int
 
 
 def find_header(
     lines: list[str], origin: Origin, leaves: tuple[str, ...], options: ReadOptions
 ) -> Header:
-    """The line that names the most columns, since a title may mention one or two."""
+    """Find the line that names the most columns, since a title may mention one or two."""
+    for number, line in enumerate(lines, start=1):
+        if len(cells_of(line)) > limits.MOST_COLUMNS:
+            problem = f"more than the limit of {limits.MOST_COLUMNS:,} cells"
+            raise origin.error(number, f"{problem}; write one row per line")
     if numbered_layout(0, leaves, options) and not _has_numbers_for_names(lines, leaves, options):
         return _without_header(lines, origin, leaves, options)
-    has_had_numbers = False
-    best: tuple[tuple[int, ...], Header] | None = None
-    for number, line in enumerate(lines, start=1):
-        if best and not best[1].layout.problem and number > best[1].line + _LINES_TO_FIND_BETTER:
-            break
-        text = line.lstrip("#%/ ")  # numpy.savetxt writes the header as a comment
-        if is_numbers(_cells(line)):
-            if has_had_numbers:  # a row may read like the names of leaves that are numbers
-                continue
-            has_had_numbers = True
-        for delimiter in [*(d for d in DELIMITERS[1:] if d in text), DELIMITERS[0]]:
-            layout = layout_of(split_line(text, delimiter), leaves, options)
-            if not layout.index:
-                continue
-            header = Header(layout, delimiter, number)
-            fits = _heads_numbers(header, lines)
-            # Any line could be the name of a single column, so it must be right above numbers.
-            is_guess = not layout.is_log and not _names_a_leaf(layout, leaves, options)
-            if is_guess and not layout.problem and not _is_right_above_numbers(header, lines):
-                continue
-            is_sure = not layout.problem, not is_guess
-            rank = (fits, len(layout.index), *is_sure, is_row(line), -len(layout.names))
-            if best is None or rank > best[0]:
-                best = rank, header
-    rows = [line.strip() for line in lines if is_row(line)]
-    if best is None and len(leaves) == 1 and rows and all(map(_ONE_NUMBER.fullmatch, rows[:20])):
-        return Header(Layout(("1",), False, {leaves[0]: 0}, None), "\t", 0)
-    if best is None:
-        raise InputError(
-            f"{origin.name}: no header names the columns. A table needs {', '.join(leaves)}; "
-            "a log needs time, and sequence or pair and packet. "
-            "Name yours with --column ROLE=NAME, or number them, as in --column time=1"
-        )
-    header = best[1]
-    if header.layout.problem:
-        raise origin.error(header.line, described(header.layout))
+    header = _best_header(lines, leaves, options) or _bare_column(lines, leaves)
+    if header is None or header.layout.problem or _is_title(header, lines):
+        raise _refusal(header, lines, origin, leaves, options)
     return header
 
 
-def is_numbers(cells: list[str]) -> bool:
-    filled = [cell.strip() for cell in cells if cell.strip()]
-    return bool(filled) and all(map(_NUMERIC_CELL.fullmatch, filled))
+def described(layout: Layout) -> str:
+    """Return a layout's problem, with the columns that there are."""
+    return f"{layout.problem} ({listed(layout.names)})"
 
 
-def _delimiter(line: str, decimal: str | None = None) -> str:
-    """A comma may be a decimal mark, so it delimits only where nothing else does."""
-    return next((one for one in "\t;|," if one in line and one != decimal), " ")
+def _best_header(lines: list[str], leaves: tuple[str, ...], options: ReadOptions) -> Header | None:
+    best: tuple[_Rank, Header] | None = None
+    for number, line in _possible_headers(lines):
+        if best and best[0].is_usable and number > best[1].line + _LINES_TO_FIND_BETTER:
+            break
+        text = uncommented(line)
+        for delimiter in [*(d for d in DELIMITERS[1:] if d in text), DELIMITERS[0]]:
+            layout = layout_of(split_line(text, delimiter)[: limits.MOST_COLUMNS], leaves, options)
+            header = Header(layout, delimiter, number)
+            rank = _rank(header, lines, leaves, options)
+            if rank and (best is None or rank > best[0]):
+                best = rank, header
+    return best[1] if best else None
 
 
-def _cells(line: str, decimal: str | None = None) -> list[str]:
-    return split_line(line, _delimiter(line, decimal)) if is_row(line) else []
+def _possible_headers(lines: list[str]) -> Iterator[tuple[int, str]]:
+    """Yield the numbered lines. Of rows of numbers only the first counts, for numbered leaves."""
+    has_had_numbers = False
+    for number, line in enumerate(lines, start=1):
+        has_numbers = is_numbers(cells_of(line))
+        if not (has_numbers and has_had_numbers):
+            yield number, line
+        has_had_numbers |= has_numbers
+
+
+def _rank(
+    header: Header, lines: list[str], leaves: tuple[str, ...], options: ReadOptions
+) -> _Rank | None:
+    """Rank a line as the header, or return None if it cannot be one."""
+    layout = header.layout
+    if not layout.index or _is_row_of_a_log(header, lines):
+        return None
+    is_named = layout.is_log or _names_a_leaf(layout, leaves, options)
+    # Any line could be the name of a single column, so it must be right above numbers.
+    if not (is_named or layout.problem or _is_right_above_numbers(header, lines)):
+        return None
+    return _Rank(
+        heads_numbers=_heads_numbers(header, lines),
+        known_columns=len(layout.index),
+        is_usable=not layout.problem,
+        is_named=is_named,
+        is_no_comment=is_row(lines[header.line - 1]),
+        narrowness=-len(layout.names),
+    )
+
+
+def _bare_column(lines: list[str], leaves: tuple[str, ...]) -> Header | None:
+    """Take one column of numbers without a name for the dispersions of the only leaf."""
+    rows = [line.strip() for line in lines if is_row(line)][:_ROWS_TO_JUDGE_BY]
+    if len(leaves) == 1 and rows and all(is_plain_number(row, marks=".") for row in rows):
+        return Header(Layout(("1",), False, {leaves[0]: 0}, None), "\t", 0)
+    return None
+
+
+def _refusal(
+    header: Header | None,
+    lines: list[str],
+    origin: Origin,
+    leaves: tuple[str, ...],
+    options: ReadOptions,
+) -> InputError:
+    """Say what is wrong with the line that heads the rows, and not with a title above it."""
+    unknown = unknown_header(lines)
+    if unknown and not (header and _is_likelier(header, unknown.line, lines)):
+        return origin.error(unknown.line, _problem(unknown.names, leaves, options))
+    if header and (is_row(lines[header.line - 1]) or _heads_numbers(header, lines)):
+        return origin.error(header.line, _problem(header.layout.names, leaves, options))
+    return InputError(
+        f"{origin.name}: no header names the columns{first_row_note(lines)}. {_needs(leaves)}. "
+        "Add a header, or number the columns, as in --column time=1"
+    )
+
+
+def _is_title(header: Header, lines: list[str]) -> bool:
+    """Return whether a line only mentions a column among its words, above the real header."""
+    if header.delimiter != " " or _heads_numbers(header, lines):
+        return False
+    unknown = unknown_header(lines)
+    return unknown is not None and unknown.line > header.line
+
+
+def _is_likelier(header: Header, other_line: int, lines: list[str]) -> bool:
+    """Return whether a line with known names heads the rows, rather than one found by shape."""
+    # Spaces split any title, and a row of numbers may read like leaves that are numbers.
+    is_doubtful = header.delimiter == " " or is_numbers(list(header.layout.names))
+    return header.line != other_line and not is_doubtful and _heads_numbers(header, lines)
+
+
+def _problem(names: tuple[str, ...], leaves: tuple[str, ...], options: ReadOptions) -> str:
+    layout = layout_of(names, leaves, options)
+    if layout.problem and (options.columns or layout.index.keys() - {"pair"}):
+        return described(layout)
+    # `pair` belongs to tables and to logs, so it does not show which was meant.
+    lacks = f"no column for the leaf {', '.join(leaves)}, nor those of a log"
+    return (
+        f"{lacks} ({listed(names)}). {_needs(leaves)}. Name yours with --column ROLE=NAME, "
+        "or correct the network"
+    )
+
+
+def _needs(leaves: tuple[str, ...]) -> str:
+    return f"A table needs {', '.join(leaves)}; a log needs time, and sequence or pair and packet"
 
 
 def _names_a_leaf(layout: Layout, leaves: tuple[str, ...], options: ReadOptions) -> bool:
@@ -111,14 +186,30 @@ def _names_a_leaf(layout: Layout, leaves: tuple[str, ...], options: ReadOptions)
     return bool(options.columns) or any(options.leaf_named(one, leaves) for one in spellings)
 
 
+def _row_below(header: Header, lines: list[str]) -> list[str]:
+    return split_line(next(filter(is_row, lines[header.line :]), ""), header.delimiter)
+
+
+def _is_row_of_a_log(header: Header, lines: list[str]) -> bool:
+    """Return whether a leaf's name is only a receiver cell, in a row like the one next to it."""
+    names, known = header.layout.names, header.layout.index.values()
+    numbers = list(map(starts_as_number, names))
+    if not any(numbers) or any(numbers[column] for column in known):
+        return False
+    above = split_line(lines[header.line - 2], header.delimiter) if header.line > 1 else []
+    return any(
+        list(map(starts_as_number, row)) == numbers and all(is_word(row[k]) for k in known)
+        for row in (above, _row_below(header, lines))
+    )
+
+
 def _is_right_above_numbers(header: Header, lines: list[str]) -> bool:
-    below = (line for line in lines[header.line :] if is_row(line))
-    cells, width = split_line(next(below, ""), header.delimiter), len(header.layout.names)
+    cells, width = _row_below(header, lines), len(header.layout.names)
     if width == 1:  # so that `a,b` is not taken for one name above decimal commas
         is_one_name = not re.search("[,;|]", header.layout.names[0])
-        is_number = len(cells) == 1 and bool(_ONE_CELL.fullmatch(cells[0].strip()))
+        is_one_number = len(cells) == 1 and is_plain_number(cells[0].strip(), marks=".,")
         # Under a name with a unit, a bad first cell must be an error, and not the header.
-        return is_one_name and (is_number or has_unit(header.layout.names[0]))
+        return is_one_name and (is_one_number or has_unit(header.layout.names[0]))
     return len(cells) == width and is_numbers(cells)
 
 
@@ -126,31 +217,26 @@ def _has_numbers_for_names(lines: list[str], leaves: tuple[str, ...], options: R
     """Whether a table's header has the given numbers as names: beside other names, or in a first
     row where they cannot be column numbers."""
     given = set(options.columns.values())
-    for cells in map(_cells, lines):
+    for cells in map(cells_of, lines):
         layout = numbered_layout(len(cells), leaves, options)
         assert layout is not None
         has_them = not layout.is_log and given <= set(map(str.strip, cells))
         if is_numbers(cells):
             return has_them and bool(layout.problem)
-        if has_them and not _NUMBER.match(cells[0].strip()):
+        if has_them and not starts_as_number(cells[0].strip()):
             return True
     return False
 
 
-def described(layout: Layout) -> str:
-    """A layout's problem, with the columns that there are."""
-    found = ", ".join(layout.names)
-    return f"{layout.problem} (the columns are {found[:150]}{'...' * (len(found) > 150)})"
-
-
 def _heads_numbers(header: Header, lines: list[str]) -> bool:
     """Whether some row soon below has the width of this header, and a number in it."""
-    below = [line for line in lines[header.line : header.line + 20] if is_row(line)]
-    rows = [split_line(line, header.delimiter) for line in below]
+    below = filter(is_row, lines[header.line : header.line + _ROWS_TO_JUDGE_BY])
+    rows = (split_line(line, header.delimiter) for line in below)
     width = len(header.layout.names)
     least = header.layout.least_width
     return any(
-        len(row) >= least and not any(row[width:]) and any(map(_NUMBER.match, row)) for row in rows
+        len(row) >= least and not any(row[width:]) and any(map(starts_as_number, row))
+        for row in rows
     )
 
 
@@ -159,7 +245,7 @@ def _without_header(
 ) -> Header:
     """Columns given by number: the rows start at the first line with numbers in their places."""
     for number, line in enumerate(lines):
-        layout = numbered_layout(len(cells := _cells(line, options.decimal)), leaves, options)
+        layout = numbered_layout(len(cells := cells_of(line, options.decimal)), leaves, options)
         if not layout or layout.problem:
             continue
         if (
@@ -167,8 +253,9 @@ def _without_header(
             if layout.is_log
             else is_numbers([cells[column] for column in layout.index.values()])
         ):
-            return Header(layout, _delimiter(line, options.decimal), number)
+            return Header(layout, delimiter_of(line, options.decimal), number)
     raise InputError(
-        f"{origin.name}: no row has the numbered columns; number time, and sequence or "
-        "pair and packet, from 1, as in --column time=1 --column sequence=2; in a table, each leaf"
+        f"{origin.name}: no row has the numbered columns{first_row_note(lines)}; number time, and "
+        "sequence or pair and packet, from 1, as in --column time=1 --column sequence=2; in a "
+        "table, each leaf"
     )
