@@ -34,7 +34,8 @@ _FILES = {
     ),
     "late-probes": Entry(
         "note",
-        "probes too long after their partners: {count:,}; their pairs are left out at that receiver",
+        "probes too long after their partners: {count:,}; their pairs are left out at that "
+        "receiver",
     ),
     "foreign-rows": Entry(
         "note", "rows or packets that are not probes: {count:,}; they are ignored"

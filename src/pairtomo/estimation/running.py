@@ -41,7 +41,7 @@ def run_methods(settings: Sequence[Method], sample: Sample) -> list[Result]:
 
 
 def screened_track(track: "xr.Dataset", sample: Sample) -> "xr.Dataset":
-    """Return the track with the sample's diagnostics, and with as much of its band as they allow."""
+    """Return the track with the sample's diagnostics, and as much of its band as they allow."""
     from pairtomo.estimation.tracks import track_warnings, with_warnings
 
     own = track_warnings(track)

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from pairtomo.diagnostics import diagnose
 from pairtomo.measurements.captures.pcap_files import Capture
 from pairtomo.measurements.missing_times import NO_TIME
 from pairtomo.measurements.options import ReadOptions
@@ -67,7 +68,7 @@ def _capture(file: OpenFile, report: ReadReport) -> tuple[Ints, Ints]:
         raise capture.origin.error(too_large.argmax() + 1, problem)
     used = {capture.interfaces[index].number for index in np.unique(interfaces).tolist()}
     if len(used) > 1:
-        report.warn(f"{file.name}: its {len(used)} interfaces are replayed as one link")
+        report.warn(diagnose("interfaces-merged", file=file.name, count=len(used)))
     return times, sizes
 
 

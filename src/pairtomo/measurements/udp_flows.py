@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pairtomo.diagnostics import diagnose
 from pairtomo.measurements.echoes import are_echoes
 from pairtomo.measurements.flow_table import UDP_HEADER, Flow, FlowTable
 from pairtomo.measurements.options import ReadOptions
@@ -164,10 +165,7 @@ def _without_echoes(
             f"{name}: holds probes in two directions ({one}; {other}); choose those that arrive "
             f"at the receiver, with {remedy}"
         )
-    report.warn(
-        f"{name}: holds the probes and their echoes ({echoes}), which are ignored. If it was "
-        "captured at the sender, capture at the receiver instead"
-    )
+    report.warn(diagnose("echoes", file=name, flow=echoes))
     return [probes]
 
 
@@ -195,7 +193,7 @@ def _check_offload(
     if joined > _HARMLESS_JOINED * len(largest):
         raise InputError(f"{name}: {_OFFLOAD}")
     if joined:
-        report.warn(f"{name}: receive offload seems to have joined {joined:,} frames of probes")
+        report.warn(diagnose("receive-offload", file=name, count=joined))
 
 
 def _ports(datagrams: Counter[int]) -> str:

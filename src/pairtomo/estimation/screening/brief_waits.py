@@ -123,7 +123,7 @@ class _Search:
         return self.small_share(level) * links * (1 - idle ** (1 / links))
 
     def strongest_fall(self, lowest: float) -> tuple[float, float]:
-        """Return the greatest fall of the density above `lowest` in standard errors, and its level."""
+        """Return the density's clearest fall above `lowest`, in standard errors, and its level."""
         found = [(0.0, lowest)]
         for level in (one for one in self.levels if one > lowest):
             for start in {lowest, max(lowest, level - _WIDEST)}:

@@ -16,7 +16,7 @@ _LEAST_PAIRS = 25
 _CLUSTER = 0.12
 """The relative width of a cluster of dispersions. A shaper's credit spreads one by up to 0.1."""
 _ON_TIME = 0.03
-"""A slot time this much too long adds about 0.04 to a load, and is as near as a blurred one shows."""
+"""A blurred slot time is known no better. One this much too long adds about 0.04 to a load."""
 _LEAST_IN_CLUSTER = 0.15
 """Of the pairs. Sums of small packets spread wider, and so fill no cluster."""
 _STRAYS = 0.01

@@ -12,7 +12,7 @@ from pairtomo.support.arrays import Floats
 
 _LEAST_PAIRS = 25
 _CLEAR = 3.0
-"""In standard errors. Only a route whose first link is idle lies on a bound, and can fail by chance."""
+"""In standard errors. Only a route with an idle first link lies on a bound, and so may fail."""
 _HARMLESS_WORK = 0.02
 """In transmissions: what small errors of the slot time and a host's stalls add to a mean."""
 _LONGEST_WORK = 20.0

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
+from pairtomo.diagnostics import diagnose
 from pairtomo.measurements.captures.interfaces import Interface
 from pairtomo.measurements.captures.link_layers import MOST_TUNNELS, UdpHeaders, udp_headers
 from pairtomo.measurements.captures.pcap_files import Capture, Frames, gather
@@ -61,10 +62,8 @@ def read_datagrams(file: OpenFile, options: ReadOptions, report: ReadReport) -> 
         found.too_deep += headers.too_deep
         _add(found, frames, headers, capture.count - len(frames.time) + 1, options)
     if found.too_deep:
-        report.warn(
-            f"{file.name}: {found.too_deep:,} packets lie in more than {MOST_TUNNELS} tunnels, "
-            "and are ignored"
-        )
+        count = found.too_deep
+        report.warn(diagnose("deep-tunnels", file=file.name, count=count, most=MOST_TUNNELS))
     report.note(file.name, f"{file.description}, with {capture.count:,} packets")
     return found
 

@@ -12,6 +12,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
+from pairtomo.diagnostics import diagnose
 from pairtomo.measurements import limits
 from pairtomo.measurements.captures.interfaces import Interface, read_interface
 from pairtomo.measurements.read_report import Origin, ReadReport
@@ -81,9 +82,7 @@ class Capture:
                 yield frames
         if rest:
             # This is how a capture ends when its program is killed, and the rest is sound.
-            self._report.warn(
-                f"{self._file.name}: cut short after packet {self.count:,}; the rest is ignored"
-            )
+            self._report.warn(diagnose("cut-capture", file=self._file.name, number=self.count))
 
     def _check_other_blocks(self) -> None:
         """Refuse a pcapng file that is mostly not packets, as each block takes time to pass."""

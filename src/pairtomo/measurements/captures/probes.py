@@ -4,6 +4,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from pairtomo.diagnostics import diagnose
 from pairtomo.measurements import limits
 from pairtomo.measurements.captures.datagrams import Datagrams
 from pairtomo.measurements.captures.interfaces import Interface
@@ -51,10 +52,7 @@ def _probes_in_parts(
     time, keys = column("time"), column("flow")
     stream = probe_stream(FlowTable(keys, addresses_in), payloads, time, name, options, report)
     if column("is_fragment")[stream.rows].any():
-        report.warn(
-            f"{name}: the probes are fragmented, and timed by their first fragments; "
-            "the model takes a probe as one packet, so send probes that fit the MTU"
-        )
+        report.warn(diagnose("fragmented-probes", file=name))
     if column("is_tunnelled")[stream.rows].any():
         report.note("tunnel", "the probes are inside one; its headers count in probe_bytes")
     edges = np.searchsorted(stream.rows, np.cumsum([0, *sizes]))

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from pairtomo.diagnostics import diagnose
 from pairtomo.measurements.copies import check_one_run
 from pairtomo.measurements.flow_table import HIGHEST_PORT, FlowTable, flow_keys
 from pairtomo.measurements.missing_times import NO_TIME
@@ -51,10 +52,7 @@ def read_log(
     if not sum(map(len, parts["time"])):
         raise InputError(f"{source.name}: no row has a time and a probe's number; check the file")
     for role, width in numbers.unpadded.items():
-        report.warn(
-            f"{source.name}: the fractions of {role} lack their leading zeros, as `%d.%d` prints "
-            f"them; they are padded to {width} digits"
-        )
+        report.warn(diagnose("unpadded-fractions", file=source.name, column=role, width=width))
     _warn_of_frame_numbers(row_source, report)
     log = {role: np.concatenate(parts.pop(role)) for role in list(parts)}
     everyone = ReceivedProbes(
@@ -94,10 +92,7 @@ def _warn_of_frame_numbers(row_source: RowSource, report: ReadReport) -> None:
     layout = row_source.layout
     name = layout.names[layout.index["sequence"]] if "sequence" in layout.index else ""
     if name.casefold() in ("no.", "no", "frame.number"):
-        report.warn(
-            f"{row_source.origin.name}: '{name}' is a frame number, which any other packet or "
-            "lost probe shifts, so that later probes are mispaired; export udp.payload instead"
-        )
+        report.warn(diagnose("frame-numbers", file=row_source.origin.name, name=name))
 
 
 def _on_steady_clocks(
@@ -114,11 +109,8 @@ def _on_steady_clocks(
             changes[role] = times.copy()
             changes[role][known] += shift
             row = np.flatnonzero(known)[np.flatnonzero(shift)[0]]
-            report.warn(
-                f"{probes.where(row)}: the {role} jumps by {-shift[shift != 0][0] / 60e9:+.0f} "
-                "minutes while the numbers go on, as local time does at a clock change; the jump "
-                "is undone"
-            )
+            place, minutes = probes.where(row), -shift[shift != 0][0] / 60e9
+            report.warn(diagnose("local-time-change", place=place, column=role, size=minutes))
     return replace(probes, **changes)
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
+from pairtomo.diagnostics import diagnose
 from pairtomo.measurements import limits
 from pairtomo.measurements.options import ReadOptions
 from pairtomo.measurements.read_report import Origin, ReadReport
@@ -129,10 +130,8 @@ class _Splitter:
         receiver_logs.pass_on_warnings(text, self._origin.name, self._findings)
         whole = receiver_logs.without_unfinished_row(text) if self._text.is_unfinished else text
         if whole != text:
-            self._findings.warn(
-                f"{self._origin.name}, line {self._text.line}: the row is unfinished, and is left "
-                "out; the log is still being written, or was cut short"
-            )
+            place = {"file": self._origin.name, "number": self._text.line}
+            self._findings.warn(diagnose("unfinished-row", **place))
         return whole or "\n"
 
     def _split_regular(self, text: str, first_line: int) -> Block | None:
@@ -234,10 +233,8 @@ class _Splitter:
                     self._text.line, f"the file ends in the middle of a {role}; remove this line"
                 )
             if last < max(above):
-                self._findings.warn(
-                    f"{self._origin.name}, line {self._text.line}: no line end; "
-                    f"if the file was cut short, its last {role} is wrong"
-                )
+                place = {"file": self._origin.name, "number": self._text.line}
+                self._findings.warn(diagnose("no-line-end", column=role, **place))
 
 
 def _gather(data: NDArray[np.uint8], starts: Ints, lengths: Ints) -> NDArray[np.bytes_]:
