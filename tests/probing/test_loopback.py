@@ -1,78 +1,28 @@
 """`send` and `receive` on loopback. No test depends on how well the machine keeps time."""
 
 import signal
-import socket
-import subprocess
-import sys
 import threading
 import time
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
 
 import pandas as pd
 import pytest
-from support import LINK, chain, command, run, write_yaml
+from loopback import (
+    HERE,
+    NETWORK,
+    PROBES,
+    bound,
+    deliver,
+    free_port,
+    linux_only,
+    probe,
+    receiving,
+    started,
+)
+from support import LINK, chain, run, write_yaml
 
 from pairtomo import InputError, read_observations, receive, send
 from pairtomo.probing import kernel, listening_socket
-from pairtomo.probing.payload import Encoder, Probe, decode
-
-HERE = "127.0.0.1"
-PROBES = {"separation": [1, 2], "mean_gap": 6, "guard": 4}
-NETWORK = chain({}, link=LINK, probes=PROBES)
-linux_only = pytest.mark.skipif(sys.platform != "linux", reason="needs Linux's socket options")
-
-
-@contextmanager
-def bound(host=HERE):
-    with socket.socket(
-        socket.AF_INET6 if ":" in host else socket.AF_INET, socket.SOCK_DGRAM
-    ) as sock:
-        try:
-            sock.bind((host, 0))
-        except OSError:
-            pytest.skip(f"this machine has no {host}")
-        sock.settimeout(20)
-        yield sock
-
-
-def free_port(host=HERE):
-    with bound(host) as sock:
-        return sock.getsockname()[1]
-
-
-@contextmanager
-def receiving(log, host=HERE, **options):
-    """Yield the port, and a future of the report."""
-    port, ready = free_port(host), threading.Event()
-    options = {"duration": 60, "on_start": lambda _: ready.set()} | options
-    with ThreadPoolExecutor(1) as pool:
-        report = pool.submit(receive, host, log, port, **options)
-        assert ready.wait(30), report.exception(0)
-        yield port, report
-
-
-def probe(sequence, pairs=3, run=1, left=0, is_last=False, corrections=()):
-    fields = sequence, run, 10**9 + sequence, pairs, left, 1, is_last, corrections
-    return bytes(Encoder(200).encode(Probe(*fields)))
-
-
-def deliver(port, *payloads, host=HERE):
-    with bound() as sock:
-        for payload in payloads:
-            sock.sendto(payload, (host, port))
-
-
-@contextmanager
-def started(*arguments, **options):
-    """A command, once it has said its first line."""
-    words = command("pairtomo", *arguments)
-    with subprocess.Popen(words, stderr=subprocess.PIPE, text=True, **options) as process:
-        try:
-            assert process.stderr.readline().startswith(("listening", "sending"))
-            yield process
-        finally:
-            process.kill()
+from pairtomo.probing.payload import Encoder, decode
 
 
 @pytest.fixture
