@@ -1,6 +1,7 @@
 """When probes really left. The kernel tells only afterwards, so later probes carry that time."""
 
 import socket
+import time
 from collections import deque
 from typing import NamedTuple
 
@@ -8,6 +9,9 @@ from pairtomo.probing import kernel
 from pairtomo.probing.payload import MOST_CORRECTIONS, Correction
 
 _LONGEST_LAG = 10**9
+"""Nanoseconds. A longer lag is not believed, which keeps a correction within its 32 bits."""
+_LEAST_STEP = 10_000
+"""Nanoseconds. A smaller step of the clock is lost in the noise of software timestamps."""
 
 
 class SentProbe(NamedTuple):
@@ -35,27 +39,56 @@ class SendTimes:
         self.corrections: list[Correction] = []
         """The newest first."""
         self.from_kernel = 0
+        self.clock_steps = 0
+        self._offset = _clock_offset()
 
     def add(self, probe: SentProbe) -> None:
-        if self._is_on:
-            self._waiting.append(probe)
+        if not self._is_on:
+            return
+        # A probe from before a step back would wait at the head, and keep the others from theirs.
+        while self._waiting and self._waiting[-1].handed_over > probe.handed_over:
+            self._waiting.pop()
+        self._waiting.append(probe)
 
     def collect(self) -> dict[int, int]:
         """Return, by sequence number, the new lags from a probe's `clock` to its leaving.
 
         A timestamp belongs to the last probe handed over before it. Stacked devices give several.
         """
-        found = {}
-        for time in kernel.waiting_send_times(self._sock) if self._waiting else ():
-            probe = None
-            while self._waiting and self._waiting[0].handed_over <= time:
-                probe = self._waiting.popleft()
-            if probe and time - probe.clock < _LONGEST_LAG:
-                newest = (probe.sequence, time - probe.stamped)
+        if not self._is_on:
+            return {}
+        found, stamps = {}, list(kernel.waiting_send_times(self._sock))
+        if self._has_clock_stepped():  # so the times in hand may be from either side of the step
+            self.clock_steps += 1
+            self._waiting.clear()
+        now = time.time_ns()
+        for stamp in stamps:
+            probe = self._take_probe_before(stamp) if stamp <= now else None
+            if probe and 0 <= (lag := stamp - probe.clock) < _LONGEST_LAG:
+                newest = (probe.sequence, stamp - probe.stamped)
                 self.corrections = [newest, *self.corrections[: MOST_CORRECTIONS - 1]]
-                found[probe.sequence] = time - probe.clock
+                found[probe.sequence] = lag
                 if probe.leads:
-                    (lags := self._lags[probe.sequence % 2]).append(time - probe.clock)
+                    (lags := self._lags[probe.sequence % 2]).append(lag)
                     self.usual_lag[probe.sequence % 2] = sorted(lags)[len(lags) // 2]
         self.from_kernel += len(found)
         return found
+
+    def _take_probe_before(self, stamp: int) -> SentProbe | None:
+        probe = None
+        while self._waiting and self._waiting[0].handed_over <= stamp:
+            probe = self._waiting.popleft()
+        return probe
+
+    def _has_clock_stepped(self) -> bool:
+        (old_low, old_high), (low, high) = self._offset, _clock_offset()
+        has_stepped = max(low - old_high, old_low - high) > _LEAST_STEP
+        # A reading that was interrupted is wide, and would hide a step if it replaced the old one.
+        self._offset = (low, high) if has_stepped else (max(low, old_low), min(high, old_high))
+        return has_stepped
+
+
+def _clock_offset() -> tuple[int, int]:
+    """Return bounds on the wall clock less the monotonic one. On Linux only a step changes it."""
+    before, wall, after = time.monotonic_ns(), time.time_ns(), time.monotonic_ns()
+    return wall - after, wall - before

@@ -101,6 +101,11 @@ def _warnings(run: PacedRun, schedule: plans.SendSchedule, slot: float) -> Itera
             "longer than planned. The log has the true times, but the host is busy or the link "
             "is too fast for it"
         )
+    if run.times.clock_steps:
+        yield (
+            "this host's clock stepped during the run, so the send times jump, and the delays "
+            "with them; repeat the run, or give `estimate` --no-delays"
+        )
     if run.refusals:
         yield (
             f"the receiving host refused probes {run.refusals:,} times, as nothing listened on the "
