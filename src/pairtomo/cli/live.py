@@ -10,6 +10,9 @@ import typer
 
 import pairtomo
 from pairtomo.cli import arguments as given
+from pairtomo.probing.addresses import DEFAULT_PORT
+from pairtomo.probing.background_stderr import background_stderr
+from pairtomo.support.errors import InputError
 
 if TYPE_CHECKING:
     from pairtomo.probing.receiver import ReceiveReport
@@ -21,7 +24,7 @@ Port = Annotated[int, typer.Option(metavar="N", help="The UDP port.")]
 def send(
     network: given.Network,
     to: Annotated[str, typer.Option(metavar="ADDRESS", help="The receiver, or a multicast group.")],
-    port: Port = 9000,
+    port: Port = DEFAULT_PORT,
     pairs: Annotated[str | None, typer.Option(metavar="N", help="How many to send.")] = None,
     duration: Annotated[float | None, typer.Option(metavar="S", help="Or for how long.")] = None,
     seed: Annotated[int | None, typer.Option(min=0, help="Repeats a run's schedule.")] = None,
@@ -51,31 +54,32 @@ def send(
         said.extend(warnings)
         bar.total = planned
 
-    with _signals() as caught, tqdm(unit=" pairs", leave=False, delay=1, disable=None) as bar:
-        report = pairtomo.send(
-            loaded,
-            to,
-            port,
-            pairs=count,
-            duration=duration,
-            seed=seed,
-            ttl=ttl,
-            interface=interface,
-            link_overhead=link_overhead,
-            allow_high_rate=allow_high_rate,
-            should_stop=lambda: bool(caught),
-            on_start=start,
-            on_pair=bar.update,
-        )
-    _say(_sent_text(report))
-    given.warn(one for one in report.warnings if one not in said)
+    with _command() as caught:
+        with tqdm(unit=" pairs", leave=False, delay=1, disable=None) as bar:
+            report = pairtomo.send(
+                loaded,
+                to,
+                port,
+                pairs=count,
+                duration=duration,
+                seed=seed,
+                ttl=ttl,
+                interface=interface,
+                link_overhead=link_overhead,
+                allow_high_rate=allow_high_rate,
+                should_stop=lambda: bool(caught),
+                on_start=start,
+                on_pair=bar.update,
+            )
+        _say(_sent_text(report))
+        given.warn(one for one in report.warnings if one not in said)
     raise typer.Exit(128 + caught[0] if caught else 0)
 
 
 def receive(
     listen: Annotated[str, typer.Option(metavar="ADDRESS", help="An address of this host.")],
     output: Annotated[str, typer.Option("--output", "-o", metavar="LOG", help="- streams it.")],
-    port: Port = 9000,
+    port: Port = DEFAULT_PORT,
     group: Annotated[
         str | None, typer.Option(metavar="MULTICAST", help="The group to join.")
     ] = None,
@@ -85,34 +89,56 @@ def receive(
         float | None, typer.Option(metavar="S", help="End after so long without a probe.")
     ] = None,
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace an old log.")] = False,
+    sender: Annotated[
+        str | None,
+        typer.Option("--from", metavar="ADDRESS", help="Take this sender's probes alone."),
+    ] = None,
 ) -> None:
     """Log one run of probes, for `estimate` or `track`."""
     from tqdm import tqdm
 
+    from pairtomo.probing.receiver import OUTPUT_CLOSED
+
     quiet = True if output == "-" else None  # a bar would break into the rows that `track` prints
-    with _signals() as caught, tqdm(unit=" probes", leave=False, delay=1, disable=quiet) as bar:
-        report = pairtomo.receive(
-            listen,
-            output,
-            port,
-            group=group,
-            name=name,
-            duration=duration,
-            silence=silence,
-            overwrite=overwrite,
-            should_stop=lambda: bool(caught),
-            on_start=lambda where: _say(f"listening on {where}"),
-            on_probe=bar.update,
-        )
-    _say(_received_text(report))
-    given.warn(report.warnings)
+    with _command() as caught:
+        with tqdm(unit=" probes", leave=False, delay=1, disable=quiet) as bar:
+            report = pairtomo.receive(
+                listen,
+                output,
+                port,
+                group=group,
+                name=name,
+                duration=duration,
+                silence=silence,
+                overwrite=overwrite,
+                should_stop=lambda: bool(caught),
+                on_start=lambda where: _say(f"listening on {where}"),
+                on_probe=bar.update,
+                sender=sender,
+            )
+        _say(_received_text(report))
+        given.warn(report.warnings)
+    # A reader that closes the pipe, as `head` does, has had all that it wants.
+    if report.unwritten and report.ending != OUTPUT_CLOSED:
+        raise typer.Exit(1)
+
+
+@contextmanager
+def _command() -> Iterator[list[int]]:
+    """Yield the signals that have come, and keep every message from blocking, errors included."""
+    with _signals() as caught, background_stderr():
+        try:
+            yield caught
+        except InputError as error:
+            _say(f"error: {error}")
+            raise typer.Exit(2) from None
 
 
 @contextmanager
 def _signals() -> Iterator[list[int]]:
     """The signals to stop that have come. The command then ends in good order."""
     caught: list[int] = []
-    numbers = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
+    numbers = [getattr(signal, n) for n in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, n)]
     before = {n: old for n in numbers if (old := signal.getsignal(n)) != signal.SIG_IGN}  # nohup
     for number in before:
         signal.signal(number, lambda number, _: caught.append(number))

@@ -5,8 +5,6 @@ import socket
 from contextlib import suppress
 from typing import NamedTuple
 
-import psutil
-
 from pairtomo.support.errors import InputError
 
 DEFAULT_PORT = 9000
@@ -30,20 +28,31 @@ class Address(NamedTuple):
 
 def resolve(text: str, flag: str) -> Address:
     """An address, or the first that a host's name has."""
+    return resolve_all(text, flag)[0]
+
+
+def resolve_all(text: str, flag: str) -> list[Address]:
+    """Return an address, or all those that a host's name has."""
+    if not isinstance(text, str):
+        raise InputError(f"{flag} {text!r}: expected an address or a host's name, as text")
     host = text.strip().removeprefix("[").removesuffix("]")
     if host.count(":") == 1 or "]" in host:
         raise InputError(f"{flag} {text}: give the address alone, and the port with --port")
     # The resolver would take 10.1 for 10.0.0.1, so that a slip sends probes to another host.
     if not host.strip("0123456789."):
         try:
-            return Address(ipaddress.IPv4Address(host), 0)
+            return [Address(ipaddress.IPv4Address(host), 0)]
         except ValueError:
             raise InputError(f"{flag} {text}: is not an address; write all four numbers") from None
     try:
-        found = socket.getaddrinfo(host, None, type=socket.SOCK_DGRAM)[0][4]
+        found = socket.getaddrinfo(host, None, type=socket.SOCK_DGRAM)
     except (OSError, ValueError) as error:
         cause = getattr(error, "strerror", None) or error
         raise InputError(f"{flag} {text}: is no address or known host ({cause})") from None
+    return list(dict.fromkeys(_address_in(one[4]) for one in found))
+
+
+def _address_in(found: tuple) -> Address:
     ip = ipaddress.ip_address(str(found[0]).partition("%")[0])
     return Address(getattr(ip, "ipv4_mapped", None) or ip, int(found[-1]) if len(found) == 4 else 0)
 
@@ -62,6 +71,8 @@ def interface_named(name: str) -> int:
 
 
 def addresses_of(name: str, family: socket.AddressFamily) -> list[str]:
+    import psutil  # here, since every command imports this module for DEFAULT_PORT
+
     own = psutil.net_if_addrs().get(name, [])
     return [one.address.partition("%")[0] for one in own if one.family == family]
 

@@ -3,11 +3,14 @@
 Python's `socket` module lacks their numbers, which are from the systems' headers.
 """
 
+import errno
 import socket
 import struct
 import sys
 from collections.abc import Iterable, Iterator
-from contextlib import suppress
+from contextlib import contextmanager, suppress
+
+from pairtomo.support.errors import InputError
 
 IS_LINUX = sys.platform == "linux"
 CONTROL_BYTES = 256
@@ -16,13 +19,37 @@ _MAC_SO_TIMESTAMP, _MAC_SCM_TIMESTAMP = 0x400, 2
 _SOFTWARE, _TX_SCHED, _OPT_TSONLY = 1 << 4, 1 << 8, 1 << 11
 _MEMINFO = struct.Struct("9I")  # the last is the count of drops
 _TIMESPEC, _MAC_TIMEVAL = struct.Struct("ll"), struct.Struct("li")
-_LEVEL = {socket.AF_INET: socket.IPPROTO_IP, socket.AF_INET6: socket.IPPROTO_IPV6}
-_MTU_DISCOVER = {socket.AF_INET: 10, socket.AF_INET6: 23}
-_MTU = {socket.AF_INET: 14, socket.AF_INET6: 24}
-_MULTICAST_ALL = {socket.AF_INET: 49, socket.AF_INET6: 29}
+_MTU_DISCOVER = {4: 10, 6: 23}  # by IP version, like the next two
+_MTU = {4: 14, 6: 24}
+_MULTICAST_ALL = {4: 49, 6: 29}
+_LARGEST_DATAGRAM = 65_535
+"""Bytes; the most that UDP's length field can say."""
 _NEVER_FRAGMENT, _ETHERNET_MTU = 2, 1500
 
 Control = Iterable[tuple[int, int, bytes]]
+
+
+@contextmanager
+def naming_what_lacks(action: str) -> Iterator[None]:
+    """Raise an InputError if the system lacks IPv6, or a name in `socket`, that `action` needs."""
+    try:
+        yield
+    except AttributeError as error:
+        if error.obj is not socket:
+            raise
+        raise InputError(f"cannot {action}: this system lacks socket.{error.name}") from None
+    except OSError as error:
+        if error.errno != errno.EAFNOSUPPORT:
+            raise
+        raise InputError(f"cannot {action}: this system has no IPv6; use IPv4") from None
+
+
+def ip_version(sock: socket.socket) -> int:
+    return 4 if sock.family == socket.AF_INET else 6
+
+
+def _ip_level(sock: socket.socket) -> int:
+    return socket.IPPROTO_IP if ip_version(sock) == 4 else socket.IPPROTO_IPV6
 
 
 def _try_to_set(sock: socket.socket, level: int, option: int, value: int) -> bool:
@@ -35,6 +62,15 @@ def _try_to_set(sock: socket.socket, level: int, option: int, value: int) -> boo
 def ask_for_arrival_times(sock: socket.socket) -> None:
     if IS_LINUX or sys.platform == "darwin":
         _try_to_set(sock, socket.SOL_SOCKET, _SO_TIMESTAMPNS if IS_LINUX else _MAC_SO_TIMESTAMP, 1)
+
+
+def read_datagram(sock: socket.socket) -> tuple[bytes, int | None, tuple]:
+    """Return the next payload, the kernel's timestamp if there is one, and the source."""
+    if not hasattr(sock, "recvmsg"):
+        payload, source = sock.recvfrom(_LARGEST_DATAGRAM)
+        return payload, None, source
+    payload, control, _, source = sock.recvmsg(_LARGEST_DATAGRAM, CONTROL_BYTES)
+    return payload, time_in(control), source
 
 
 def time_in(control: Control) -> int | None:
@@ -54,7 +90,9 @@ def time_in(control: Control) -> int | None:
 def ask_for_send_times(sock: socket.socket) -> bool:
     """They are taken as a packet enters the host's own queue, which may be the first one probed."""
     flags = _SOFTWARE | _TX_SCHED | _OPT_TSONLY
-    return IS_LINUX and _try_to_set(sock, socket.SOL_SOCKET, _SO_TIMESTAMPING, flags)
+    has_flags = hasattr(socket, "MSG_ERRQUEUE") and hasattr(socket, "MSG_DONTWAIT")
+    can_read = IS_LINUX and has_flags and hasattr(sock, "recvmsg")
+    return can_read and _try_to_set(sock, socket.SOL_SOCKET, _SO_TIMESTAMPING, flags)
 
 
 def waiting_send_times(sock: socket.socket) -> Iterator[int]:
@@ -76,15 +114,15 @@ def socket_drops(sock: socket.socket) -> int | None:
 
 def forbid_fragments(sock: socket.socket) -> int:
     """Return the MTU on the way to a connected socket's peer, or Ethernet's if it is unknown."""
-    level = _LEVEL[sock.family]
+    level = _ip_level(sock)
     with suppress(OSError):
         if IS_LINUX:
-            sock.setsockopt(level, _MTU_DISCOVER[sock.family], _NEVER_FRAGMENT)
-            return sock.getsockopt(level, _MTU[sock.family])
+            sock.setsockopt(level, _MTU_DISCOVER[ip_version(sock)], _NEVER_FRAGMENT)
+            return sock.getsockopt(level, _MTU[ip_version(sock)])
     return _ETHERNET_MTU
 
 
 def keep_to_own_groups(sock: socket.socket) -> None:
     """Linux otherwise delivers a group's datagrams from any interface where it was joined."""
     if IS_LINUX:
-        _try_to_set(sock, _LEVEL[sock.family], _MULTICAST_ALL[sock.family], 0)
+        _try_to_set(sock, _ip_level(sock), _MULTICAST_ALL[ip_version(sock)], 0)

@@ -29,16 +29,17 @@ def listening(address: Address, port: int, group: Address | None) -> Iterator[so
         )
     if group and not group.ip.is_multicast:
         raise InputError(f"--group {group.ip}: is not a multicast address, such as 239.1.1.1")
-    if group and group.family != address.family:
+    if group and group.ip.version != address.ip.version:
         raise InputError("--listen and --group must both be IPv4, or both IPv6")
     with ExitStack() as stack:
         try:
-            sock = stack.enter_context(socket.socket(address.family, socket.SOCK_DGRAM))
-            _set_options(sock)
-            if group:
-                _join(sock, address, port, group)
-            else:
-                sock.bind(address.with_port(port))
+            with kernel.naming_what_lacks(f"listen on {address.text(port)}"):
+                sock = stack.enter_context(socket.socket(address.family, socket.SOCK_DGRAM))
+                _set_options(sock)
+                if group:
+                    _join(sock, address, port, group)
+                else:
+                    sock.bind(address.with_port(port))
         except OSError as error:
             remedy = _REMEDIES.get(error.errno or 0, "check the address")
             raise InputError(
@@ -52,7 +53,7 @@ def _set_options(sock: socket.socket) -> None:
     kernel.keep_to_own_groups(sock)
     with suppress(OSError):  # Linux lowers a size that is too large, and other systems refuse it
         sock.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, _BUFFER_BYTES)
-    if sock.family == socket.AF_INET6:
+    if kernel.ip_version(sock) == 6:
         sock.setsockopt(socket.IPPROTO_IPV6, socket.IPV6_V6ONLY, 1)
 
 

@@ -2,15 +2,15 @@
 
 import csv
 import io
+import math
 import os
-import stat
-import sys
 from collections import deque
-from collections.abc import Iterable
-from contextlib import suppress
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 from pairtomo.measurements.text.receiver_logs import COLUMNS, WARNING_MARK
+from pairtomo.probing.background_writer import BackgroundWriter
+from pairtomo.probing.log_file import LogFile
 from pairtomo.probing.payload import Correction
 from pairtomo.support.atomic_files import PathLike
 from pairtomo.support.errors import InputError, WriteError
@@ -18,7 +18,14 @@ from pairtomo.support.errors import InputError, WriteError
 _LONGEST_HOLD = 0.5
 """Seconds for which a row waits for the correction of its send time."""
 _MOST_HELD = 1000
-_OTHER_FORMATS = (".gz", ".nc", ".pcap", ".pcapng", ".zip", ".xz", ".bz2", ".zst", ".lz4")
+_GRACE = 1.0
+"""Seconds that the output gets once the receiver must stop; a reader that works needs far less."""
+_TICK = 0.1
+"""Seconds between looks for a request to stop; too short for a person to notice."""
+_ROWS_DROPPED = (
+    "the receiver's output stalled and rows were left out, so not all lost probes met a full "
+    "queue, and the loads may come out too high"
+)
 
 
 @dataclass(slots=True)
@@ -31,22 +38,36 @@ class _Row:
 
 
 class LogWriter:
-    """Rows go out whole and in order of arrival, each within a second."""
+    """Rows go out whole and in order of arrival, each within a second unless the output blocks."""
 
     def __init__(self, path: PathLike, name: str | None, overwrite: bool) -> None:
-        self._path, self._prefix = os.fspath(path), _name_cell(name)
+        self._prefix = _name_cell(name)
         self._held: deque[_Row] = deque()
         self._by_sequence: dict[int, _Row] = {}
         self._header = ",".join(COLUMNS[name is None :]) + "\n"
-        self.is_reader_gone = False
-        self._file = _open(self._path, overwrite)
-        info = os.fstat(self._file)
-        self._has_old_log = self._path != "-" and stat.S_ISREG(info.st_mode) and info.st_size > 0
-        if not self._has_old_log:  # which stays until there is a probe to replace it
-            self._write("")
+        self._rows, self._has_dropped_rows, self._is_closed = 0, False, False
+        self._file = LogFile(os.fspath(path), overwrite)
+        self._writer = BackgroundWriter(self._file.connect)
+        if not self.has_old_log:  # which stays until there is a run to replace it
+            self._begin()
+            self._writer.wait(_TICK)
+
+    @property
+    def has_old_log(self) -> bool:
+        return self._file.has_old_log
+
+    @property
+    def is_reader_gone(self) -> bool:
+        return isinstance(self._writer.error, BrokenPipeError)
+
+    @property
+    def unwritten(self) -> int:
+        """The rows that have not reached the output."""
+        return self._rows - self._writer.rows_written
 
     def add(self, sequence: int, time: int, send_time: int, now: float) -> None:
         row = _Row(sequence, time, send_time, now)
+        self._rows += 1
         self._held.append(row)
         self._by_sequence.setdefault(sequence, row)
 
@@ -57,7 +78,7 @@ class LogWriter:
 
     def flush(self, now: float) -> None:
         """Write the rows that have their correction, or have waited long enough for it."""
-        held, lines = self._held, []
+        held = self._held
         while held and (
             held[0].is_corrected
             or now - held[0].held_since >= _LONGEST_HOLD
@@ -65,37 +86,51 @@ class LogWriter:
         ):
             row = held.popleft()
             self._by_sequence.pop(row.sequence, None)
-            pair, packet = divmod(row.sequence, 2)
-            times = f"{_seconds(row.time)},{_seconds(row.send_time)}"
-            lines.append(f"{self._prefix}{pair},{packet + 1},{times}\n")
-        if lines:
-            self._write("".join(lines))
+            self._write_row(row)
+        self._check()
 
     def warn(self, warning: str) -> None:
         """Leave a comment, which readers of the log pass on as a warning."""
         self._write(f"{WARNING_MARK}{warning}\n")
 
-    def close(self) -> None:
+    def close(self, must_stop: Callable[[], bool] = lambda: True) -> None:
+        """Write the remaining rows. A slow reader is waited for until shortly after `must_stop`."""
+        if self._is_closed:
+            return
+        self._is_closed = True
         try:
-            self.flush(float("inf"))
+            self.flush(math.inf)
+            while self.unwritten and not must_stop() and not self._writer.wait(_TICK):
+                pass
+            self._writer.wait(_GRACE)
         finally:
-            os.close(self._file)
+            self._writer.close()
+        self._check()
 
-    def _write(self, text: str) -> None:
-        data, self._header = (self._header + text).encode(errors="replace"), ""
-        try:
-            if self._has_old_log:
-                os.ftruncate(self._file, 0)
-                self._has_old_log = False
-            while data and not self.is_reader_gone:
-                data = data[os.write(self._file, data) :]
-        except BrokenPipeError:
-            self.is_reader_gone = True
-        except OSError as error:
-            self._held.clear()
+    def _write_row(self, row: _Row) -> None:
+        if not self._writer.is_full:
+            pair, packet = divmod(row.sequence, 2)
+            times = f"{_seconds(row.time)},{_seconds(row.send_time)}"
+            self._write(f"{self._prefix}{pair},{packet + 1},{times}\n", is_row=True)
+        elif not self._has_dropped_rows:
+            self._has_dropped_rows = True
+            self.warn(_ROWS_DROPPED)
+
+    def _write(self, line: str, is_row: bool = False) -> None:
+        if self.has_old_log:
+            self._begin()
+        self._writer.put(line.encode(errors="replace"), is_row)
+
+    def _begin(self) -> None:
+        self._file.drop_old_log()
+        self._writer.put(self._header.encode())
+
+    def _check(self) -> None:
+        if (error := self._writer.error) and not self.is_reader_gone:
             raise WriteError(
-                f"{self._path}: cannot be written ({error.strerror}); the rows so far are kept"
-            ) from None
+                f"{self._file.path}: cannot be written ({error.strerror}); the rows so far are "
+                f"kept, and {self.unwritten:,} more are lost"
+            )
 
 
 def _seconds(nanoseconds: int) -> str:
@@ -113,19 +148,3 @@ def _name_cell(name: str | None) -> str:
         )
     csv.writer(text := io.StringIO(), lineterminator=",").writerow([name])
     return text.getvalue()
-
-
-def _open(path: str, overwrite: bool) -> int:
-    if path == "-":
-        return os.dup(sys.stdout.fileno())
-    if path.lower().endswith(_OTHER_FORMATS):
-        raise InputError(f"{path}: the log is plain text; end its name in .csv")
-    with suppress(OSError):  # a pipe or a device holds nothing to lose
-        overwrite = overwrite or not stat.S_ISREG(os.stat(path).st_mode)
-    try:
-        os.makedirs(os.path.dirname(path) or os.curdir, exist_ok=True)
-        return os.open(path, os.O_WRONLY | os.O_CREAT | (0 if overwrite else os.O_EXCL), 0o666)
-    except OSError as error:
-        if isinstance(error, FileExistsError) and error.filename == path:
-            raise InputError(f"{path}: exists; name another file, or give --overwrite") from None
-        raise WriteError(f"{path}: cannot be written ({error.strerror}); check the path") from None

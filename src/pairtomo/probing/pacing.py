@@ -23,6 +23,7 @@ _LONGEST_SLEEP, _TIME_TO_COLLECT = 100_000_000, 200_000
 _AT_ONCE = 10_000
 """A second probe that is due this soon is made together with the first."""
 _MOST_FAILURES_IN_A_ROW = 200
+_yield_the_core = getattr(os, "sched_yield", lambda: None)
 
 
 class PacedRun:
@@ -98,7 +99,7 @@ class PacedRun:
                 return time.monotonic_ns()
             time.sleep(min(left, _LONGEST_SLEEP) / 1e9)
         while (now := time.monotonic_ns()) < when:
-            os.sched_yield()
+            _yield_the_core()
         return now
 
     def _send(self, sequences: range, origin: int, is_last: bool) -> int:

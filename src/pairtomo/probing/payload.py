@@ -19,6 +19,8 @@ MOST_PAIRS = 10_000_000
 _MOST_MILLISECONDS = 2**32 - 1
 
 Fault = Literal["short", "stray", "malformed"]
+RunKey = tuple[int, int]
+"""What all probes of a run share: its random number, and its planned pairs."""
 Correction = tuple[int, int]
 """An earlier probe's sequence number, and the nanoseconds to add to its send time."""
 
@@ -35,6 +37,10 @@ class Probe(NamedTuple):
     longest_gap_milliseconds: int
     is_last: bool
     corrections: Sequence[Correction] = ()
+
+    @property
+    def run_key(self) -> RunKey:
+        return self.run, self.pairs
 
 
 class Encoder:

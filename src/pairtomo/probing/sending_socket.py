@@ -2,14 +2,14 @@
 
 import socket
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 
 from pairtomo.probing import kernel
 from pairtomo.probing.addresses import Address, addresses_of, interface_named
 from pairtomo.probing.payload import LEAST_BYTES
 from pairtomo.support.errors import InputError
 
-_IP_AND_UDP_BYTES = {socket.AF_INET: 20 + 8, socket.AF_INET6: 40 + 8}
+_IP_AND_UDP_BYTES = {4: 20 + 8, 6: 40 + 8}  # by IP version
 
 
 @contextmanager
@@ -20,14 +20,13 @@ def connected(to: Address, port: int, ttl: int, interface: str | None) -> Iterat
         raise InputError(f"--ttl {ttl}: expected a number from 1 to 255")
     if interface and not to.ip.is_multicast:
         raise InputError("--interface: is for multicast; the routing table decides for unicast")
-    try:
-        sock = socket.socket(to.family, socket.SOCK_DGRAM)
-    except OSError as error:
-        raise cannot_send(to, port, error) from None
-    with sock:
+    with ExitStack() as stack:
         try:
-            _set_route(sock, to, ttl, interface)
-            sock.connect(to.with_port(port))
+            with kernel.naming_what_lacks(f"send to {to.text(port)}"):
+                sock = stack.enter_context(socket.socket(to.family, socket.SOCK_DGRAM))
+                sock.settimeout(None)  # under a default timeout, reading timestamps would wait
+                _set_route(sock, to, ttl, interface)
+                sock.connect(to.with_port(port))
         except OSError as error:
             raise cannot_send(to, port, error) from None
         yield sock
@@ -35,7 +34,7 @@ def connected(to: Address, port: int, ttl: int, interface: str | None) -> Iterat
 
 def _set_route(sock: socket.socket, to: Address, ttl: int, interface: str | None) -> None:
     index = interface_named(interface) if interface else 0
-    if to.family == socket.AF_INET6:
+    if to.ip.version == 6:
         hops = socket.IPV6_MULTICAST_HOPS if to.ip.is_multicast else socket.IPV6_UNICAST_HOPS
         sock.setsockopt(socket.IPPROTO_IPV6, hops, ttl)
         if index:
@@ -58,7 +57,8 @@ def payload_size(sock: socket.socket, probe_bytes: int, link_overhead: int) -> i
     """The UDP payload that makes a frame of `probe_bytes`. Fragments are refused from here on."""
     if not isinstance(link_overhead, int) or link_overhead < 0:
         raise InputError(f"--link-overhead {link_overhead}: expected bytes, from 0")
-    headers, mtu = link_overhead + _IP_AND_UDP_BYTES[sock.family], kernel.forbid_fragments(sock)
+    headers = link_overhead + _IP_AND_UDP_BYTES[kernel.ip_version(sock)]
+    mtu = kernel.forbid_fragments(sock)
     if probe_bytes < headers + LEAST_BYTES:
         raise InputError(
             f"link.probe_bytes is {probe_bytes}, and a probe's headers alone take "
