@@ -118,7 +118,9 @@ def estimate(
         found = pairtomo.estimate(loaded, pairs, method, **settings)
     text = json.dumps(found.to_dict()) if as_json else printing.estimate_as_text(found, verbose)
     print(text, flush=True)
-    given.warn(() if as_json else found.warnings)
+    if not as_json:
+        stated = found.reason or ""
+        given.warn((*found.warnings, *(one for one in found.assumptions if one not in stated)))
     if plot:
         with step("drawing"):
             from pairtomo.plots import fit_figure, save

@@ -74,7 +74,9 @@ def _rates(bits: float, interval: list[float] | None) -> str:
 
 def _cells(value: "Value") -> list[str]:
     low, high = value.interval
-    numbers = ["none" if np.isnan(x) else f"{x:.4f}" for x in (value.estimate, value.stderr)]
+    # Without an interval, a standard error would only invite the reader to make one.
+    stderr = np.nan if np.isnan(low) else value.stderr
+    numbers = ["none" if np.isnan(x) else f"{x:.4f}" for x in (value.estimate, stderr)]
     return [*numbers, "none" if np.isnan(low) else f"{low:.4f} to {high:.4f}"]
 
 

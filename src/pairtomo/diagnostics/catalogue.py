@@ -14,6 +14,9 @@ class Entry(NamedTuple):
     """In lower case it continues the finding's sentence, and with a capital it starts a new one."""
     varies_in_words: bool = False
     """Whether its facts are words, so that two messages with this code can say different things."""
+    keeps_stderr: bool = False
+    """Whether an `unreliable` result still has its standard errors under the model. Campaigns use
+    them to show how far off a wrong model is."""
 
     @property
     def wording(self) -> str:
@@ -168,6 +171,11 @@ _MEASUREMENT = {
     "brief-waits-removed": Entry(
         "note", "the brief waits are not counted as load, and the intervals are wider for it"
     ),
+    "brief-waits-possible": Entry(
+        "note",
+        "the delays hint at brief waits from a faster link or a host, so the intervals allow for "
+        "them",
+    ),
     "brief-waits-not-modelled": Entry(
         "unreliable",
         "this method does not allow for the brief waits",
@@ -187,6 +195,19 @@ _MEASUREMENT = {
         "network file says",
         "Check the rates; if they are right, add the faster link that is left out, or turn the "
         "receiver's deep C-states off",
+    ),
+    "first-link-faster": Entry(
+        "unreliable",
+        "the pairs at {leaf} met packets that take {time} to send, and only before the second "
+        "link. The rate of {queue} may be faster than the network file says, or a busy faster link "
+        "is left out, or {queue} alone carries smaller packets",
+        "Check the rates, add the missing link, or list those packets in link.packet_bytes",
+    ),
+    "link-seems-idle": Entry(
+        "assumption",
+        "{queue} seems idle. So does a busy link whose rate is far faster than the network file "
+        "says, and if that link is an earlier one, the loads belong to other links",
+        "Check the rates",
     ),
     "slot-time-corrected": Entry(
         "note",
@@ -228,7 +249,7 @@ _MEASUREMENT = {
     ),
     "pairs-too-close": Entry(
         "unreliable",
-        "{share:.0%} of the dispersions at {leaf} are far shorter than one probe's transmission; a "
+        "{share:.0%} of the dispersions at {leaf} are shorter than one probe's transmission; a "
         "capture at the sender looks like this, and so does interrupt coalescing at the receiver. "
         "So do Wi-Fi or another hop that aggregates packets, a host that wakes from power saving, "
         "two routes (ECMP), and a faster last link that the network file lacks or misstates",
@@ -317,6 +338,7 @@ _METHODS = {
         "the model does not fit the data. {likeliest_cause}. Until then the loads may be wrong, "
         "and no intervals are given (chi-square {statistic:,.0f} on {freedom:,} degrees of "
         "freedom)",
+        keeps_stderr=True,
     ),
     "no-method-fits": Entry(
         "unreliable",

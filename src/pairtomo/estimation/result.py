@@ -6,7 +6,7 @@ from dataclasses import asdict, dataclass, field
 from typing import Any
 
 from pairtomo.diagnostics.diagnostic import Diagnostic, as_records, classified
-from pairtomo.estimation.withholding import allowed_intervals, is_withheld
+from pairtomo.estimation.withholding import allowed_intervals, allowed_stderr
 from pairtomo.network import Network, Parameter
 
 Z_95 = 1.959964
@@ -84,7 +84,7 @@ class Estimate:
     reason: str | None = None
     """Why this method was chosen, where the user left the choice open."""
     assumptions: tuple[Diagnostic, ...] = ()
-    """Those that `reason` states, and that are too usual to be among the `warnings`."""
+    """Diagnostics that are too usual to be among the `warnings`."""
 
     def __post_init__(self) -> None:
         """Withhold the intervals that the diagnostics rule out, whichever method made them."""
@@ -97,7 +97,7 @@ class Estimate:
         object.__setattr__(self, "groups", groups)
 
     def _allowed(self, value: Value, queues: Collection[str], is_load: bool) -> Value:
-        stderr = math.nan if is_withheld(queues, self.warnings) else value.stderr
+        stderr = allowed_stderr(value.stderr, queues, self.warnings)
         low, high = allowed_intervals(value.interval, queues, is_load, self.warnings).tolist()
         if math.isnan(low):  # one NaN object, so that equal results compare as equal
             low = high = math.nan

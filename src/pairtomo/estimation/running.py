@@ -16,6 +16,9 @@ from pairtomo.support.errors import InputError, WriteError
 if TYPE_CHECKING:
     import xarray as xr
 
+_SEEMS_IDLE = 0.03
+"""The load that a busy link shows if it is 30 times as fast as the network file says."""
+
 
 def run_method(method: Method, sample: Sample) -> Result:
     return run_methods([method], sample)[0]
@@ -33,11 +36,22 @@ def run_methods(settings: Sequence[Method], sample: Sample) -> list[Result]:
             raise
         raise InputError(f"{error}. The cause may be that {faults[0]}") from error.__cause__
     return [
-        replace(one, warnings=_with_screening(one.warnings, sample))
-        if isinstance(one, Estimate)
-        else screened_track(one, sample)
+        _screened(one, sample) if isinstance(one, Estimate) else screened_track(one, sample)
         for one in results
     ]
+
+
+def _screened(estimate: Estimate, sample: Sample) -> Estimate:
+    network, loads = sample.network, estimate.loads
+    # A simulation has the rates that its author gave it, and a measurement has any.
+    measured = network.queues if sample.observations.timestamped else {}
+    idle = [name for name, one in measured.items() if not one.fixed and loads[name] < _SEEMS_IDLE]
+    doubts = (diagnose("link-seems-idle", queue=name) for name in idle[-1:])
+    return replace(
+        estimate,
+        warnings=_with_screening(estimate.warnings, sample),
+        assumptions=(*estimate.assumptions, *doubts),
+    )
 
 
 def screened_track(track: "xr.Dataset", sample: Sample) -> "xr.Dataset":

@@ -110,5 +110,5 @@ def choose_and_estimate(candidates: Candidates) -> Estimate:
     row = next(row for row in TABLE if row.holds(candidates))
     found = row.estimate(candidates)
     assert found is not None and found.method == row.method
-    doubts = (f" But {one}." for one in found.assumptions)
+    doubts = (f" But {one}." for one in found.assumptions if one.code == "through-traffic-possible")
     return replace(found, reason=row.reason.format(candidates) + "".join(doubts))

@@ -82,7 +82,9 @@ def _delay_differences(equations: Equations, pair: LeafPair) -> Iterator[Contras
     errors = (counted.errors[:, ::2] + 1j * counted.errors[:, 1::2]) @ [1, -other, -one]
     size, errors = whole - one * other, np.column_stack([errors.real, errors.imag])
     # With noise, the probes that count as idle include some that waited briefly.
-    stderr = np.sqrt(block_variances(errors) + (0.05 * probes.idle.cut) ** 2 + len(waves) ** -2.0)
+    # Each leaf's own brief waits are in both factors of the prediction, and so count twice.
+    blur = 0.05 * probes.idle.cut + probes.idle.brief_mean
+    stderr = np.sqrt(block_variances(errors) + blur**2 + len(waves) ** -2.0)
     names = " and ".join(equations.network.leaves[leaf] for leaf in pair.leaves)
     yield Contrast(f"spread between the delays at {names}", float(size.real), float(stderr[0]))
     yield Contrast(f"asymmetry between the delays at {names}", float(size.imag), float(stderr[1]))

@@ -5,6 +5,7 @@ traffic. With independent links the shares multiply along a route, as the chance
 multicast loss tomography (Cáceres, Duffield, Horowitz and Towsley, 1999).
 """
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -87,7 +88,12 @@ class Equations:
         shift = float(dispersion[is_alone].mean()) - transmission
         sure = shift * is_alone if shift < 0 else np.zeros(len(dispersion))
         doubtful = shift - float(sure[counted].mean())
-        return dispersion - sure - doubtful / 2, counted, abs(doubtful) / 2
+        # A faster link before the first would space the pair out, and so let traffic in between.
+        busy = float(np.mean(probes.delay[:, self.network.leaves.index(leaf)] > probes.idle.cut))
+        let_in = probes.idle.spacing * busy
+        # It is all let in or none, and the interval must reach past both from the middle.
+        error = math.hypot(doubtful / 2, let_in / 3)
+        return dispersion - sure - (doubtful + let_in) / 2, counted, error
 
     def _groups_in(self, queues: tuple[str, ...]) -> list[tuple[str, ...]]:
         free = tuple(name for name in queues if not self.network.queues[name].fixed)

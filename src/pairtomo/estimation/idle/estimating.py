@@ -2,12 +2,14 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 
 from pairtomo.diagnostics import Diagnostic, diagnose
 from pairtomo.estimation.batch_means import T_95
 from pairtomo.estimation.idle.dependence import check_branches
 from pairtomo.estimation.idle.equations import Equations
-from pairtomo.estimation.idle.first_probes import first_probes
+from pairtomo.estimation.idle.first_probes import FirstProbes, first_probes
+from pairtomo.estimation.idle.idle_shares import IdleCut
 from pairtomo.estimation.idle.solving import solve
 from pairtomo.estimation.result import Check, Estimate, Value
 from pairtomo.estimation.sample import Sample
@@ -32,23 +34,19 @@ def estimate_idle(
 ) -> Estimate:
     """`check` is the test of independence, where it was made on a longer trace."""
     network, observations = sample.network, sample.observations
-    equations = Equations(sample.measured_network, first_probes(sample))
-    timing = sample.timing or network.probes
-    solution = solve(equations, timing.mean_gap, timing.guard)
-    check = check or check_branches(equations, solution, thresholds.branches_significance)
-    counted = equations.counted
-    if (
-        check.passed
-        and equations.needed < len(counted.means) <= len(counted.errors) / _BATCHES_A_MEAN
-    ):
-        solution = solve(equations, timing.mean_gap, timing.guard, solution)
-    estimates = zip(solution.unknowns.tolist(), solution.stderr(equations).tolist(), strict=True)
-    found = {group: _value(*one) for group, one in zip(equations.groups, estimates, strict=False)}
+    probes, screening = first_probes(sample), sample.screening
+    equations, found, check = _solved(sample, probes, check, thresholds)
     warnings = (
         *_brief_wait_warnings(sample, found),
         *_warnings(equations, found, check),
         *observations.warnings,
     )
+    assumptions: tuple[Diagnostic, ...] = ()
+    if screening.possible_brief_waits != screening.brief_waits:
+        assumptions = (diagnose("brief-waits-possible"),)
+        cut = IdleCut.of(equations.network, screening, screening.possible_brief_waits)
+        _, other, _ = _solved(sample, replace(probes, idle=cut), check, thresholds)
+        found = {group: _widened(value, other[group]) for group, value in found.items()}
     by_queue = {
         name: value if len(group) == 1 else _within(value)
         for group, value in found.items()
@@ -65,7 +63,33 @@ def estimate_idle(
         clocks=observations.clocks,
         groups={group: value for group, value in found.items() if len(group) > 1},
         checks=(check,),
+        assumptions=assumptions,
     )
+
+
+def _solved(
+    sample: Sample, probes: FirstProbes, check: Check | None, thresholds: Thresholds
+) -> tuple[Equations, dict[tuple[str, ...], Value], Check]:
+    """Return the equations, the load of each group of queues, and the test of independence."""
+    equations = Equations(sample.measured_network, probes)
+    timing = sample.timing or sample.network.probes
+    solution = solve(equations, timing.mean_gap, timing.guard)
+    check = check or check_branches(equations, solution, thresholds.branches_significance)
+    counted = equations.counted
+    if (
+        check.passed
+        and equations.needed < len(counted.means) <= len(counted.errors) / _BATCHES_A_MEAN
+    ):
+        solution = solve(equations, timing.mean_gap, timing.guard, solution)
+    estimates = zip(solution.unknowns.tolist(), solution.stderr(equations).tolist(), strict=True)
+    found = {group: _value(*one) for group, one in zip(equations.groups, estimates, strict=False)}
+    return equations, found, check
+
+
+def _widened(value: Value, other: Value) -> Value:
+    """Return the value with an interval that also holds the other's."""
+    ends = (*value.interval, *other.interval)
+    return replace(value, interval=(min(ends), max(ends)))
 
 
 def _value(load: float, stderr: float) -> Value:
@@ -96,6 +120,8 @@ def _brief_wait_warnings(
         return
     yield diagnose("brief-waits-removed")
     for leaf, brief in brief_waits.items():
+        if brief.place == "receiver":
+            continue
         route = sample.network.route(leaf)
         own = {group: value for group, value in found.items() if group[0] in route}
         busy = 1 - math.prod(1 - value.estimate for value in own.values())

@@ -85,7 +85,7 @@ def first_probes(sample: Sample) -> FirstProbes:
         delay,
         dispersion,
         separation,
-        IdleCut.of(network, sample.screening),
+        IdleCut.of(network, sample.screening, sample.screening.brief_waits),
         int(in_outage.sum()),
         is_back_to_back(network, separation),
         sample.screening.shaping,

@@ -9,6 +9,7 @@ from typing import Self
 
 import numpy as np
 
+from pairtomo.estimation.screening.brief_waits import BriefWaits
 from pairtomo.estimation.screening.screen import Screening
 from pairtomo.network import Network
 from pairtomo.support.arrays import Bools, Floats
@@ -37,23 +38,29 @@ class IdleCut:
     small_load: float = 0.0
     """The share of the brief waits that are from small packets on the links, and so are load."""
     small_load_error: float = 0.0
+    spacing: float = 0.0
+    """How far apart a faster link that causes the brief waits would send a back-to-back pair."""
 
     @classmethod
-    def of(cls, network: Network, screening: Screening) -> Self:
+    def of(cls, network: Network, screening: Screening, brief_waits: dict[str, BriefWaits]) -> Self:
         # A shaper's credit hides waits too.
         credit = float(np.mean([one.credit for one in screening.shaping.values()]))
-        if not screening.brief_waits:
+        if not brief_waits:
             return cls(screening.idle_cut, screening.idle_cut + credit, screening.idle_cut + credit)
         found = [
             (one, max(map(network.probe_slots, network.route(leaf))))
-            for leaf, one in screening.brief_waits.items()
+            for leaf, one in brief_waits.items()
         ]
         cut = max(one.longest * unit for one, unit in found)
         window = min(one.window * unit for one, unit in found)
         mean = sum(one.mean * unit for one, unit in found) / len(network.leaves)
         small = sum(one.small_load for one, _ in found) / len(network.leaves)
         error = np.hypot(small, min(_UNSEEN_SMALL_LOAD, max(one.share for one, _ in found))) / 2
-        return cls(cut, window, cut + credit - mean, mean, small, float(error))
+        spacing = max(
+            (one.faster_link_transmission * unit for one, unit in found if one.place == "anywhere"),
+            default=0.0,
+        )
+        return cls(cut, window, cut + credit - mean, mean, small, float(error), spacing)
 
     def is_in_window(self, delay: Floats) -> Bools:
         return (delay > self.cut) & (delay <= self.cut + self.window)

@@ -7,6 +7,7 @@ fall that the links' small packets do not explain shows waits from somewhere els
 
 import math
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
@@ -15,14 +16,18 @@ from pairtomo.support.arrays import Floats
 
 _STEP = 1.2
 """Between the levels at which a fall is looked for."""
-_FIRST_LEVEL, _LAST_LEVEL = 0.01, 0.85
-_NARROWEST, _WIDEST = 0.1, 0.25
-"""Windows in transmissions. A narrower one holds too few probes, and in a wider one the density's
-own rise hides a fall."""
+_FIRST_LEVEL = 0.01
+"""In transmissions. Shorter waits pass for timestamp noise, and do no harm."""
+_LAST_LEVEL = 0.85
+"""In transmissions. It leaves room for a window before the density falls at 1."""
+_NARROWEST = 0.1
+"""A window in transmissions. A narrower one holds too few probes."""
+_WIDEST = 0.25
+"""A window in transmissions. In a wider one, the density's own rise hides a fall."""
 _CLEAR = 4.0
 """In standard errors, for some 40 overlapping windows: a false alarm in about 1 log of 1,000."""
 _SUGGESTIVE = 2.0
-"""In standard errors. Once brief waits are found, less evidence extends their range."""
+"""In standard errors. This much widens the intervals, and extends the range of waits once found."""
 _HARMLESS_SHARE = 0.02
 """Of the idle probes. Fewer brief waits move no load by more than this."""
 _TAIL = 3.3
@@ -30,12 +35,22 @@ _TAIL = 3.3
 LONGEST_REMOVED = 0.5
 """In transmissions. The rest of one transmission is needed to measure the density of true waits."""
 _LEAST_PAIRS = 50
+"""Fewer give a mean of the work between probes that is off by over a third."""
 _LEAST_STRETCH = 0.05
 """The mean work between two probes, under which its share in small packets is too noisy to use."""
 _UNEVEN_SIZES = 1.5
 """Links may have this many times the share of small packets that the pairs show."""
+_EVEN_SIZES = 0.5
+"""The same where mere doubt is asked for. A faster link between two others looks like small packets
+to the pairs, so not all that they show is believed."""
+_HOST_SHIFT = 0.01
+"""In transmissions. A link's waits shorten the mean back-to-back dispersion by less than this."""
+_CLOSER = 0.2
+"""Of the brief waits at a last faster link, about half bring a pair closer together."""
 _MANY_SMALL = 0.3
 """From this share of the bytes on, small packets bend the density too much to extrapolate it."""
+
+Place = Literal["receiver", "after the links", "anywhere"]
 
 
 @dataclass(frozen=True)
@@ -51,6 +66,10 @@ class BriefWaits:
     """The width of the range above `longest` in which the density of true waits is smooth."""
     small_load: float
     """The links' load in packets that cause equally brief waits."""
+    is_clear: bool
+    """If not, chance or small packets may explain the waits, which then only widen intervals."""
+    place: Place
+    """Where the waits arise, as far as the back-to-back pairs show it."""
 
     @property
     def can_be_removed(self) -> bool:
@@ -62,25 +81,49 @@ class BriefWaits:
         return 2 * self.mean / self.share * (1 - self.share)
 
 
-def find_brief_waits(route: Route) -> BriefWaits | None:
+def find_brief_waits(route: Route, has_close_pairs: bool) -> BriefWaits | None:
+    """Return the brief waits, if the delays at least suggest some.
+
+    `has_close_pairs` says that pairs arrive too close together, which waits after the last link
+    also cause. That makes a suggestion clear.
+    """
     search = _Search(route)
     if search.idle < _LEAST_PAIRS / 2:
         return None
-    score, found_at = search.strongest_fall(route.idle_cut)
-    if score < _CLEAR:
+    score, found_at = search.strongest_fall(route.idle_cut, _EVEN_SIZES)
+    if score < _SUGGESTIVE:
         return None
+    is_clear = has_close_pairs or search.strongest_fall(route.idle_cut)[0] >= _CLEAR
     ends = (one for one in search.levels if search.strongest_fall(one)[0] < _SUGGESTIVE)
     end = next((one for one in ends if one >= found_at), search.top)
+    if not is_clear:
+        end = min(end, LONGEST_REMOVED)
     share, mean, deviation = search.excess(end)
     longest = max(end, min(mean / share + _TAIL * deviation, LONGEST_REMOVED))
-    is_cut_short = mean / share + (_TAIL - 1) * deviation > LONGEST_REMOVED
+    is_cut_short = is_clear and mean / share + (_TAIL - 1) * deviation > LONGEST_REMOVED
     longest = mean / share + _TAIL * deviation if is_cut_short else longest
     if longest <= LONGEST_REMOVED:
         share, mean, _ = search.excess(longest)
     smooth = [one for one in search.levels if search.small_share(one) < _MANY_SMALL]
     top = search.top if len(smooth) == len(search.levels) else max(smooth, default=0.0)
     window = min(max(longest, _NARROWEST), top - longest)
-    return BriefWaits(share, mean, longest, window, min(search.small_load(longest), share))
+    small_load = min(search.small_load(longest), share)
+    place = _place(route, longest, share)
+    return BriefWaits(share, mean, longest, window, small_load, is_clear, place)
+
+
+def _place(route: Route, longest: float, share: float) -> Place:
+    """Only waits after the last link bring back-to-back probes closer together. A receiver that
+    wakes up does nothing else, and a faster link there draws as many of them apart."""
+    shifts = route.dispersion[route.is_back_to_back] - 1
+    shifts = shifts[np.abs(shifts) <= longest]
+    if len(shifts) < _LEAST_PAIRS:
+        return "anywhere"
+    reach = _CLEAR * shifts.std() / math.sqrt(len(shifts))
+    if shifts.mean() + reach < -_HOST_SHIFT:
+        return "receiver"
+    closer = np.mean(shifts < -route.idle_cut - route.shaping.credit)
+    return "after the links" if closer > _CLOSER * share else "anywhere"
 
 
 class _Search:
@@ -122,15 +165,18 @@ class _Search:
         links, idle = len(self._route.queues), self.idle / len(self._delays)
         return self.small_share(level) * links * (1 - idle ** (1 / links))
 
-    def strongest_fall(self, lowest: float) -> tuple[float, float]:
-        """Return the density's clearest fall above `lowest`, in standard errors, and its level."""
+    def strongest_fall(self, lowest: float, small: float = _UNEVEN_SIZES) -> tuple[float, float]:
+        """Return the density's clearest fall above `lowest`, in standard errors, and its level.
+
+        The links are taken to have `small` times the share of small packets that the pairs show.
+        """
         found = [(0.0, lowest)]
         for level in (one for one in self.levels if one > lowest):
             for start in {lowest, max(lowest, level - _WIDEST)}:
                 end = self._window_above(start, level)
                 below, inside, above = np.diff([0, *map(self._count, (start, level, end))])
                 ratio = (level - start) / (end - level)
-                allowed = _UNEVEN_SIZES * self.small_load(end) * (below + inside)
+                allowed = small * self.small_load(end) * (below + inside)
                 excess = inside - ratio * above - allowed
                 if excess > _HARMLESS_SHARE * below:
                     found.append((excess / math.sqrt(ratio * (inside + above)), level))

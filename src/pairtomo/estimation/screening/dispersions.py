@@ -13,6 +13,7 @@ from pairtomo.estimation.screening.routes import Route
 from pairtomo.support.arrays import Floats
 
 _LEAST_PAIRS = 25
+"""Among fewer, a cluster of `_LEAST_IN_CLUSTER` could be three pairs."""
 _CLUSTER = 0.12
 """The relative width of a cluster of dispersions. A shaper's credit spreads one by up to 0.1."""
 _ON_TIME = 0.03
@@ -21,11 +22,14 @@ _LEAST_IN_CLUSTER = 0.15
 """Of the pairs. Sums of small packets spread wider, and so fill no cluster."""
 _STRAYS = 0.01
 """The share of pairs that a host's stalls may bring too close together."""
-_FAR_TOO_CLOSE = 0.25
-"""In transmissions on the last link: twice what a shaper's credit explains."""
+_TOO_CLOSE = 0.14
+"""In transmissions on the last link: a little more than a shaper's credit explains."""
 _TOLERATED_NOISE = 0.75
 """In the same unit. Noise explains no greater shortfall, or the pairs would tell nothing."""
+_NEAR = 0.35
+"""In transmissions. A peak farther off is left to the other tests, as it may be a packet's."""
 _PEAK_WIDTH = 0.02
+"""In transmissions: the spread of a peak under the timestamps of a quiet host."""
 
 
 def check_slot_time(route: Route, longest_brief_wait: float) -> Iterator[Diagnostic]:
@@ -77,10 +81,11 @@ def _peak_off_time(route: Route, close: Floats, longest_brief_wait: float) -> fl
 
     `close` are the dispersions of pairs that were sent less than one transmission apart.
     """
-    near, width = np.sort(close[np.abs(close - 1) < 0.35]), max(_PEAK_WIDTH, 2 * route.noise)
+    ordered, width = np.sort(close), max(_PEAK_WIDTH, 2 * route.noise)
+    near = ordered[np.abs(ordered - 1) < _NEAR]
 
     def count_at(places: Floats | float) -> Floats:
-        ends = np.searchsorted(near, [places - width / 2, places + width / 2])
+        ends = np.searchsorted(ordered, [places - width / 2, places + width / 2])
         return ends[1] - ends[0]
 
     if len(near) < _LEAST_PAIRS or width > _CLUSTER:
@@ -91,7 +96,8 @@ def _peak_off_time(route: Route, close: Floats, longest_brief_wait: float) -> fl
     if peak < 1 - _CLUSTER - longest_brief_wait:
         return peak
     # One small packet between most pairs makes such a peak too, but then many pairs have two.
-    is_alone = 4 * count_at(2 * peak - 1) < count_at(peak)
+    twice = 2 * peak - 1 + np.array([-width, 0, width])
+    is_alone = 4 * count_at(twice).sum() < count_at(peak)
     return peak if peak > 1 + _ON_TIME + route.noise and is_alone else None
 
 
@@ -99,7 +105,7 @@ def check_close_pairs(route: Route, longest_brief_wait: float) -> Iterator[Diagn
     """Yield a diagnostic if many pairs arrive closer together than the last link can send them."""
     seen, last = route.dispersion[~np.isnan(route.dispersion)], route.transmissions[-1]
     by_noise = min(4 * route.noise, _TOLERATED_NOISE * last)
-    allowed = max(_FAR_TOO_CLOSE * last, by_noise, longest_brief_wait)
+    allowed = max(_TOO_CLOSE * last, by_noise, longest_brief_wait)
     # Three standard errors more, so that a short log needs more than a few stalls.
     most = _STRAYS * len(seen) + 3 * np.sqrt(_STRAYS * len(seen))
     if (count := np.count_nonzero(seen < last - allowed)) > most:

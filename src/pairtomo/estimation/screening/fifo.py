@@ -19,7 +19,10 @@ _LONGEST_WORK = 20.0
 """More work between two probes is cut to this, so that a host's stall cannot decide a mean."""
 _FARTHEST = 5.0
 """Pairs sent farther apart than this feel the first probe's work only near full load."""
-_SIGNIFICANCE = 1e-4
+_SIGNIFICANCE = 1e-3
+"""The null hypothesis is already the least favourable one, so false alarms are far rarer."""
+_UNEVEN_SIZES = 1.5
+"""The mix of packet sizes may differ by this factor between busy times and quiet ones."""
 
 
 def check_fifo(route: Route, idle: Floats, longest_brief_wait: float) -> Iterator[Diagnostic]:
@@ -91,7 +94,6 @@ def _gaps_closed(route: Route, longest_brief_wait: float) -> str | None:
     stretched, parts = int(is_stretched.sum()), int(is_part.sum())
     idle_parts = int(np.count_nonzero(is_part & is_idle))
     idle_share = np.count_nonzero(is_stretched & is_idle) / max(stretched, 1)
-    # Halved, since the mix of packet sizes may differ between busy times and quiet ones.
-    if parts < _LEAST_PAIRS or bdtr(idle_parts, parts, idle_share / 2) > _SIGNIFICANCE:
+    if not parts or bdtr(idle_parts, parts, idle_share / _UNEVEN_SIZES) > _SIGNIFICANCE:
         return None
     return "only where the first probe waited does less than a whole packet come between two probes"

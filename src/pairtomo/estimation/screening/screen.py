@@ -8,10 +8,11 @@ import numpy as np
 from pairtomo.diagnostics import Diagnostic, diagnose
 from pairtomo.diagnostics.diagnostic import unreliable
 from pairtomo.estimation.delay_classes import idle_spread_of
-from pairtomo.estimation.encoding import dispersion_noise, is_unslotted
+from pairtomo.estimation.encoding import dispersion_noise, has_delays, is_unslotted
 from pairtomo.estimation.screening.brief_waits import BriefWaits, find_brief_waits
 from pairtomo.estimation.screening.dispersions import check_close_pairs, check_slot_time
 from pairtomo.estimation.screening.fifo import check_fifo
+from pairtomo.estimation.screening.first_link import check_first_link
 from pairtomo.estimation.screening.routes import Route, route_to
 from pairtomo.estimation.screening.second_floor import check_second_floor
 from pairtomo.estimation.screening.shaping import Shaping, shaping_by_leaf
@@ -45,6 +46,8 @@ class Screening:
     """The longest delay that such a probe can show, if a host holds it up."""
     brief_waits: dict[str, BriefWaits] = field(default_factory=dict)
     """By leaf, where there are any and they can be taken out."""
+    possible_brief_waits: dict[str, BriefWaits] = field(default_factory=dict)
+    """The same, with those that the data only suggest."""
     diagnostics: tuple[Diagnostic, ...] = ()
 
 
@@ -60,15 +63,19 @@ def screen(network: Network, pairs: Observations) -> Screening:
         cut = max(spread, min(tail, _WIDEST_WITH_TAIL))
     if not is_unslotted(network, pairs):
         return Screening(shaping, spread, cut)
-    noise, found, brief_waits = dispersion_noise(network, pairs), [*_check_order(pairs)], {}
+    noise, found, possible = dispersion_noise(network, pairs), [*_check_order(pairs)], {}
     for leaf in network.leaves:
-        route = route_to(leaf, network, pairs, cut, noise[leaf], shaping[leaf])
-        if (brief := find_brief_waits(route)) and brief.can_be_removed:
-            brief_waits[leaf] = brief
-        found += _check_route(route, brief)
+        # That noise is read from pairs that are too close, which would excuse themselves.
+        own_noise = min(noise[leaf], spread / 2) if has_delays(pairs) else noise[leaf]
+        route = route_to(leaf, network, pairs, cut, own_noise, shaping[leaf])
+        brief = find_brief_waits(route, any(check_close_pairs(route, 0.0)))
+        if brief and brief.can_be_removed:
+            possible[leaf] = brief
+        found += _check_route(route, brief if brief and brief.is_clear else None)
+    clear = {leaf: brief for leaf, brief in possible.items() if brief.is_clear}
     known = {one.code for one in unreliable(pairs.warnings)}
     new = tuple(one for one in found if one.code not in known)
-    return Screening(shaping, spread, cut, brief_waits, new)
+    return Screening(shaping, spread, cut, clear, possible, new)
 
 
 def _check_route(route: Route, brief: BriefWaits | None) -> Iterator[Diagnostic]:
@@ -92,6 +99,7 @@ def _check_route(route: Route, brief: BriefWaits | None) -> Iterator[Diagnostic]
         is_just_above = (delay > cut) & (delay <= 2 * cut + route.shaping.credit)
         idle = np.where(np.isnan(delay), np.nan, (delay <= cut).astype(float) - is_just_above)
         yield from check_fifo(route, idle, longest)
+        yield from check_first_link(route)
 
 
 def _check_order(pairs: Observations) -> Iterator[Diagnostic]:
