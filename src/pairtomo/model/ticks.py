@@ -80,13 +80,18 @@ def choose_lattice(network: Network, longest: float, budget: int = MOST_TICKS) -
     # Of the lattices that need no blur, the coarsest that is fine enough; else the finest.
     fair = affordable[_ENOUGH_TICKS - 1 :] + affordable[len(affordable) // 2 : _ENOUGH_TICKS][::-1]
     for lattice in fair:
-        if _roughness(lattice) <= _NEARLY_EXACT:
+        if is_exact(lattice):
             return lattice
     best = min(
         affordable[:_ENOUGH_BLURRED_TICKS],
         key=lambda lattice: (_roughness(lattice) + 0.1) / lattice.ticks**2,
     )
     return replace(best, blur=BLUR_TICKS)
+
+
+def is_exact(lattice: Lattice) -> bool:
+    """Return whether every packet takes a whole number of ticks on every link, or nearly."""
+    return _roughness(lattice) <= _NEARLY_EXACT
 
 
 def _roughness(lattice: Lattice) -> float:

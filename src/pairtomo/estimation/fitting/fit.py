@@ -38,7 +38,7 @@ from pairtomo.estimation.sample import Sample
 from pairtomo.measurements.observations import Observations
 from pairtomo.model.interference import disturbed_tables
 from pairtomo.model.outcomes import OutcomeLaw, Receiver
-from pairtomo.model.ticks import Lattice, choose_lattice
+from pairtomo.model.ticks import Lattice, choose_lattice, is_exact, tick_lattice
 from pairtomo.network import Network
 from pairtomo.support.arrays import Floats, Ints
 from pairtomo.support.progress import progress
@@ -53,6 +53,8 @@ _MOST_MODES, _MOST_CORRECTIONS = 6, 12
 _SETTLED = 0.3
 """In standard errors. The next step would be several times shorter still."""
 _MANY_OUTCOMES = 30_000
+_SEARCH_TICKS = 4
+"""In a probe. The modes show on so coarse a lattice, at a tenth of the cost of the usual one."""
 
 
 class FitOptions(Protocol):
@@ -119,12 +121,28 @@ class Fit:
         scale = self.pairs_used / len(self._sample_index)
         return with_range_prior(scale * self._sample.information(theta), self.model)
 
+    def _on_lattice(self, lattice: Lattice) -> "Fit":
+        sample = self._measurement
+        return Fit(self.network, sample.observations, self._settings, lattice, sample)
+
+    def _search(self) -> list[Mode]:
+        """Return the modes that a search over the whole ranges finds, best first."""
+        ascend = partial(maximise_from, self._sample)
+        lattice = self.model.lattice
+        # Longer ticks would misplace the modes if they had to blur a packet size or a rate.
+        if lattice.link and lattice.ticks >= 2 * _SEARCH_TICKS and len(self.model.free) > 1:
+            coarse = tick_lattice(self.model.network, _SEARCH_TICKS)
+            if is_exact(coarse) and not self._noisy:
+                starts = [mode.theta for mode in self._on_lattice(coarse)._search()[:_MOST_MODES]]
+                modes = (refine_mode(self._sample, one, self._information(one)) for one in starts)
+                return with_mirrors(distinct_modes(modes), self.model, ascend)
+        modes = with_mirrors(rough_modes(self._sample), self.model, ascend)
+        return valley_modes(self._sample, modes)
+
     @cached_property
     def peaks(self) -> list[Peak]:
         """The likelihood's best modes, best first."""
-        modes = rough_modes(self._sample)
-        modes = with_mirrors(modes, self.model, lambda start: maximise_from(self._sample, start))
-        modes = valley_modes(self._sample, modes)
+        modes = self._search()
         # Under a guessed noise the modes cannot be ranked yet.
         limit = np.inf if self._noisy else modes[0].misfit + _WORTH_REFINING
         starts = [mode.theta for mode in modes if mode.misfit < limit][:_MOST_MODES]
@@ -264,8 +282,7 @@ class Fit:
         coarse = choose_lattice(self.model.network, self._encoded.reach, budget)
         if coarse == lattice:  # no longer tick exists, so a shorter one has to tell
             coarse = choose_lattice(self.model.network, self._encoded.reach, 4 * budget)
-        sample = self._measurement
-        other = Fit(self.network, sample.observations, self._settings, coarse, sample)
+        other = self._on_lattice(coarse)
         return [other.refine(mode.theta).mode for mode in modes]
 
     @cached_property
