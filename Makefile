@@ -70,6 +70,7 @@ validate-live: $(READY)
 
 docs: $(READY)
 	$(BIN)/python -m pairtomo.runner.reference > config/README.md
+	$(BIN)/python -m pairtomo.diagnostics.reference docs/diagnostics.md
 
 install: $(READY)
 

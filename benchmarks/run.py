@@ -5,6 +5,7 @@ import sys
 
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
+import default_estimate
 import library
 import readers
 
@@ -16,6 +17,7 @@ BENCHMARKS = {
     "stored": library.stored,
     "settings": library.tracker,
     "fit": library.fit,
+    "estimate": default_estimate.measure,
     "tree": library.tree,
     "paper": workflow.paper,
     "campaign": workflow.campaign,

@@ -22,7 +22,7 @@ class Hop(NamedTuple):
     fair_flows: int = 0
     """Above 0, the cross traffic is this many flows, served in turn with the probes' flow."""
     burst: float = 0.0
-    """Above 0, packets come evenly spaced, at half the link's rate, in bursts of this mean count."""
+    """Above 0, packets come at half the link's rate, in bursts of this mean count."""
     credit: float = 0.0
     """A token bucket's, which lets a packet go early."""
 

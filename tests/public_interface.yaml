@@ -96,45 +96,71 @@ python:
   pairtomo.campaign.config.Scoring: []
   pairtomo.campaign.config.Jobs: []
   pairtomo.studies.experiments.Evidence: [paper, counts, runs, surfaces, tracking, trade_offs]
+  pairtomo.cli.app: [args, kwargs]
+  pairtomo.open_campaign: [folder]
+  pairtomo.receive: [listen, output, port, group, name, duration, silence, overwrite, should_stop,
+    on_start, on_probe]
+  pairtomo.send: [network, to, port, pairs, duration, seed, ttl, interface, link_overhead, allow_high_rate,
+    should_stop, on_start, on_pair]
 commands:
-  distribution: [--json, --tolerance]
+  distribution: [--json, --tolerance, --delay-cap]
   simulate: [--output, -o, --slots, --seed, --warmup]
   estimate: [--method, --json, --plot, --grid-step, --set, --column, --receiver, --time-unit, --decimal,
-    --first-sequence, --port, --sequence-offset, --sequence-bytes, --byte-order]
+    --first-sequence, --port, --sequence-offset, --sequence-bytes, --byte-order, --no-delays]
   track: [--output, -o, --method, --block-size, --band, --plot, --set, --column, --receiver, --time-unit,
-    --decimal, --first-sequence, --port, --sequence-offset, --sequence-bytes, --byte-order]
-  design: [--json, --pairs, --precision, --range]
+    --decimal, --first-sequence, --port, --sequence-offset, --sequence-bytes, --byte-order, --no-delays]
+  design: [--json, --pairs, --precision, --range, --no-delays]
   init: [--paper]
   run: [--out, --cores, --slurm]
+  inspect: [--network, --column, --receiver, --time-unit, --decimal, --first-sequence, --port, --sequence-offset,
+    --sequence-bytes, --byte-order, --no-delays]
+  send: [--to, --port, --pairs, --duration, --seed, --ttl, --interface, --link-overhead, --allow-high-rate]
+  receive: [--listen, --output, -o, --port, --group, --name, --duration, --silence, --overwrite]
 keys:
-  Config: [seed, paper, beyond, campaigns, jobs, limits, data_folder]
+  Config: [seed, paper, beyond, campaigns, jobs, limits, data_folder, robustness]
   Paper: [slots, mean_gap, schedules, grid_step, table1, surface_loads, stationary_loads, path3_loads,
     adaptive, tuning_replicates, replicates]
   Table1: [loads, mean_gaps, replicates, guard]
   Beyond: [slots, mean_gap, schedules, loads, three_loads, hard_loads, replicates, load_range, pilot_share,
     tracking_replicates, adaptive]
-  Campaign: [scenarios, estimators, replicates, scoring]
-  Scoring: [burn_in, tolerance, hold]
+  Campaign: [scenarios, estimators, replicates, scoring, tuning_replicates, choose_best_on, store_traces,
+    seed_from, heat_maps]
+  Scoring: [burn_in, tolerance, hold, track_points, histograms]
   Jobs: [threads, seconds, most]
-  Limits: [grid_cells, joint_support, slots, pairs, cases, stored_pairs]
-  Scenario: [queues, probes, link, slots, warmup, data, read]
-  Queue: [after, load, fixed, arrivals, delay, exit_delay, fork, loss, speed, rate]
-  Arrivals: [law, trials, burstiness, batch_mean, batch_sizes, pmf, estimate]
+  Limits: [grid_cells, joint_support, slots, pairs, cases, stored_pairs, through_bytes]
+  Scenario: [queues, probes, link, slots, warmup, data, read, design]
+  Queue: [after, load, fixed, arrivals, delay, exit_delay, fork, loss, speed, rate, through]
+  Arrivals: [law, trials, burstiness, batch_mean, batch_sizes, pmf, estimate, sources, peak, mean_on,
+    shape, file]
   Delay: [law, alpha, estimate, change, rows]
   Fork: [branches, change, rows]
   JointChange: [by, weight]
   JointTarget: [to, weight]
-  Probes: [separation, priority, mean_gap, guard]
+  Probes: [separation, priority, mean_gap, guard, delays]
   Link: [rate, probe_bytes, packet_bytes, timestamp_noise]
   ReadOptions: [columns, time_unit, receivers, decimal, first_sequence, port, sequence_offset, sequence_bytes,
-    byte_order]
+    byte_order, delays]
   Network: [queues, probes, link]
-  FitSettings: [method, correct_probe_load]
-  GridSettings: [cost, moments, grid_step, method]
+  FitSettings: [method, correct_probe_load, delays]
+  GridSettings: [cost, moments, grid_step, method, resamples]
   AdaptiveSettings: [cost, moments, grid_step, method, block_size, smoothing, start, optimizer, iterations,
     tolerance, step_size, step_decrease, step_increase, gradient_threshold, min_step_ratio, max_step_ratio,
     truncation]
-  FilterSettings: [method, block_size]
-make: [paper, sensitivity, beyond, report, test, test-slurm, lint, bench, validate-ns3, docs, install]
+  FilterSettings: [method, block_size, delays]
+  Robustness: [slots, replicates, other_replicates, poisson_replicates]
+  ProbeDesign: [load_range, pilot_share]
+  ScenarioFiles: [network, each]
+  Variations: [sweep, sample]
+  SobolSample: [count, keys]
+  Interval: [from, to, log]
+  Range: [from, to, log, step, count]
+  EstimatorKeys: [assume, resources]
+  RunResources: [seconds, megabytes]
+  AutoSettings: [method, correct_probe_load, delays, seed]
+  IdleSettings: [method]
+  ThroughSettings: [method, seed]
+  IdleTrackSettings: [method, block_size, window]
+make: [paper, sensitivity, beyond, report, test, test-slurm, lint, bench, validate-ns3, docs, install,
+  robustness, test-workflow, test-live, test-lowest, validate-live]
 snakemake: [all, paper, beyond, campaigns, finished, grid, simulate, estimate, summarize_1, paper_figures,
   paper_claims, beyond_report]

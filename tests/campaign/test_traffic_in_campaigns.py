@@ -101,8 +101,8 @@ def test_the_robustness_scores_of_a_small_table():
         "chosen_method",
     ]
     rows = [
-        (1, "q1", 0.01, 0.48, 0.52, 1, "", "fit"),
-        (1, "q2", 0.3, 0.1, 0.3, 0, "", "fit"),
+        (1, "q1", 0.01, 0.48, 0.52, 1, "a general caveat", "fit"),
+        (1, "q2", 0.3, 0.1, 0.3, 0, "a general caveat", "fit"),
         (2, "q1", 0.01, np.nan, np.nan, np.nan, "withheld", "idle"),
         (2, "q2", 0.4, np.nan, np.nan, np.nan, "withheld", "idle"),
     ]
@@ -112,5 +112,5 @@ def test_the_robustness_scores_of_a_small_table():
     counts = [
         found[key] for key in ("runs", "without_intervals", "with_warnings", "wrong_in_silence")
     ]
-    assert (found["coverage"], counts) == (0.5, [2, 1, 1, 1])
+    assert (found["coverage"], counts) == (0.5, [2, 1, 2, 1])
     assert target_table(runs)[["measured", "met"]].values.tolist() == [["50.0% of 2", "no"]] * 2

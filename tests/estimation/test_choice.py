@@ -9,7 +9,9 @@ from support import LINK, SEED, TIMED_PROBES, chain, fork, untold
 
 from pairtomo import InputError, estimate, simulate
 from pairtomo.cli.printing import estimate_as_text
-from pairtomo.estimation.through.comparing import MEMORY, THROUGH
+from pairtomo.estimation.choosing.checks import METHODS
+from pairtomo.estimation.through.comparing import THROUGH
+from pairtomo.estimation.through.memory import MEMORY
 from pairtomo.plots import fit_figure, save
 
 BURSTS = {"law": "on_off", "mean_on": 60, "shape": 3}
@@ -151,4 +153,27 @@ def test_the_figure_has_a_panel_for_each_check(name, tmp_path):
     titles = [ax.get_title().replace("\n", " ") for ax in figure.axes]
     verdict = "failed" if name == "bursts" else "passed"
     assert f"Independent pairs: {verdict}" in titles
-    assert sum(title.endswith(("passed", "failed")) for title in titles) >= 4
+    assert sum(title.endswith(("passed", "failed")) for title in titles) >= (
+        1 if name == "bursts" else 4  # clear bursts rule the fit out, and so its other checks
+    )
+
+
+def test_the_checks_run_without_the_correction_for_the_probes_load():
+    network = untold(NETWORKS["through"])
+    found = estimate(network, pairs_of("through"), correct_probe_load=False)
+    assert (found.method, check(found, THROUGH).passed) == ("through", False)
+
+
+def test_a_threshold_is_a_setting():
+    network, pairs = untold(NETWORKS["poisson"]), pairs_of("poisson")[:5000]
+    lenient, eager = (
+        estimate(network, pairs, methods_significance=level, harmless_load=0) for level in (0, 1)
+    )
+    assert (check(lenient, METHODS).passed, check(eager, METHODS).passed) == (True, False)
+    assert eager.method != "fit"
+
+
+def test_passed_checks_are_shown_only_on_request():
+    found = chosen("through")
+    assert "passed" not in estimate_as_text(found)
+    assert "over the limit of 0.002" in estimate_as_text(found, verbose=True)

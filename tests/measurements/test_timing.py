@@ -273,7 +273,7 @@ def test_the_command_reports_the_skew_and_can_leave_the_delays_out(tmp_path):
     log.to_csv(tmp_path / "log.csv", index=False)
     described = write_yaml(tmp_path / "net.yaml", network.model_dump(exclude_unset=True))
     command = ["estimate", str(described), str(tmp_path / "log.csv"), "--time-unit", "ns"]
-    assert "+20.00 ppm at q1" in CliRunner().invoke(app, command).stdout
+    assert "+20.00 ppm at q1" in CliRunner().invoke(app, [*command, "--verbose"]).stdout
     found = json.loads(CliRunner().invoke(app, [*command, "--no-delays", "--json"]).stdout)
     assert (found["delays_used"], found["clocks"]) == (False, {})
 

@@ -44,6 +44,9 @@ TWO_SIZES = LINK | {"packet_bytes": [500, 1500]}
 _rng = np.random.default_rng(0)
 TRACE = np.cumsum(_rng.choice([1, 2, 40], 301)) - 0.0, _rng.choice([300, 1500], 301)
 TRACE = TRACE[0] - TRACE[0][0], TRACE[1]
+# At 0.4, and at the 0.25 that through traffic leaves of it, a lap of the trace is a whole number of
+# half slots. Each run would then keep one phase against the slots.
+UNEVEN_LOAD = 0.4037
 
 
 def trace_file(folder, times=TRACE[0] / 1000, sizes=TRACE[1], name="trace.csv"):
@@ -63,14 +66,14 @@ def test_the_fast_simulator_agrees_with_the_plain_one(kind, link, tmp_path):
     slower = {"rate": "8 Mbit/s"} if link else {}
     network = {
         "on_off": lambda: chain({"load": 0.4, "arrivals": BURSTS}, 0.2, **rest),
-        "trace": lambda: chain({"load": 0.4, "arrivals": replayed}, **rest),
+        "trace": lambda: chain({"load": UNEVEN_LOAD, "arrivals": replayed}, **rest),
         "through": lambda: chain(
             0.5, {"load": 0.5, "through": 0.6}, {"load": 0.4, "through": 0.5}, **rest
         ),
         "all": lambda: fork(
             {"load": 0.5, "arrivals": BURSTS},
             {"load": 0.5, "through": 0.5, **slower},
-            {"load": 0.4, "through": 0.3, "arrivals": replayed},
+            {"load": UNEVEN_LOAD, "through": 0.3, "arrivals": replayed},
             **rest,
         ),
     }[kind]()

@@ -20,9 +20,6 @@ class Value:
     stderr: float
     interval: tuple[float, float]
 
-    def without_interval(self) -> "Value":
-        return Value(self.estimate, math.nan, (math.nan, math.nan))
-
     def to_dict(self, kind: str) -> dict[str, Any]:
         prefix = "" if kind == "load" else f"{kind}_"
         return {
@@ -83,7 +80,7 @@ class Estimate:
     checks: tuple[Check, ...] = ()
     reason: str | None = None
     """Why this method was chosen, where the user left the choice open."""
-    assumptions: tuple[Diagnostic, ...] = ()
+    assumptions: tuple[Diagnostic, ...] = field(default=(), compare=False)
     """Diagnostics that are too usual to be among the `warnings`."""
 
     def __post_init__(self) -> None:

@@ -59,7 +59,8 @@ def speed_warnings(network: Network) -> Iterator[str]:
             f"{fastest} sends a probe in {duration_text(seconds)}, and hosts keep time well enough "
             f"only down to {duration_text(SHORTEST_PROBE_SECONDS)}, which at this size is "
             f"{8e-6 * link.probe_bytes / SHORTEST_PROBE_SECONDS:.3g} Mbit/s; the loads may be "
-            "wrong. Use larger probes, or leave a much faster link out of the network file"
+            "wrong. Use larger probes. A link that is over ten times as fast as the rest may be "
+            "left out of the network file, which costs precision if it is busy"
         )
 
 

@@ -5,11 +5,10 @@ import time
 from collections import deque
 from typing import NamedTuple
 
+from pairtomo.measurements.tools.counters import LARGEST_CORRECTION
 from pairtomo.probing import kernel
 from pairtomo.probing.payload import MOST_CORRECTIONS, Correction
 
-_LONGEST_LAG = 10**9
-"""Nanoseconds. A longer lag is not believed, which keeps a correction within its 32 bits."""
 _LEAST_STEP = 10_000
 """Nanoseconds. A smaller step of the clock is lost in the noise of software timestamps."""
 
@@ -64,7 +63,7 @@ class SendTimes:
         now = time.time_ns()
         for stamp in stamps:
             probe = self._take_probe_before(stamp) if stamp <= now else None
-            if probe and 0 <= (lag := stamp - probe.clock) < _LONGEST_LAG:
+            if probe and 0 <= (lag := stamp - probe.clock) < LARGEST_CORRECTION:
                 newest = (probe.sequence, stamp - probe.stamped)
                 self.corrections = [newest, *self.corrections[: MOST_CORRECTIONS - 1]]
                 found[probe.sequence] = lag

@@ -42,7 +42,8 @@ def check_slot_time(route: Route, longest_brief_wait: float) -> Iterator[Diagnos
     if rows is None:
         return
     found = _too_long(route, route.dispersion[rows], route.separation[rows])
-    if found is None and rows is not seen:
+    # A busy faster link at the end moves the most common dispersion by one of its packets.
+    if found is None and rows is not seen and route.transmissions[-1] == 1:
         found = _peak_off_time(route, route.dispersion[close], longest_brief_wait)
     if found is not None:
         slowest = min(route.network.rate_of(name) or 0.0 for name in route.queues)

@@ -21,9 +21,12 @@ def latin_hypercube(rng: np.random.Generator, count: int, dimensions: int) -> Fl
     """Return points in the unit cube, one in each of `count` equal parts of every axis.
 
     SciPy's sampler is in `scipy.stats`, whose import would add a tenth to a default estimate.
+    This one gives the same points for a seed.
     """
-    parts = rng.permuted(np.tile(np.arange(count), (dimensions, 1)), axis=1).T
-    return (parts + rng.random(parts.shape)) / count
+    own = rng.spawn(1)[0]
+    offsets = own.random((count, dimensions))
+    parts = np.column_stack([own.permutation(count) for _ in range(dimensions)])
+    return (parts + 1 - offsets) / count
 
 
 def normal_draws(replicas: Replicas, count: int) -> Floats:

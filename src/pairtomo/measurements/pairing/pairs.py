@@ -20,11 +20,13 @@ from pairtomo.measurements.text.timestamps import NO_TIME
 from pairtomo.measurements.timing import signs
 from pairtomo.measurements.timing.delays import Clock, delays_from_clocks, side_by_side
 from pairtomo.measurements.timing.slot_time import in_measured_slots
+from pairtomo.measurements.tools.counters import LARGEST_CORRECTION
 from pairtomo.network import Network, Probes
 from pairtomo.support.arrays import Floats, Ints
 from pairtomo.support.errors import InputError
 
-_USUAL_CORRECTION, _LARGEST_CORRECTION = 500_000, 10**9
+_USUAL_CORRECTION = 500_000
+"""Nanoseconds by which a sender's estimate of a send time is off, unless the host stalls."""
 
 
 def slot_nanoseconds(network: Network, name: str) -> float:
@@ -201,7 +203,7 @@ def _send_times(matches: list[MatchedProbes]) -> Floats | None:
         apart = np.where(both, np.abs(own - sent), 0)
         # A probe's send time is corrected by later probes, which only some receivers may get.
         are_few = np.count_nonzero(apart > _USUAL_CORRECTION) < np.count_nonzero(both) / 10
-        differs = apart > max(exact, _LARGEST_CORRECTION if are_few else _USUAL_CORRECTION)
+        differs = apart > max(exact, LARGEST_CORRECTION if are_few else _USUAL_CORRECTION)
         if differs.any():
             raise InputError(
                 f"{matched.probes.where(matched.rows[differs][0])}: another receiver has another "

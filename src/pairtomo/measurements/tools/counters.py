@@ -6,6 +6,8 @@ from pairtomo.measurements.payloads import Numbered, Numbering, Payloads
 from pairtomo.support.arrays import Ints
 
 PAIRTOMO_MARK = b"PTM1"
+LARGEST_CORRECTION = 10**9
+"""Of a send time by `pairtomo send`, in nanoseconds, so that it fits the payload's 32 bits."""
 _MOST_DIGITS = 18
 
 
