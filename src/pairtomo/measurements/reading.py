@@ -57,9 +57,9 @@ def read_observations(
     if isinstance(source, Observations):
         found = _in_leaf_order(source, network.leaves, options)
         return found if options.delays else found.without_delays()
-    found = _read(list_sources(source, network.leaves, options), network, options, live=False)
-    assert isinstance(found, Observations)
-    return found
+    read = _read(list_sources(source, network.leaves, options), network, options, live=False)
+    assert isinstance(read, Observations)
+    return read
 
 
 def read_or_follow(

@@ -122,9 +122,9 @@ class Candidates:
     def checked_through(self) -> Estimate:
         through, found = self.through, self.fit_checks
         assert through is not None and through.goodness_of_fit is not None
+        freedom = through.goodness_of_fit.degrees_of_freedom
         own = (replace(one, name=f"{one.name}, with through traffic") for one in through.checks)
         through = replace(through, checks=(*found.checks.values(), *own))
-        freedom = through.goodness_of_fit.degrees_of_freedom
         if LAW in found.failed and freedom < self.thresholds.least_freedom:
             warnings = (diagnose("through-or-bursts"), *self.sample.observations.warnings)
             return replace(through, warnings=warnings)

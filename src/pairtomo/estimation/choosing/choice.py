@@ -64,7 +64,7 @@ TABLE = (
         "Successive pairs are far more alike than the loads of the idle shares explain",
         "idle",
         lambda found: found.clear_memory,
-        lambda found: found.clear_memory and found.idle_after(found.clear_memory),
+        lambda found: found.idle_after(found.clear_memory) if found.clear_memory else None,
         "the data fail the fit's check of 'independent pairs', and idle shares need no model of "
         "the traffic.",
     ),

@@ -134,8 +134,8 @@ class Fit:
             coarse = tick_lattice(self.model.network, _SEARCH_TICKS)
             if is_exact(coarse) and not self._noisy:
                 starts = [mode.theta for mode in self._on_lattice(coarse)._search()[:_MOST_MODES]]
-                modes = (refine_mode(self._sample, one, self._information(one)) for one in starts)
-                return with_mirrors(distinct_modes(modes), self.model, ascend)
+                found = (refine_mode(self._sample, one, self._information(one)) for one in starts)
+                return with_mirrors(distinct_modes(found), self.model, ascend)
         modes = with_mirrors(rough_modes(self._sample), self.model, ascend)
         return valley_modes(self._sample, modes)
 

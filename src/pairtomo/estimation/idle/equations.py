@@ -70,13 +70,18 @@ class Equations:
             and queue.speed == 1
             and not queue.fixed
             and network.probe_slots(leaf) >= network.probe_slots(network.root)
-            and self._back_to_back(leaf)[1].sum() >= _LEAST_BACK_TO_BACK
+            and np.count_nonzero(self._is_counted(leaf)) >= _LEAST_BACK_TO_BACK
         )
+
+    def _is_counted(self, leaf: str) -> Bools:
+        """Return which pairs were sent back to back, and arrived with no stall between them."""
+        dispersion = self.probes.dispersion[:, self.network.leaves.index(leaf)]
+        return self.probes.is_close & (dispersion < _STALL * self.network.probe_slots(leaf))
 
     def _back_to_back(self, leaf: str) -> Column:
         transmission, probes = self.network.probe_slots(leaf), self.probes
         dispersion = probes.dispersion[:, self.network.leaves.index(leaf)]
-        counted = probes.is_close & (dispersion < _STALL * transmission)
+        counted = self._is_counted(leaf)
         is_alone = counted & (np.abs(dispersion - transmission) <= probes.idle.cut)
         if not (probes.idle.brief_mean and is_alone.any()):
             shortfall = probes.shaping[leaf].shortfall

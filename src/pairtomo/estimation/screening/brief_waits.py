@@ -190,7 +190,7 @@ class _Search:
         density *= min(self._count(end) / self._count(top), 1.0)
         waits = self._delays[self.idle : self._count(end)]
         count, first, second = (
-            np.sum(waits**power)
+            float(np.sum(waits**power))
             - density * (end ** (power + 1) - self._cut ** (power + 1)) / (power + 1)
             for power in range(3)
         )

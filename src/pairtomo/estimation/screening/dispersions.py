@@ -86,8 +86,8 @@ def _peak_off_time(route: Route, close: Floats, longest_brief_wait: float) -> fl
     near = ordered[np.abs(ordered - 1) < _NEAR]
 
     def count_at(places: Floats | float) -> Floats:
-        ends = np.searchsorted(ordered, [places - width / 2, places + width / 2])
-        return ends[1] - ends[0]
+        below = np.searchsorted(ordered, places - width / 2)
+        return np.asarray(np.searchsorted(ordered, places + width / 2) - below)
 
     if len(near) < _LEAST_PAIRS or width > _CLUSTER:
         return None
