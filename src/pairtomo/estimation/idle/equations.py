@@ -70,7 +70,7 @@ class Equations:
             and queue.speed == 1
             and not queue.fixed
             and network.probe_slots(leaf) >= network.probe_slots(network.root)
-            and np.count_nonzero(self._is_counted(leaf)) >= _LEAST_BACK_TO_BACK
+            and int(self._is_counted(leaf).sum()) >= _LEAST_BACK_TO_BACK
         )
 
     def _is_counted(self, leaf: str) -> Bools:
