@@ -22,7 +22,7 @@ _MODULE_OF = {
     "fisher_information": "estimation.probe_design.information",
     "init_campaign": "runner.launch",
     "load_network": "network",
-    "open_campaign": "campaign.opening",
+    "open_campaign": "campaign.score.opening",
     "precompute_grid": "model.grids",
     "read_observations": "measurements",
     "receive": "probing.receiver",
@@ -59,7 +59,7 @@ __all__ = [
 ]
 
 if TYPE_CHECKING:
-    from pairtomo.campaign.opening import open_campaign
+    from pairtomo.campaign.score.opening import open_campaign
     from pairtomo.estimation.filtering.load_filter import LoadFilter
     from pairtomo.estimation.functions import estimate, track
     from pairtomo.estimation.probe_design.design import design

@@ -8,8 +8,10 @@ from types import ModuleType
 from typing import Any
 
 _NEW_MODULES = {
+    "campaign.expanding": ["campaign.expand.expanding"],
     "campaign.launch": ["runner.launch", "support.bundled_files"],
     "campaign.study_config": ["studies.settings"],
+    "campaign.tables": ["campaign.score.tables"],
     "errors": ["support.errors"],
     "estimation.adaptive": ["estimation.paper.tracker"],
     "estimation.costs": ["estimation.paper.costs"],

@@ -8,8 +8,8 @@ import sys
 import pytest
 from support import ROOT
 
-from pairtomo.campaign.cache_keys import cache_key
-from pairtomo.campaign.seeds import case_seed
+from pairtomo.campaign.expand.seeds import case_seed
+from pairtomo.campaign.store.cache_keys import cache_key
 from pairtomo.support.schema import Schema
 
 PLAN = """

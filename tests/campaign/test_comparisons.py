@@ -8,8 +8,8 @@ from scipy import stats
 from support import draw, run_jobs
 
 from pairtomo import open_campaign
-from pairtomo.campaign.differences import winners
-from pairtomo.campaign.influence import variance_shares
+from pairtomo.campaign.score.differences import winners
+from pairtomo.campaign.score.influence import variance_shares
 from pairtomo.plots.campaign.common import error_bar_ends
 
 MINE = """

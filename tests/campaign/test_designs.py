@@ -7,7 +7,7 @@ from scipy.stats import qmc
 from support import LINK, run_jobs, write_yaml
 
 from pairtomo import InputError, load_network
-from pairtomo.campaign.assumptions import assumed_network
+from pairtomo.campaign.config.assumptions import assumed_network
 from pairtomo.runner.config import Config
 from pairtomo.runner.plan import WorkflowPlan
 from pairtomo.support.schema import validated

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from support import draw, run_jobs
 
-from pairtomo.campaign import traces
+from pairtomo.campaign.simulate import traces
 from pairtomo.estimation.fitting.method import FitSettings
 from pairtomo.support.errors import WriteError
 

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from support import draw, run_jobs
 
 from pairtomo import open_campaign
-from pairtomo.campaign.results import CampaignResults
+from pairtomo.campaign.score.results import CampaignResults
 from pairtomo.plots import fonts
 from pairtomo.plots.campaign.common import colours_for, ordered
 from pairtomo.plots.campaign.effects import effects_figure

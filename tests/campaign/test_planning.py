@@ -4,7 +4,7 @@ import pytest
 from support import ROOT, write_yaml
 
 from pairtomo import InputError
-from pairtomo.campaign.stationary_baseline import stationary_baselines
+from pairtomo.campaign.score.stationary_baseline import stationary_baselines
 from pairtomo.runner.config import Config, load_config, workflow_config
 from pairtomo.runner.plan import WorkflowPlan
 from pairtomo.studies.campaigns import study_cases

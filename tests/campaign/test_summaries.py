@@ -8,10 +8,10 @@ from scipy import stats
 from support import ROOT, draw, run_jobs
 
 from pairtomo import estimate, load_network, track
-from pairtomo.campaign.results import CampaignResults
-from pairtomo.campaign.scoring import settling_blocks
-from pairtomo.campaign.scoring_settings import Scoring
-from pairtomo.campaign.statistics import medians
+from pairtomo.campaign.config.scoring_settings import Scoring
+from pairtomo.campaign.estimate.scoring import settling_blocks
+from pairtomo.campaign.score.results import CampaignResults
+from pairtomo.campaign.score.statistics import medians
 from pairtomo.studies.verdicts import Check, geometric_mean, verdict
 
 STEP = [[0, 0.3], [0.5, 0.3], [0.5, 0.7], [1, 0.7]]

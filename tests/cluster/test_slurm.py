@@ -8,7 +8,7 @@ import pytest
 from local_slurm import local_slurm, output_of, wait_for
 from support import command, install_wheel, run, without_times, write_yaml
 
-from pairtomo.campaign.job import SNAKEMAKE_MB
+from pairtomo.campaign.store.job import SNAKEMAKE_MB
 
 QUEUES = {"q1": {"load": [[0, 0.4], [1, 0.7]]}, "q2": {"after": "q1", "load": 0.3}}
 CONFIG = {

@@ -3,7 +3,7 @@ import pytest
 from support import LINK, chain
 
 from pairtomo import InputError, LoadFilter, Network, simulate, track
-from pairtomo.campaign.scoring import pair_times, truths
+from pairtomo.campaign.estimate.scoring import pair_times, truths
 from pairtomo.network import unknowns
 
 MIXED = {"separation": [1, 3, 16], "guard": 100}

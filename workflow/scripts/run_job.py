@@ -1,3 +1,3 @@
-from pairtomo.campaign.job import run_logged
+from pairtomo.campaign.store.job import run_logged
 
 run_logged(snakemake.params.job, snakemake.params.results, snakemake.threads, snakemake.log[0])

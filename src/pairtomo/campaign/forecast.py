@@ -4,11 +4,11 @@ from collections import defaultdict
 from dataclasses import dataclass
 from pathlib import Path
 
-from pairtomo.campaign.batches import EstimationBatch, TraceTask, simulation_effort
-from pairtomo.campaign.cases import Trace
-from pairtomo.campaign.job import Job
-from pairtomo.campaign.run_index import stored_runs
-from pairtomo.campaign.traces import trace_file
+from pairtomo.campaign.estimate.batches import EstimationBatch, TraceTask, simulation_effort
+from pairtomo.campaign.estimate.run_index import stored_runs
+from pairtomo.campaign.expand.cases import Trace
+from pairtomo.campaign.simulate.traces import trace_file
+from pairtomo.campaign.store.job import Job
 from pairtomo.estimation.user_method import UserEstimator
 
 _SECONDS_TO_START_A_JOB = 2.0

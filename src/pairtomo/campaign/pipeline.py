@@ -5,11 +5,11 @@ from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
-from pairtomo.campaign import batches
-from pairtomo.campaign.cache_keys import CodeHash, cache_key, code_hash
-from pairtomo.campaign.cases import CampaignCases, ScenarioCase, Trace
 from pairtomo.campaign.config import RunSettings
-from pairtomo.campaign.job import Job
+from pairtomo.campaign.estimate import batches
+from pairtomo.campaign.expand.cases import CampaignCases, ScenarioCase, Trace
+from pairtomo.campaign.store.cache_keys import CodeHash, cache_key, code_hash
+from pairtomo.campaign.store.job import Job
 from pairtomo.estimation.effort import Effort, model_size
 from pairtomo.model.grid_axes import topology_of
 from pairtomo.network import Network
@@ -44,7 +44,10 @@ class Pipeline:
         runs = [*tuners, *self._add_estimations(cases, scored, grids, tuners)]
 
         self._campaigns += 1
-        files, code = [_runs_file(job.name) for job in runs], code_hash("pairtomo.campaign.tables")
+        files, code = (
+            [_runs_file(job.name) for job in runs],
+            code_hash("pairtomo.campaign.score.tables"),
+        )
         names = [*SCORE_FILES, *_DIFFERENCES, *["tuning.csv"] * bool(tuning)]
         names += ["influence.csv"] * any(key.is_sampled for key in cases.swept)
         names += ["histograms.csv"] * cases.campaign.scoring.histograms
@@ -56,7 +59,7 @@ class Pipeline:
         job = Job(
             f"score_{self._campaigns}",
             f"{cases.name}/.scores-{cache_key(cases.campaign, labels, files, code)}",
-            "pairtomo.campaign.tables:write_tables",
+            "pairtomo.campaign.score.tables:write_tables",
             (cases, files),
             Effort(seconds, 400 + count * 4e-3 + entries * 1e-4, len(cases.scenarios)),
             (code,),
@@ -116,13 +119,15 @@ class Pipeline:
         name = f"{len(topology.queues)}-queues-step-{step:g}-{cache_key(topology, step, code)}"
         arguments = _grid_file(name), topology, step, self.shared.limits
         effort = Effort(1 + entries * 1e-6, 200 + entries * 4e-5)
-        return self._add_stored("grid", name, "precomputing:make_grid", arguments, effort, [code])
+        return self._add_stored(
+            "grid", name, "precompute.precomputing:make_grid", arguments, effort, [code]
+        )
 
     def _add_designs(self, traces: Iterable[Trace]) -> list[Job]:
         cases: dict[str, ScenarioCase] = {
             trace.case.design_key: trace.case for trace in traces if trace.case.scenario.design
         }
-        function = "precomputing:make_design"
+        function = "precompute.precomputing:make_design"
         return [
             self._add_stored("design", key, function, (case,), effort, [case.code])
             for key, case in cases.items()
@@ -144,7 +149,7 @@ class Pipeline:
         seconds = batches.job_seconds(sum(cost.seconds for _, cost in work), self.shared.jobs)
         for part, effort in batches.packed(work, seconds):
             keys, code = [trace.key for trace in part], (trace.case.code for trace in part)
-            call = "traces:simulate_traces", (part, self.shared.limits)
+            call = "simulate.traces:simulate_traces", (part, self.shared.limits)
             needs = self._add_designs(part)
             job = self._add_stored("simulate", cache_key(keys), *call, effort, code, needs)
             self._simulated_by |= dict.fromkeys(keys, job)
@@ -174,7 +179,7 @@ class Pipeline:
             needs += [job for trace in own for job in grids.get(trace.case.key, {}).values()]
             needs += [job for trace in own if (job := self._simulated_by.get(trace.key))]
             code = [*settings_code, *(trace.case.code for trace in own)]
-            call = "estimating:estimate_batch", (batch,)
+            call = "estimate.estimating:estimate_batch", (batch,)
             jobs.append(self._add_stored("estimate", name, *call, effort, code, needs))
         return jobs
 

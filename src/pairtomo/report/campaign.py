@@ -5,10 +5,10 @@ from pkgutil import resolve_name
 
 import pandas as pd
 
-from pairtomo.campaign.cases import CampaignCases
-from pairtomo.campaign.columns import SEPARATOR
-from pairtomo.campaign.job import JobRecord
-from pairtomo.campaign.results import CampaignResults
+from pairtomo.campaign.expand.cases import CampaignCases
+from pairtomo.campaign.expand.columns import SEPARATOR
+from pairtomo.campaign.score.results import CampaignResults
+from pairtomo.campaign.store.job import JobRecord
 from pairtomo.plots.fonts import MISSING_FONT
 from pairtomo.plots.style import notice_figure, styled, write_figure
 from pairtomo.report.figure_choice import PLOTS, FigureChoice

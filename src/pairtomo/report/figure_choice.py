@@ -4,8 +4,8 @@ import itertools
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from pairtomo.campaign.cases import CampaignCases, SweptKey
-from pairtomo.campaign.columns import setting_label
+from pairtomo.campaign.expand.cases import CampaignCases, SweptKey
+from pairtomo.campaign.expand.columns import setting_label
 from pairtomo.network import unknowns
 from pairtomo.support.errors import InputError
 

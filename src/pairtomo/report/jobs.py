@@ -3,9 +3,9 @@
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-from pairtomo.campaign.cache_keys import cache_key, code_hash
-from pairtomo.campaign.cases import CampaignCases
-from pairtomo.campaign.job import Job
+from pairtomo.campaign.expand.cases import CampaignCases
+from pairtomo.campaign.store.cache_keys import cache_key, code_hash
+from pairtomo.campaign.store.job import Job
 from pairtomo.estimation.effort import Effort
 from pairtomo.report.figure_choice import PLOTS, chosen_figures
 from pairtomo.report.texts import caption, page_assets

@@ -11,8 +11,8 @@ from typing import Any
 import pandas as pd
 
 from pairtomo import __version__
-from pairtomo.campaign.cases import CampaignCases
-from pairtomo.campaign.job import Job, read_marker
+from pairtomo.campaign.expand.cases import CampaignCases
+from pairtomo.campaign.store.job import Job, read_marker
 from pairtomo.report.page import Link, Page, body_of
 from pairtomo.report.rule_graph import rule_graph, stage_of
 from pairtomo.report.texts import caption

@@ -5,7 +5,7 @@ from collections import Counter, defaultdict
 from collections.abc import Sequence
 from html import escape
 
-from pairtomo.campaign.job import Job
+from pairtomo.campaign.store.job import Job
 
 _BOX_WIDTH, _BOX_HEIGHT, _COLUMN, _ROW = 132, 42, 148, 72
 

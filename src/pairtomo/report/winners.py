@@ -5,9 +5,9 @@ from typing import Any
 
 import pandas as pd
 
-from pairtomo.campaign.cases import title_of
-from pairtomo.campaign.differences import winners
-from pairtomo.campaign.results import CampaignResults
+from pairtomo.campaign.expand.cases import title_of
+from pairtomo.campaign.score.differences import winners
+from pairtomo.campaign.score.results import CampaignResults
 from pairtomo.report.page import Page
 
 _MOST_SENTENCES = 12

@@ -1,8 +1,8 @@
 """Every job that a config can ask for, and which of them each target needs."""
 
-from pairtomo.campaign.expanding import expand
-from pairtomo.campaign.job import Job
+from pairtomo.campaign.expand.expanding import expand
 from pairtomo.campaign.pipeline import Pipeline
+from pairtomo.campaign.store.job import Job
 from pairtomo.report.jobs import campaign_report_job
 from pairtomo.runner.config import STUDIES, Config
 from pairtomo.studies.jobs import add_study

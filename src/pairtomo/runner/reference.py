@@ -7,8 +7,8 @@ from pydantic.fields import FieldInfo
 from pydantic_core import to_jsonable_python
 
 from pairtomo.campaign.config import EstimatorKeys, Scenario, ScenarioFiles
-from pairtomo.campaign.ranges import Range
-from pairtomo.campaign.sweeps import Variations
+from pairtomo.campaign.config.ranges import Range
+from pairtomo.campaign.config.sweeps import Variations
 from pairtomo.estimation.methods import METHODS, method_class
 from pairtomo.network import Network
 from pairtomo.runner.config import Config

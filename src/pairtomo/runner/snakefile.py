@@ -16,7 +16,7 @@ from snakemake.exceptions import WorkflowError
 from snakemake.io import ancient
 
 from pairtomo.campaign.forecast import forecast
-from pairtomo.campaign.job import Job, read_marker
+from pairtomo.campaign.store.job import Job, read_marker
 from pairtomo.runner import locks, supervisor
 from pairtomo.runner.config import config_text, workflow_config
 from pairtomo.runner.plan import WorkflowPlan

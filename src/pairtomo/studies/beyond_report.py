@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from pairtomo.campaign.cases import CampaignCases
-from pairtomo.campaign.results import CampaignResults
+from pairtomo.campaign.expand.cases import CampaignCases
+from pairtomo.campaign.score.results import CampaignResults
 from pairtomo.plots.beyond import comparison_figure, fits_figure, trackers_figure
 from pairtomo.plots.style import save_both
 from pairtomo.report.page import Page, markdown

@@ -5,9 +5,9 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING
 
-from pairtomo.campaign.cases import CampaignCases
 from pairtomo.campaign.config import Campaign, RunSettings
-from pairtomo.campaign.expanding import expand
+from pairtomo.campaign.expand.cases import CampaignCases
+from pairtomo.campaign.expand.expanding import expand
 from pairtomo.campaign.pipeline import Pipeline
 from pairtomo.studies.settings import Beyond, Paper, Robustness
 from pairtomo.support.bundled_files import workflow_folder
@@ -16,7 +16,7 @@ from pairtomo.support.schema import validated
 from pairtomo.support.yaml_files import read_yaml
 
 if TYPE_CHECKING:
-    from pairtomo.campaign.results import CampaignResults
+    from pairtomo.campaign.score.results import CampaignResults
 
 
 def study_cases(
@@ -40,7 +40,7 @@ def study_cases(
 
 def read_results(root: Path, cases: Mapping[str, CampaignCases]) -> dict[str, "CampaignResults"]:
     """The scored campaigns. No conclusion is drawn from runs of which some failed."""
-    from pairtomo.campaign.results import CampaignResults
+    from pairtomo.campaign.score.results import CampaignResults
 
     found = {name: CampaignResults.read(root, one) for name, one in cases.items()}
     for results in found.values():

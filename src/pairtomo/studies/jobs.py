@@ -2,8 +2,8 @@
 
 from importlib.resources import files
 
-from pairtomo.campaign.job import Job
 from pairtomo.campaign.pipeline import Pipeline
+from pairtomo.campaign.store.job import Job
 from pairtomo.report.jobs import figure_files, report_job
 from pairtomo.studies.campaigns import study_cases
 from pairtomo.studies.settings import Beyond, Paper, Robustness

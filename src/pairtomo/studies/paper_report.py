@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from pairtomo.campaign.cases import CampaignCases
+from pairtomo.campaign.expand.cases import CampaignCases
 from pairtomo.estimation.paper.settings import CostSettings
 from pairtomo.plots.style import save_both
 from pairtomo.plots.surface import contour_figure, surface_figure

@@ -8,7 +8,7 @@ from typing import Self
 import pandas as pd
 import xarray as xr
 
-from pairtomo.campaign.cases import CampaignCases
+from pairtomo.campaign.expand.cases import CampaignCases
 from pairtomo.studies import table1, tracking
 from pairtomo.studies.campaigns import read_results
 from pairtomo.studies.settings import Paper

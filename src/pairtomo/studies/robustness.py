@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from pairtomo.campaign.cases import CampaignCases
+from pairtomo.campaign.expand.cases import CampaignCases
 from pairtomo.plots.robustness import robustness_figure
 from pairtomo.plots.style import save_both
 from pairtomo.report.page import Page, markdown

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
-from pairtomo.campaign.sweeps import Sweepable
+from pairtomo.campaign.config.sweeps import Sweepable
 from pairtomo.model.grid_axes import GridStep
 from pairtomo.network.schedule import Load, LoadOrSchedule
 from pairtomo.support.schema import Count, Natural, Positive, Probability, Schema

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from pairtomo.campaign.results import CampaignResults
+from pairtomo.campaign.score.results import CampaignResults
 from pairtomo.estimation.paper.distances import COSTS
 from pairtomo.estimation.paper.grid_search import GridSearch
 from pairtomo.estimation.paper.settings import CostSettings

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from pairtomo.campaign.cases import EstimatorSetting
-from pairtomo.campaign.results import CampaignResults
+from pairtomo.campaign.expand.cases import EstimatorSetting
+from pairtomo.campaign.score.results import CampaignResults
 from pairtomo.studies.campaigns import run_one_scenario
 from pairtomo.studies.settings import Paper
 from pairtomo.support.storage import table_dataset

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from pairtomo.campaign.statistics import mean_interval
+from pairtomo.campaign.score.statistics import mean_interval
 from pairtomo.support.arrays import Floats
 
 VERDICT_RULE = (

@@ -11,9 +11,9 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 from scipy.special import chdtri
 
-from pairtomo.campaign.cases import SweptKey, title_of
-from pairtomo.campaign.results import CampaignResults
-from pairtomo.campaign.scenarios import natural_order
+from pairtomo.campaign.expand.cases import SweptKey, title_of
+from pairtomo.campaign.expand.scenarios import natural_order
+from pairtomo.campaign.score.results import CampaignResults
 from pairtomo.plots.style import COLOURS, plain
 
 MOST_PANELS = 12

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import pandas as pd
 from matplotlib.figure import Figure
 
-from pairtomo.campaign.cases import SweptKey
-from pairtomo.campaign.results import CampaignResults
+from pairtomo.campaign.expand.cases import SweptKey
+from pairtomo.campaign.score.results import CampaignResults
 from pairtomo.plots.campaign.common import (
     MARKERS,
     METRIC_NAMES,

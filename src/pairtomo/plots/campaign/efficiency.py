@@ -2,7 +2,7 @@
 
 from matplotlib.figure import Figure
 
-from pairtomo.campaign.results import CampaignResults
+from pairtomo.campaign.score.results import CampaignResults
 from pairtomo.plots.campaign.common import (
     MARKERS,
     METRIC_NAMES,

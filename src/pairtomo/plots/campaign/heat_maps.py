@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
-from pairtomo.campaign.results import CampaignResults
+from pairtomo.campaign.score.results import CampaignResults
 from pairtomo.plots.campaign.common import (
     METRIC_NAMES,
     heading,

@@ -3,7 +3,7 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from pairtomo.campaign.results import CampaignResults
+from pairtomo.campaign.score.results import CampaignResults
 from pairtomo.plots.campaign.common import (
     estimator_colours,
     first_groups,

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from pairtomo.campaign.results import CampaignResults
+from pairtomo.campaign.score.results import CampaignResults
 from pairtomo.network import parameters
 from pairtomo.network.schedule import load_at
 from pairtomo.plots.campaign.common import (

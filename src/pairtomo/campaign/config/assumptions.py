@@ -1,0 +1,72 @@
+"""`assume`: what an estimator is told of a scenario, where that is not the truth."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+from pairtomo.campaign.config.dotted_keys import nested, overridden
+from pairtomo.measurements import Observations
+from pairtomo.network import Network, Parameter, parameters, unknowns
+from pairtomo.support.errors import InputError, errors_in
+from pairtomo.support.schema import validated
+
+
+def assumed_network(truth: Network, assume: Mapping[str, Any]) -> Network:
+    if not assume:
+        return truth
+    with errors_in("assume"):
+        stated = nested(_for_each_queue(assume, truth), true_keys := truth.model_dump())
+        keys = overridden(true_keys, stated)
+        if isinstance(keys.get("queues"), dict):
+            for name, queue in keys["queues"].items():
+                _settle_load(str(name), queue, stated.get("queues", {}).get(name), truth)
+        told = validated(Network, keys, "")
+        if told.leaves != truth.leaves:
+            raise InputError(f"the leaves must stay {', '.join(truth.leaves)}, which are observed")
+        unknowns(told)
+    return told
+
+
+def _for_each_queue(assume: Mapping[str, Any], truth: Network) -> dict[str, Any]:
+    """A key that starts with `queues.*.` stands for every queue that no other key names for it."""
+    prefix = "queues.*."
+    each = {
+        f"queues.{name}.{key.removeprefix(prefix)}": value
+        for key, value in assume.items()
+        if str(key).startswith(prefix)
+        for name in truth.queues
+    }
+    return each | {key: value for key, value in assume.items() if not str(key).startswith(prefix)}
+
+
+def _settle_load(name: str, queue: Any, stated: Any, truth: Network) -> None:
+    """Keep a load only where it is fixed, so that no true load clashes with an assumed law."""
+    if not (isinstance(queue, dict) and isinstance(stated, dict)):
+        return
+    if name not in truth.queues and "after" not in queue:
+        raise InputError(f"the scenario has no queue '{name}'; use: {', '.join(truth.queues)}")
+    if queue.get("fixed"):
+        if "load" not in stated and name in truth.queues:
+            queue["load"] = truth.queues[name].true_load
+    elif stated.get("load") is not None:
+        raise InputError(
+            f"queues.{name}.load: estimators ignore it unless `fixed: true` is set too"
+        )
+    else:
+        queue["load"] = None
+
+
+def in_assumed_slots(pairs: Observations, truth: Network, told: Network) -> Observations:
+    """Times are in slots, so a wrong link rate or probe size changes what an estimator reads."""
+    if not (truth.link and told.link) or truth.link.slot_seconds == told.link.slot_seconds:
+        return pairs
+    scale = truth.link.slot_seconds / told.link.slot_seconds
+    times = {name: getattr(pairs, name) for name in ("dispersion", "separation", "slot", "delay")}
+    scaled: dict[str, Any] = {k: scale * v for k, v in times.items() if v is not None}
+    return replace(pairs, **scaled, timestamped=True)
+
+
+def scored_unknowns(truth: Network, told: Network) -> list[Parameter]:
+    """What the estimator looks for, each with its true value where the scenario has one."""
+    true_values = {parameter.name: parameter.truth for parameter in parameters(truth)}
+    return [replace(one, truth=true_values.get(one.name)) for one in unknowns(told)]

@@ -1,0 +1,151 @@
+"""A campaign's config. These models are the one source of its checks and of its reference."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import AfterValidator, BeforeValidator, Field
+
+from pairtomo.campaign.config.scoring_settings import Scoring
+from pairtomo.campaign.config.sweeps import Sweepable
+from pairtomo.measurements.options import ReadOptions
+from pairtomo.network import Network
+from pairtomo.network.schedule import Load
+from pairtomo.simulation.run import WARMUP
+from pairtomo.support.limits import Limits
+from pairtomo.support.schema import Count, Name, Natural, Positive, Probability, Schema
+
+
+def _as_list(given: Any) -> Any:
+    if isinstance(given, str | list | tuple | dict) and not given:
+        raise ValueError("names no file; give one, or drop the key to simulate")
+    return [given] if isinstance(given, str) else given
+
+
+def _has_replicate(parts: tuple[str, ...]) -> tuple[str, ...]:
+    if "replicate" not in parts:
+        raise ValueError("without `replicate`, every replicate would be the same; add it")
+    return parts
+
+
+SeedPart = Literal["network", "slots", "warmup", "replicate", "role"]
+
+
+class ProbeDesign(Schema):
+    """Separations and a guard time chosen as `pairtomo design` does, without the true loads."""
+
+    load_range: tuple[Load, Load] = (0.1, 0.9)
+    """All that the design knows of the loads."""
+    pilot_share: Annotated[Probability, Field(lt=1)] = 0.0
+    """Spend this share of the slots on a pilot run, whose fit designs the probes of the rest."""
+
+
+class ScenarioFiles(Schema):
+    """Keys of a scenario that name files, relative to the config file."""
+
+    network: str | None = None
+    """A network file. Keys that the scenario gives itself override the file's."""
+    each: Annotated[tuple[str, ...] | None, BeforeValidator(_as_list)] = None
+    """A pattern such as `captures/*.pcap`, or a list. Each matching file is the `data` of one
+    scenario or, if it is a YAML file, its `network`. The tables name it in the column `file`."""
+
+
+class RunResources(Schema):
+    """What one run of an estimator takes. Jobs are sized from it, and no result depends on it."""
+
+    seconds: Positive | None = None
+    """CPU time. For your own method, the default is 0.1 and 1 more per million pairs."""
+    megabytes: Positive | None = None
+    """Memory."""
+
+
+class EstimatorKeys(Schema):
+    """Keys of any estimator in a campaign, beside those of its method."""
+
+    assume: dict[str, Any] | None = None
+    """`{dotted.key: value}`: what the estimator is told of the network, where that is not the
+    truth. Sweep it as `assume.dotted.key`, or as a whole. `queues.*.KEY` stands for every queue."""
+    resources: RunResources = RunResources()
+    """Replaces pairtomo's own guess."""
+
+
+class Scenario(Network):
+    """A network, and where its pairs come from."""
+
+    other_keys = ("sweep", "sample", "network", "each")
+
+    slots: Count = 20_000_000
+    """The length of each simulation."""
+    warmup: Natural = WARMUP
+    """Slots simulated first, whose pairs are discarded."""
+    data: Annotated[tuple[str, ...] | dict[Name, str] | None, BeforeValidator(_as_list)] = None
+    """Measurements in place of a simulation: a file, a list, or `{leaf: file}`, relative to the
+    config file. Loads, if given, are then the truth to score against."""
+    read: ReadOptions = ReadOptions()
+    """How to read `data`."""
+    design: ProbeDesign | None = None
+    """Replaces `probes.separation` and `probes.guard` in a simulation. `{}` takes the defaults."""
+
+    @property
+    def network(self) -> Network:
+        return Network.model_construct(queues=self.queues, probes=self.probes, link=self.link)
+
+    @property
+    def files(self) -> list[str]:
+        return list(self.data.values() if isinstance(self.data, dict) else self.data or ())
+
+
+class Campaign(Schema):
+    """Every scenario crossed with every estimator, with replicates."""
+
+    scenarios: Annotated[dict[Name, Sweepable], Field(min_length=1)]
+    """By name: the keys of [Scenario](#scenario), [ScenarioFiles](#scenariofiles) and
+    [Variations](#variations)."""
+    estimators: Annotated[dict[Name, Sweepable], Field(min_length=1)]
+    """By name: `method` with that method's keys, and the keys of [EstimatorKeys](#estimatorkeys)
+    and [Variations](#variations)."""
+    replicates: Count = 4
+    """Simulations of each scenario. Every estimator gets the same ones."""
+    tuning_replicates: Natural = 0
+    """Further simulations, which only choose each estimator's best setting for each scenario.
+    That setting alone then runs on the `replicates`."""
+    choose_best_on: Literal["odd", "all"] = "odd"
+    """Without tuning, the replicates that choose the settings of `best.csv`. With `odd`, the even
+    ones score the choice; `all` flatters it."""
+    store_traces: bool = True
+    """With `false`, the job that needs a trace simulates it, which saves the disk space."""
+    seed_from: Annotated[tuple[SeedPart, ...], AfterValidator(_has_replicate)] = (
+        "network",
+        "slots",
+        "warmup",
+        "replicate",
+    )
+    """What a trace's seed is a hash of, besides the master seed. Scenarios that agree in these
+    share their random numbers. `role` tells tuning replicates from the others; where it is not
+    listed, it still counts for the tuning ones."""
+    scoring: Scoring = Scoring()
+    """How runs are scored."""
+    heat_maps: Annotated[tuple[tuple[str, str], ...], Field(max_length=50)] = ()
+    """`[[key, key], ...]`: pairs of swept keys to draw, besides those that are chosen for you."""
+
+
+class Jobs(Schema):
+    """How small cases are batched into jobs. No result depends on it."""
+
+    threads: Count = 2
+    """The most cores that one job uses."""
+    seconds: Positive = 120.0
+    """The work to aim for in one job, in seconds of one core."""
+    most: Count = 100
+    """The most jobs for one stage of one campaign; jobs grow longer to keep to it."""
+
+
+class RunSettings(Schema):
+    """What all the campaigns of a config share."""
+
+    seed: Natural = 20091118
+    """The master seed. A case's seed follows from it and the case alone."""
+    jobs: Jobs = Jobs()
+    """Batching."""
+    limits: Limits = Limits()
+    """The sizes beyond which work is refused."""
+    data_folder: str | None = None
+    """The folder that paths in the config are relative to. Default: the config file's."""

@@ -1,0 +1,136 @@
+"""Expand a scenario or an estimator with a `sweep` or a `sample` into its combinations."""
+
+import itertools
+import json
+import math
+from collections.abc import Callable, Iterator, Mapping
+from typing import Annotated, Any, NamedTuple
+
+from pydantic import AfterValidator, BeforeValidator
+
+from pairtomo.campaign.config.dotted_keys import value_at, with_value
+from pairtomo.campaign.config.ranges import Range, SobolSample
+from pairtomo.support.errors import InputError
+from pairtomo.support.schema import Schema, validated
+
+Labels = dict[str, Any]
+"""The swept keys of one combination, each with its value as a table shows it."""
+
+
+class Variations(Schema):
+    """Keys of any scenario or estimator. Every combination of their values is run."""
+
+    sweep: dict[Any, Any] | None = None
+    """`{dotted.key: values}`, where the values are a list or a [Range](#range). Keys that vary
+    together are joined by commas, and take a list of lists, or one range for all of them."""
+    sample: SobolSample | None = None
+    """Values drawn from intervals."""
+
+
+class Axis(NamedTuple):
+    """One entry of a `sweep`, or a `sample`: keys whose values change together."""
+
+    keys: list[str]
+    values: list[Any] | Range | SobolSample
+
+    @property
+    def size(self) -> int:
+        if isinstance(self.values, SobolSample):
+            return self.values.count
+        return self.values.size if isinstance(self.values, Range) else len(self.values)
+
+    def steps(self, seed: int, is_whole: Callable[[str], bool]) -> list[dict[str, Any]]:
+        whole = [key for key in self.keys if is_whole(key)]
+        rows: Any = self.values
+        if isinstance(self.values, SobolSample):
+            rows = self.values.points(seed, whole)
+        elif isinstance(self.values, Range):
+            rows = ([value] * len(self.keys) for value in self.values.values(bool(whole)))
+        return [dict(zip(self.keys, row, strict=True)) for row in rows]
+
+
+def axes_of(entry: Mapping[str, Any]) -> list[Axis]:
+    given = {key: entry[key] for key in Variations.model_fields if entry.get(key)}
+    if not isinstance(given.get("sweep", {}), dict):
+        raise InputError("`sweep` takes {key: [values]}")
+    variations = validated(Variations, given, "")
+    axes = [_axis(str(keys), values) for keys, values in (variations.sweep or {}).items()]
+    sample = variations.sample
+    return [*axes, Axis(list(sample.keys), sample)] if sample else axes
+
+
+def _axis(joined: str, values: Any) -> Axis:
+    keys = [key.strip() for key in joined.split(",")]
+    if isinstance(values, dict):
+        return Axis(keys, validated(Range, values, f"sweep.{joined}"))
+    if not isinstance(values, list | tuple) or not values:
+        raise InputError(f"sweep.{joined}: give a list of values, or {{from, to, step}}")
+    rows = values if len(keys) > 1 else [[value] for value in values]
+    if any(not isinstance(row, list | tuple) or len(row) != len(keys) for row in rows):
+        raise InputError(f"sweep.{joined}: give a list of {len(keys)} values for each step")
+    if len({tuple(map(label_of, row)) for row in rows}) < len(rows):
+        raise InputError(f"sweep.{joined}: a value is given twice")
+    return Axis(keys, list(rows))
+
+
+def _check(entry: dict[str, Any]) -> dict[str, Any]:
+    paths = [key for axis in axes_of(entry) for key in axis.keys]
+    for inner, outer in itertools.permutations(paths, 2):
+        if f"{inner}.".startswith(f"{outer}."):
+            raise InputError(f"sweep: '{outer}' also sets '{inner}'; sweep only one of them")
+    return entry
+
+
+Sweepable = Annotated[dict[str, Any], BeforeValidator(lambda v: v or {}), AfterValidator(_check)]
+
+
+def label_of(value: Any) -> Any:
+    """A number where the value is one, and otherwise text.
+
+    >>> label_of("2e8"), label_of({"4": 1.0}), label_of([1, 3])
+    (200000000.0, 4.0, '[1, 3]')
+    """
+    if isinstance(value, dict) and len(value) == 1:  # {value: weight}, all on one value
+        ((only, weight),) = value.items()
+        value = (
+            str(only)
+            if str(only).replace(".", "", 1).isdigit() and type(weight) in (int, float)
+            else value
+        )
+    if isinstance(value, str):
+        try:
+            number = float(value)  # YAML reads 2e8 as text
+        except ValueError:
+            return value
+        return number if math.isfinite(number) else value
+    if type(value) in (int, float):
+        return value if math.isfinite(value) else str(value)
+    return json.dumps(value, default=str, ensure_ascii=False)
+
+
+def label_at(path: str, *mappings: Any) -> Any:
+    """The label of a dotted key's value in the first mapping that has one, or NaN."""
+    found = (value for one in mappings if (value := value_at(one, path)) is not None)
+    return next(map(label_of, found), math.nan)
+
+
+def combinations(entry: Mapping[str, Any]) -> int:
+    return math.prod(axis.size for axis in axes_of(entry))
+
+
+def swept_values(
+    entry: Mapping[str, Any], seed: int, is_whole: Callable[[str], bool]
+) -> Iterator[dict[str, Any]]:
+    """The swept keys' values in every combination, the last key changing fastest.
+
+    Computed values are rounded for a key that `is_whole`.
+    """
+    for steps in itertools.product(*(axis.steps(seed, is_whole) for axis in axes_of(entry))):
+        yield {key: value for step in steps for key, value in step.items()}
+
+
+def with_swept_values(entry: Mapping[str, Any], values: Mapping[str, Any]) -> dict[str, Any]:
+    keys = {key: value for key, value in entry.items() if key not in Variations.model_fields}
+    for path, value in values.items():
+        keys = with_value(keys, path, value)
+    return keys

@@ -1,0 +1,1 @@
+"""The third stage: run each estimator setting on each trace, and score each run."""

@@ -1,0 +1,145 @@
+"""Score one estimator run against the truth, with a row for each unknown."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from pairtomo.campaign.config.scoring_settings import Scoring
+from pairtomo.estimation.result import Estimate
+from pairtomo.estimation.tracks import pairs_seen
+from pairtomo.measurements.observations import Observations
+from pairtomo.network import Parameter
+from pairtomo.network.schedule import load_at, step_times
+from pairtomo.support.arrays import Floats
+
+Row = dict[str, Any]
+_EVEN_BLOCKS = 400
+
+
+def pair_times(observations: Observations, rows: Any) -> Floats:
+    """When these pairs were sent, as fractions of the run."""
+    slots = observations.provenance.get("slots")
+    if observations.slot is not None and slots:
+        return observations.slot[rows] / slots
+    return (np.arange(1, len(observations) + 1) / len(observations))[rows]
+
+
+def block_times(observations: Observations, track: xr.Dataset) -> Floats:
+    """When each block ended, which is the time that its estimate is scored at."""
+    return pair_times(observations, pairs_seen(track) - 1)
+
+
+def on_even_blocks(track: xr.Dataset, pairs: int) -> xr.Dataset:
+    """A track whose blocks are equal and cover the trace, as the scores need.
+
+    A user's tracker may yield at any times. Its latest estimate then holds until the next.
+    """
+    seen = pairs_seen(track)
+    lengths = np.diff(seen, prepend=0)
+    if np.ptp(lengths) <= 1 and pairs - seen[-1] <= lengths[-1]:
+        return track
+    size = max(pairs // _EVEN_BLOCKS, 1)
+    ends = np.arange(pairs, seen[0] - 1, -size)[::-1]
+    held = track.isel(block=np.searchsorted(seen, ends, "right") - 1)
+    return held.assign_coords(pairs_seen=("block", ends)).assign_attrs(block_size=size)
+
+
+def truths(free: Sequence[Parameter], times: Floats) -> Floats:
+    """[time, unknown]; NaN where there is no true value."""
+    return np.column_stack([load_at(math.nan if p.truth is None else p.truth, times) for p in free])
+
+
+def settling_blocks(errors: Floats, times: Floats, steps: list[float], scoring: Scoring) -> float:
+    """The blocks from the first step, or else from the start, until the errors stay small.
+
+    It is infinite if that does not happen before the next step or the end.
+    """
+    start, end, *_ = [*(steps or [0.0]), math.inf]
+    close = np.abs(errors[(times > start) & (times <= end)]).max(axis=1) <= scoring.tolerance
+    hold = max(1, math.ceil(scoring.hold * len(times)))
+    counts = np.append(0, np.cumsum(close))
+    held = np.flatnonzero(counts[hold:] - counts[:-hold] == hold)
+    return float(held[0] + 1) if len(held) else math.inf
+
+
+def _without_groups(track: xr.Dataset, free: Sequence[Parameter]) -> xr.Dataset:
+    """The columns after the unknowns are groups of queues, which are not scored."""
+    return track.isel(unknown=slice(len(free))) if track.sizes["unknown"] > len(free) else track
+
+
+def score_track(
+    free: Sequence[Parameter], observations: Observations, track: xr.Dataset, scoring: Scoring
+) -> list[Row]:
+    """`rmse` is after the burn-in; `error` (the mean) and `sd` are over the second half."""
+    times = block_times(observations, track)
+    track = _without_groups(track, free)
+    estimate, truth = track.variables["estimate"].values, truths(free, times)
+    errors = estimate - truth
+    scored, late = slice(int(scoring.burn_in * len(times)), None), slice(len(times) // 2, None)
+    loads = errors[:, [k for k, p in enumerate(free) if p.kind == "load"] or slice(None)]
+    steps = sorted({time for p in free for time in step_times(p.truth or 0.0)})
+    settling = math.nan if np.isnan(loads).any() else settling_blocks(loads, times, steps, scoring)
+    columns: dict[str, Any] = {
+        "truth": truth[-1],
+        "estimate": estimate[-1],
+        "error": errors[late].mean(axis=0),
+        "rmse": np.sqrt((errors[scored] ** 2).mean(axis=0)),
+        "sd": errors[late].std(axis=0),
+    }
+    if "low" in track:
+        low, high = track.variables["low"].values, track.variables["high"].values
+        # NaN where there is no truth, or no band.
+        covered = (((low <= truth) & (truth <= high)) + 0 * (truth + low))[scored].mean(axis=0)
+        columns |= {"low": low[-1], "high": high[-1], "covered": covered}
+    return [
+        {"unknown": p.name, "is_load": p.kind == "load", "settling_blocks": settling}
+        | {"pairs_per_block": track.attrs["block_size"]}
+        | {name: float(values[k]) for name, values in columns.items()}
+        for k, p in enumerate(free)
+    ]
+
+
+def score_estimate(free: Sequence[Parameter], found: Estimate) -> list[Row]:
+    """A load that follows a schedule is scored against its mean.
+
+    `free` may hold more than the method gave, such as the through shares.
+    """
+    means = truths(free, np.linspace(0, 1, 1001)).mean(axis=0).round(12)
+    rows, true_value = [], dict(zip((p.name for p in free), means, strict=True))
+    for parameter, value in found.values.items():
+        if parameter.kind == "through" and parameter.name not in true_value:
+            continue
+        truth = true_value[parameter.name]
+        low, high = value.interval
+        rows.append(
+            {
+                "unknown": parameter.name,
+                "is_load": parameter.kind == "load",
+                "truth": truth,
+                "estimate": value.estimate,
+                "stderr": value.stderr,
+                "low": low,
+                "high": high,
+                "covered": math.nan if math.isnan(truth + low) else float(low <= truth <= high),
+                "error": value.estimate - truth,
+                "rmse": abs(value.estimate - truth),
+            }
+        )
+    return rows
+
+
+def track_points(
+    free: Sequence[Parameter], observations: Observations, track: xr.Dataset, most: int
+) -> list[Floats]:
+    """For each unknown, at up to `most` blocks: block, time, truth, estimate, low and high."""
+    times, track = block_times(observations, track), _without_groups(track, free)
+    truth, blocks = truths(free, times), np.arange(len(times))
+    ends = [
+        track.variables[end].values if end in track else truth * np.nan for end in ("low", "high")
+    ]
+    series = np.stack([truth, track.variables["estimate"].values, *ends], axis=-1)
+    step = -(-len(blocks) // most)
+    return [np.column_stack([blocks, times, one])[::step] for one in series.swapaxes(0, 1)]

@@ -1,0 +1,41 @@
+"""Choose each estimator's best setting for each scenario."""
+
+from collections.abc import Sequence
+
+import pandas as pd
+
+from pairtomo.campaign.expand.cases import EstimatorSetting
+
+CASE_KEY = ["variant", "setting"]
+
+
+def load_rows(scores: pd.DataFrame) -> pd.DataFrame:
+    """The scores of the loads. A scenario with no unknown load keeps its other unknowns."""
+    is_load = scores["is_load"].astype(bool)
+    return scores[is_load | ~is_load.groupby(scores["variant"]).transform("any")]
+
+
+def setting_errors(scores: pd.DataFrame) -> pd.DataFrame:
+    """`chosen_on_rmse` for each scenario and setting; NaN for one that failed on some run."""
+    loads = load_rows(scores)
+    squares = (loads["rmse"] ** 2).groupby([loads[key] for key in CASE_KEY])
+    complete = squares.count() == squares.size()
+    return (squares.mean().where(complete) ** 0.5).rename("chosen_on_rmse").reset_index()
+
+
+def best_settings(scores: pd.DataFrame, settings: Sequence[EstimatorSetting]) -> pd.DataFrame:
+    """For each `variant` and `estimator`, the `setting` with the least error in these scores.
+
+    Settings that failed on fewer runs come first, whatever their errors.
+    """
+    names = pd.DataFrame([(s.name, s.key) for s in settings], columns=["estimator", "setting"])
+    loads = load_rows(scores)
+    squares = (loads["rmse"] ** 2).groupby([loads[key] for key in CASE_KEY])
+    found = {
+        "chosen_on_rmse": squares.mean() ** 0.5,
+        "failed": 1 - squares.count() / squares.size(),
+    }
+    table = names.merge(pd.DataFrame(found).reset_index(), on="setting").dropna()
+    ranked = table.sort_values(["failed", "chosen_on_rmse"], kind="stable")
+    best = ranked.drop_duplicates(["variant", "estimator"]).drop(columns="failed")
+    return best.sort_values(["variant", "estimator"], kind="stable")

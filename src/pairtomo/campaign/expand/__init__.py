@@ -1,0 +1,1 @@
+"""Turn a config into cases: scenarios, their traces, and estimator settings."""

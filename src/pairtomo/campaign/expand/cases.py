@@ -1,0 +1,199 @@
+"""A campaign's cases: its scenarios, their traces, and its estimator settings."""
+
+from collections.abc import Collection, Hashable
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from pydantic_core import to_jsonable_python
+
+from pairtomo.campaign.config import Campaign, RunResources, Scenario, Scoring
+from pairtomo.campaign.config.assumptions import assumed_network
+from pairtomo.campaign.config.sweeps import Labels
+from pairtomo.campaign.expand.seeds import case_seed
+from pairtomo.campaign.store.cache_keys import CodeHash, cache_key, code_hash, file_hash
+from pairtomo.estimation.effort import Effort
+from pairtomo.estimation.method import Method
+from pairtomo.estimation.methods import code_behind
+from pairtomo.network import Network
+from pairtomo.network.parameters import without_truth
+
+_ESTIMATING = ("pairtomo.campaign.estimate.estimating", "pairtomo.campaign.estimate.trace_runs")
+_PILOT = "pairtomo.estimation.probe_design.pilot"
+
+
+@dataclass(frozen=True)
+class ScenarioCase:
+    """One scenario, with one value for each of its swept keys."""
+
+    name: str
+    labels: Labels
+    scenario: Scenario
+    master_seed: int
+    seed_from: tuple[str, ...]
+
+    @cached_property
+    def code(self) -> CodeHash:
+        """Of the code that makes or reads its traces."""
+        if self.scenario.data:
+            return code_hash("pairtomo.measurements.reading")
+        modules = ["pairtomo.simulation.run", *[_PILOT] * bool(self.scenario.design)]
+        return code_hash(
+            *modules, alone=("pairtomo.campaign.expand.seeds", "pairtomo.campaign.simulate.traces")
+        )
+
+    @cached_property
+    def file_hashes(self) -> list[str]:
+        return [file_hash(path) for path in self.scenario.files]
+
+    @cached_property
+    def traffic_hashes(self) -> dict[str, str]:
+        """By path, the hashes of the files whose traffic is replayed."""
+        files = (self.scenario.queues[name].arrivals.file for name in self.scenario.trace_queues)
+        return {str(file): file_hash(str(file)) for file in files}
+
+    @cached_property
+    def key(self) -> str:
+        """The cache key of its traces. Moving the data's folder does not change it."""
+        scenario = self.scenario.with_trace_files(self.traffic_hashes.get)
+        if not scenario.data:
+            return f"{self.name}-{cache_key(self.master_seed, self.seed_from, scenario, self.code)}"
+        leaves = list(scenario.data) if isinstance(scenario.data, dict) else None
+        files = leaves, [Path(path).name for path in scenario.files], self.file_hashes
+        return f"{self.name}-{cache_key(scenario.network, scenario.read, files, self.code)}"
+
+    @cached_property
+    def design_inputs(self) -> tuple[Network, int, tuple[float, float]] | None:
+        """The network, count of pairs and range of loads that its probes are designed for."""
+        if (design := self.scenario.design) is None:
+            return None
+        return without_truth(self.scenario.network), round(self.pairs), design.load_range
+
+    @cached_property
+    def design_key(self) -> str:
+        return cache_key(self.design_inputs, self.code)
+
+    @property
+    def is_stationary(self) -> bool:
+        return not any(isinstance(queue.load, tuple) for queue in self.scenario.queues.values())
+
+    @cached_property
+    def pairs(self) -> float:
+        """About how many pairs a trace holds."""
+        if self.scenario.data:  # a compressed log takes about 10 bytes per pair
+            return sum(Path(file).stat().st_size for file in self.scenario.files) / 10
+        return self.scenario.slots / self.scenario.probes.mean_gap
+
+
+class Trace(NamedTuple):
+    """One replicate of a scenario. Tuning replicates are numbered -1, -2 and so on."""
+
+    case: ScenarioCase
+    replicate: int
+
+    @property
+    def key(self) -> str:
+        role = "tuning" if self.replicate < 0 else "replicate"
+        return f"{self.case.key}/{role}-{abs(self.replicate)}"
+
+    def seed(self, network: Network) -> int:
+        """`network` is the scenario's, with its designed probes if it has any."""
+        case, role = self.case, "tuning" if self.replicate < 0 else ""
+        # Recording the delays changes no pair.
+        network = network.with_trace_files(case.traffic_hashes.get).model_copy(
+            update={"probes": network.probes.model_copy(update={"delays": False})}
+        )
+        parts = {"network": network, "slots": case.scenario.slots, "warmup": case.scenario.warmup}
+        parts |= {"replicate": abs(self.replicate), "role": role}
+        names = [*case.seed_from, *["role"] * bool(role and "role" not in case.seed_from)]
+        return case_seed(case.master_seed, *(parts[name] for name in names))
+
+
+@dataclass(frozen=True)
+class EstimatorSetting:
+    """One estimator, with one value for each of its swept keys."""
+
+    name: str
+    labels: Labels
+    method: Method
+    scoring: Scoring
+    assume: dict[str, Any] = field(default_factory=dict)
+    resources: RunResources = field(default_factory=RunResources)
+
+    @cached_property
+    def code(self) -> CodeHash:
+        modules = "pairtomo.campaign.estimate.scoring", "pairtomo.campaign.config.assumptions"
+        return code_hash(*code_behind(type(self.method)), *modules, alone=_ESTIMATING)
+
+    @cached_property
+    def key(self) -> str:
+        """The cache key of its runs. Two names for one method share it."""
+        settings = self.method.model_dump_json(exclude={"method"})
+        kind = type(self.method).__name__
+        return cache_key(kind, settings, repr(self.assume), self.scoring, self.code)
+
+    def resolved(self) -> dict[str, Any]:
+        """Every key, with the defaults, as JSON data."""
+        assume = {"assume": to_jsonable_python(self.assume)} if self.assume else {}
+        return self.method.model_dump(mode="json") | assume
+
+    def size_key(self) -> Hashable:
+        """Settings with equal keys cost the same, and pass the same checks."""
+        resources = self.resources.seconds, self.resources.megabytes
+        return self.method.size_key(), repr(self.assume), resources
+
+    def effort(self, case: ScenarioCase) -> Effort:
+        own = self.method.effort(assumed_network(case.scenario.network, self.assume), case.pairs)
+        given = self.resources
+        return Effort(given.seconds or own.seconds, given.megabytes or own.megabytes)
+
+
+def title_of(case: ScenarioCase | EstimatorSetting, without: Collection[str] = ()) -> str:
+    """The name, and the values of the swept keys."""
+    labels = ((key, value) for key, value in case.labels.items() if key not in without)
+    shown = (f"{k}={v:g}" if isinstance(v, float) else f"{k}={v}" for k, v in labels)
+    return ", ".join([case.name, *shown])
+
+
+class SweptKey(NamedTuple):
+    """A key that one scenario or one estimator sweeps or samples."""
+
+    label: str
+    """Its column in the tables."""
+    of_scenario: bool
+    owner: str
+    """The name of that scenario or estimator."""
+    axis: int
+    """Keys that vary together share this number. Each key of a sample has its own."""
+    is_sampled: bool
+    size: int
+
+
+@dataclass(frozen=True, repr=False)
+class CampaignCases:
+    name: str
+    """Also its folder under `results/`."""
+    campaign: Campaign
+    scenarios: list[ScenarioCase]
+    settings: list[EstimatorSetting]
+    seed: int
+    swept: list[SweptKey]
+
+    @property
+    def setting_axes(self) -> list[str]:
+        return list(dict.fromkeys(key for setting in self.settings for key in setting.labels))
+
+    @property
+    def scenario_axes(self) -> list[str]:
+        return list(dict.fromkeys(key for case in self.scenarios for key in case.labels))
+
+    def traces(self, tuning: bool = False) -> list[Trace]:
+        """Replicate by replicate, so that adding one leaves earlier jobs as they were."""
+        count = self.campaign.tuning_replicates if tuning else self.campaign.replicates
+        return [
+            Trace(case, -number if tuning else number)
+            for number in range(1, count + 1)
+            for case in self.scenarios
+            if not case.scenario.data or (number == 1 and not tuning)
+        ]

@@ -1,0 +1,1 @@
+"""The first stage: grids of the laws, and designed probes."""

@@ -1,0 +1,47 @@
+"""A campaign's scores as an array with an axis for each swept key."""
+
+import math
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from pairtomo.campaign.expand.columns import METRICS
+from pairtomo.campaign.score.results import CampaignResults
+
+MOST_CELLS = 20_000_000
+_MOST_AXES = 30
+
+
+def score_cube(results: CampaignResults) -> xr.Dataset:
+    """The metrics by scenario, estimator (if several), swept keys and replicate.
+
+    What does not depend on an axis fills it; what was not run is NaN. Sweeps that share too few
+    keys to make a usable array are laid out along one dimension, `run`.
+    """
+    cases, table = results.cases, results["replicates"]
+    several = ["estimator"] if len(cases.campaign.estimators) > 1 else []
+    axes = ["scenario", *cases.scenario_axes, *several, *cases.setting_axes, "replicate"]
+    coords = {axis: _values(table[axis], axis in ("scenario", "estimator")) for axis in axes}
+    shape = tuple(map(len, coords.values()))
+    if math.prod(shape) > MOST_CELLS or len(axes) > _MOST_AXES:
+        along = {axis: ("run", _plain(table[axis])) for axis in axes}
+        return xr.Dataset({name: ("run", table[name].to_numpy()) for name in METRICS}, along)
+
+    places = np.column_stack([pd.Index(coords[axis]).get_indexer(table[axis]) for axis in axes])
+    cube = np.full((*shape, len(METRICS)), np.nan)
+    for place, scores in zip(places, table[METRICS].to_numpy(), strict=True):
+        cube[tuple(slice(None) if index < 0 else index for index in place)] = scores
+    return xr.Dataset({name: (axes, cube[..., k]) for k, name in enumerate(METRICS)}, coords)
+
+
+def _values(column: pd.Series, in_order: bool) -> Any:
+    values = np.array(column.dropna().unique().tolist())
+    return values if in_order or values.dtype.kind == "U" else np.sort(values)
+
+
+def _plain(column: pd.Series) -> Any:
+    if pd.api.types.is_numeric_dtype(column):
+        return column.to_numpy(float, na_value=np.nan)
+    return column.fillna("").to_numpy(str)

@@ -1,0 +1,136 @@
+"""Paired differences between estimators, which share their traces, and which estimator wins.
+
+A run's error is the root-mean-square error of the loads that all the estimators look for. An
+estimator with several settings runs at its best one. All are then compared on the replicates that
+did not choose it, where there are any.
+"""
+
+from itertools import combinations
+
+import numpy as np
+import pandas as pd
+
+from pairtomo.campaign.estimate.tuning import load_rows
+from pairtomo.campaign.expand.cases import CampaignCases
+from pairtomo.campaign.score.statistics import means
+
+_TRACE = ["variant", "replicate"]
+_VERSUS_TRACE = ["versus_variant", "versus_replicate"]
+_PAIR = ["estimator", "versus"]
+_COLUMNS = [*_PAIR, "kind", "traces", "mean_error", "versus_mean_error", "difference"]
+_COLUMNS += ["difference_low", "difference_high", "wins", "losses", "failed", "versus_failed"]
+_COLUMNS += ["held_out"]
+
+
+def paired_runs(cases: CampaignCases, scores: pd.DataFrame, best: pd.DataFrame) -> pd.DataFrame:
+    """For each two estimators and each trace, both errors."""
+    stationary = [case.key for case in cases.scenarios if case.is_stationary]
+    errors = _run_errors(cases, scores, best)
+    each = [errors[errors["estimator"] == name] for name in cases.campaign.estimators]
+    parts = []
+    for first, second in combinations(each, 2):
+        both = first.merge(second.add_prefix("versus_"), left_on=_TRACE, right_on=_VERSUS_TRACE)
+        alike = both["kind"] == both["versus_kind"]
+        # Under a schedule a single estimate is scored against the mean load, and a tracker is not.
+        both = both.assign(kind=both["kind"].where(alike, "mixed"))
+        parts.append(both[alike | both["variant"].isin(stationary)])
+    if not parts:
+        return pd.DataFrame(columns=[*_TRACE, *_PAIR])
+    return pd.concat(parts, ignore_index=True).rename(columns={"versus_estimator": "versus"})
+
+
+def _run_errors(cases: CampaignCases, scores: pd.DataFrame, best: pd.DataFrame) -> pd.DataFrame:
+    settings = pd.DataFrame(
+        [(one.name, one.key, one.method.kind) for one in cases.settings],
+        columns=["estimator", "setting", "kind"],
+    ).drop_duplicates()
+    has_choice = settings.duplicated("estimator", keep=False)
+    chosen = settings[has_choice].merge(best[["variant", "estimator", "setting"]])
+    loads = load_rows(scores)
+    loads = pd.concat([loads.merge(settings[~has_choice]), loads.merge(chosen)], ignore_index=True)
+    # With `assume`, one estimator may be told a load that another has to find.
+    seekers = loads.groupby(["variant", "unknown"])["estimator"].transform("nunique")
+    loads = loads[seekers == seekers.groupby(loads["variant"]).transform("max")]
+    runs = loads.assign(error=loads["rmse"] ** 2, failed=loads["failure"] != "")
+    runs = runs.groupby([*_TRACE, "estimator", "kind"]).agg({"error": "mean", "failed": "any"})
+    runs = runs.assign(error=runs["error"] ** 0.5, held_out=True).reset_index()
+    if not has_choice.any() or cases.campaign.tuning_replicates:
+        return runs
+    is_spare = (runs["replicate"] % 2 == 0) & (cases.campaign.choose_best_on == "odd")
+    has_spare = is_spare.groupby(runs["variant"]).transform("any")
+    return runs.assign(held_out=has_spare)[is_spare | ~has_spare]
+
+
+def differences_by_case(paired: pd.DataFrame) -> pd.DataFrame:
+    """For each scenario, with its swept values, and each two estimators."""
+    return _differences(paired, "variant", "replicate")
+
+
+def pooled_differences(paired: pd.DataFrame, cases: CampaignCases) -> pd.DataFrame:
+    """For each scenario's name, over all its swept values."""
+    names = pd.DataFrame({(c.key, c.name): None for c in cases.scenarios}.keys())
+    paired = names.set_axis(["variant", "scenario"], axis=1).merge(paired, on="variant")
+    # Traces that share their random numbers are not independent, so they count as one.
+    if "network" not in cases.campaign.seed_from or "slots" not in cases.campaign.seed_from:
+        return _differences(paired, "scenario", "replicate")
+    return _differences(paired.assign(trace=paired.groupby(_TRACE).ngroup()), "scenario", "trace")
+
+
+def _differences(paired: pd.DataFrame, case: str, independent: str) -> pd.DataFrame:
+    """Student's interval for the mean difference, over the groups of the column `independent`."""
+    keys = [case, *_PAIR]
+    if paired.empty:
+        return pd.DataFrame(columns=[case, *_COLUMNS])
+    failed = paired.groupby(keys, sort=False)[["failed", "versus_failed"]].sum()
+    both = paired.dropna(subset=["error", "versus_error"])
+    gap = both["error"] - both["versus_error"]
+    both = both.assign(gap=gap, win=gap < 0, loss=gap > 0)
+    both = both.assign(held_out=both["held_out"] & both["versus_held_out"])
+    table = both.groupby(keys, sort=False).agg(
+        kind=("kind", "min"),
+        traces=("gap", "size"),
+        mean_error=("error", "mean"),
+        versus_mean_error=("versus_error", "mean"),
+        wins=("win", "sum"),
+        losses=("loss", "sum"),
+        held_out=("held_out", "all"),
+    )
+    gaps = both.groupby([*keys, independent], sort=False)["gap"].mean().reset_index()
+    intervals = means(gaps["gap"], [gaps[key] for key in keys], "difference")
+    return table.join([intervals, failed]).reset_index()[[case, *_COLUMNS]]
+
+
+def winners(differences: pd.DataFrame, case: str) -> pd.DataFrame:
+    """For each value of the column `case`, the winner against its closest rival.
+
+    The winner is ahead of the most rivals; one that failed on some trace comes after all that did
+    not. Trackers and single estimates have a winner each, unless they were compared.
+    """
+    swapped = differences.rename(columns=_swapped_names())
+    ends = ["difference", "difference_low", "difference_high"]
+    both_ways = pd.concat([differences, swapped.assign(**{end: -swapped[end] for end in ends})])
+    both_ways = both_ways.assign(order=both_ways[case].map(_places(differences[case])))
+    is_mixed = (both_ways["kind"] == "mixed").groupby(both_ways["order"]).transform("any")
+    both_ways = both_ways.assign(
+        kind=both_ways["kind"].mask(is_mixed, "mixed"), behind=both_ways["difference"] > 0
+    )
+    contest = ["order", "kind"]
+    ranks = both_ways.groupby([*contest, "estimator"], sort=False).agg(
+        failed=("failed", "any"), behind=("behind", "sum"), mean_error=("mean_error", "mean")
+    )
+    first = ranks.sort_values([*ranks], kind="stable").reset_index().drop_duplicates(contest)
+    rows = both_ways.merge(first[[*contest, "estimator"]])
+    closest = rows.sort_values("difference", ascending=False, kind="stable")
+    closest = closest.drop_duplicates(contest).sort_values(contest, ignore_index=True)
+    is_clear = np.asarray(closest["difference_high"] < 0)
+    return closest.drop(columns=["order", "behind"]).assign(is_clear=is_clear)
+
+
+def _places(values: pd.Series) -> dict[str, int]:
+    return {value: place for place, value in enumerate(values.unique())}
+
+
+def _swapped_names() -> dict[str, str]:
+    pairs = {"estimator": "versus", "wins": "losses", "difference_low": "difference_high"}
+    pairs |= {name: f"versus_{name}" for name in ("mean_error", "failed")}
+    return pairs | {second: first for first, second in pairs.items()}

@@ -1,0 +1,60 @@
+"""The job that scores a campaign: it turns the runs into tables and the cube."""
+
+from pathlib import Path
+
+import pandas as pd
+import xarray as xr
+
+from pairtomo.campaign.estimate.run_files import read_scores, read_tracks
+from pairtomo.campaign.estimate.tuning import CASE_KEY, setting_errors
+from pairtomo.campaign.expand.cases import CampaignCases
+from pairtomo.campaign.score.bounds import trace_bounds
+from pairtomo.campaign.score.cube import score_cube
+from pairtomo.campaign.score.differences import differences_by_case, paired_runs, pooled_differences
+from pairtomo.campaign.score.influence import influence_table
+from pairtomo.campaign.score.results import CampaignResults
+from pairtomo.campaign.score.summary import Summaries
+from pairtomo.support.storage import table_dataset, write_csv, write_dataset
+
+
+def write_tables(results: Path, workers: int, cases: CampaignCases, files: list[str]) -> None:
+    paths, folder = [results / file for file in files], results / cases.name
+    every, counts = read_scores(paths)
+    scores, tuning = every[every["replicate"] > 0], every[every["replicate"] < 0]
+    counts = counts[counts["replicate"] > 0]
+    scores = scores.merge(trace_bounds(cases, counts, results, workers), "left")
+    summaries = Summaries(cases, scores, tuning)
+    paired = paired_runs(cases, scores, summaries.best)
+    measured = scores["variant"].isin([case.key for case in cases.scenarios if case.scenario.data])
+    shown = pd.concat([summaries.best[CASE_KEY], scores.loc[measured, CASE_KEY]]).drop_duplicates()
+    tables = {
+        "summary": summaries.by_setting,
+        "best": summaries.best,
+        "runs": scores,
+        "tracks": read_tracks(paths, shown),
+        "differences": differences_by_case(paired),
+        "pooled_differences": pooled_differences(paired, cases),
+    }
+    if len(tuning):
+        failures = tuning.groupby(CASE_KEY)["failure"].max()
+        tables["tuning"] = setting_errors(tuning).join(failures, on=CASE_KEY)
+    if cases.campaign.scoring.histograms:
+        tables["histograms"] = counts
+    if any(key.is_sampled for key in cases.swept):
+        labelled = CampaignResults(cases, tables)
+        tuned = labelled["tuning"] if len(tuning) else None
+        tables["influence"] = influence_table(cases, labelled["summary"], tuned)
+
+    labelled = CampaignResults(cases, {**tables, "replicates": summaries.by_run})
+    for name in ("tuning", "histograms", "influence"):
+        (folder / f"{name}.csv").unlink(missing_ok=True)  # an earlier config's
+    for name in tables:
+        write_csv(labelled.for_users(name), folder / f"{name}.csv")
+    resolved = {
+        **cases.campaign.model_dump(mode="json"),
+        "resolved_scenarios": [case.scenario.model_dump(mode="json") for case in cases.scenarios],
+        "resolved_settings": [one.resolved() for one in cases.settings],
+    }
+    write_dataset(score_cube(labelled), folder / "cube.nc", "cube", resolved, cases.seed)
+    whole = xr.merge([table_dataset(table, name) for name, table in tables.items()])
+    write_dataset(whole, folder / "scores.nc", "scores", resolved, cases.seed)

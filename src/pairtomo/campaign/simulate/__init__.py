@@ -1,0 +1,1 @@
+"""The second stage: simulate and store the traces."""

@@ -1,0 +1,1 @@
+"""Cache keys, and the jobs whose files are stored under them."""
