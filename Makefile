@@ -1,9 +1,11 @@
 PYTHON ?= python3
 CORES ?= all
+# Flags of `pairtomo run`, as in: make paper ARGS="--verbose --set paper.slots=2e6"
+ARGS ?=
 BIN := .venv/bin
 READY := .venv/ready
 # `finished` adds the studies that ran earlier to the report.
-RUN := $(BIN)/python -m pairtomo run config/config.yaml -- --cores $(CORES) finished
+RUN := $(BIN)/python -m pairtomo run config/config.yaml $(ARGS) -- --cores $(CORES) finished
 # Without a home folder, pip cannot build a package in its cache.
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check \
   $(shell test -d "$$HOME" -a -w "$$HOME" || echo --no-cache-dir)
@@ -55,7 +57,7 @@ lint: $(READY)
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache --no-logo
-	$(BIN)/snakefmt --check Snakefile workflow/rules
+	$(BIN)/snakefmt --check Snakefile workflow/rules config/starter.smk
 	$(BIN)/snakemake --lint
 
 bench: $(READY)

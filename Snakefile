@@ -1,19 +1,23 @@
 # pairtomo: rerun the paper, or run a campaign. config/README.md explains the settings.
 from snakemake.utils import min_version
 
-min_version("9.0")
+min_version("9.27")
 
 
 include: "workflow/rules/common.smk"
-include: "workflow/rules/store.smk"  # grid, design, simulate, estimate
-include: "workflow/rules/results.smk"  # score, and each study's last rule
+include: "workflow/rules/precompute.smk"  # grid, design
+include: "workflow/rules/simulate.smk"
+include: "workflow/rules/estimate.smk"
+include: "workflow/rules/results.smk"  # score, report
+include: "workflow/rules/studies.smk"  # the conclusions of the paper, beyond and robustness
+include: "workflow/rules/by_name.smk"  # grids and traces at readable paths
 
 
 report: "workflow/report/workflow.rst"
 
 
 onstart:
-    RUN.freeze_plan()
+    RUN.start()
 
 
 onsuccess:
@@ -21,37 +25,51 @@ onsuccess:
 
 
 onerror:
-    RUN.write_report()
+    RUN.finish(succeeded=False)
 
 
-# Every study that the config names.
 rule all:
+    """Run every study that the config names."""
     default_target: True
     input:
         RUN.target(*RUN.plan.named),
 
 
 rule paper:
+    """Rerun the paper."""
     input:
         RUN.target("paper"),
 
 
 rule beyond:
+    """Measure our estimators against the paper's."""
     input:
         RUN.target("beyond"),
 
 
 rule robustness:
+    """Try every method under bursts and through traffic."""
     input:
         RUN.target("robustness"),
 
 
 rule campaigns:
+    """Run the config's own campaigns."""
     input:
         RUN.target("campaigns"),
 
 
-# Whatever has been run so far, for the report.
 rule finished:
+    """Bring whatever has been run so far into the report."""
     input:
         RUN.finished,
+
+
+# Commands written for released versions may name `score_N` or `summarize_N`.
+for target, files in RUN.numbered_targets().items():
+
+    rule:
+        name:
+            target
+        input:
+            files,

@@ -20,7 +20,7 @@ _MODULE_OF = {
     "distribution": "model.law",
     "estimate": "estimation.functions",
     "fisher_information": "estimation.probe_design.information",
-    "init_campaign": "runner.launch",
+    "init_campaign": "runner.starter",
     "load_network": "network",
     "open_campaign": "campaign.score.opening",
     "precompute_grid": "model.grids",
@@ -31,6 +31,7 @@ _MODULE_OF = {
     "simulate": "simulation",
     "simulate_replicates": "simulation",
     "track": "estimation.functions",
+    "workflow_folder": "support.bundled_files",
     "write_observations": "measurements",
 }
 __all__ = [
@@ -55,6 +56,7 @@ __all__ = [
     "simulate",
     "simulate_replicates",
     "track",
+    "workflow_folder",
     "write_observations",
 ]
 
@@ -75,8 +77,10 @@ if TYPE_CHECKING:
     from pairtomo.network import Network, load_network
     from pairtomo.probing.receiver import receive
     from pairtomo.probing.sender import send
-    from pairtomo.runner.launch import init_campaign, run_campaign
+    from pairtomo.runner.launch import run_campaign
+    from pairtomo.runner.starter import init_campaign
     from pairtomo.simulation import simulate, simulate_replicates
+    from pairtomo.support.bundled_files import workflow_folder
     from pairtomo.support.errors import InputError
 
 

@@ -9,7 +9,7 @@ from typing import Any
 
 _NEW_MODULES = {
     "campaign.expanding": ["campaign.expand.expanding"],
-    "campaign.launch": ["runner.launch", "support.bundled_files"],
+    "campaign.launch": ["runner.launch", "runner.starter", "support.bundled_files"],
     "campaign.study_config": ["studies.settings"],
     "campaign.tables": ["campaign.score.tables"],
     "errors": ["support.errors"],

@@ -22,8 +22,8 @@ campaign = {"scenarios": scenarios, "estimators": estimators}
 plan = WorkflowPlan(Config(paper={}, campaigns={"c": campaign}))
 pickle.dump(plan, open("plan", "wb"))
 for job in plan.jobs.values():
-    if job.rule in ("grid", "simulate", "paper_claims", "summarize_1"):
-        print(job.rule, job.marker)
+    if job.rule in ("grid", "simulate", "paper_claims", "report"):
+        print(job.rule, job.marker, job.key)
 for setting in plan.cases["c"].settings:
     print(f"{setting.name}-runs", setting.key)
 """
@@ -51,7 +51,7 @@ def edit(folder, file, old, new):
     path.write_text(text.replace(old, new), "utf-8")
 
 
-EVERY = "grid simulate fit-runs grid-runs summarize_1 paper_claims"
+EVERY = "grid simulate fit-runs grid-runs report paper_claims"
 
 
 @pytest.mark.parametrize(
@@ -63,19 +63,19 @@ EVERY = "grid simulate fit-runs grid-runs summarize_1 paper_claims"
             "estimation/methods.py",
             "METHODS = {",
             'METHODS = {"b": "pairtomo.estimation.fitting.method:FitSettings",',
-            "summarize_1 paper_claims",
+            "report paper_claims",
         ),
         (
             "estimation/fitting/intervals.py",
             "_MOST_STEPS = 30",
             "_MOST_STEPS = 31",
-            "fit-runs summarize_1",
+            "fit-runs report",
         ),
         (
             "simulation/queues.py",
             "STAIR = 0.002",
             "STAIR = 0.001",
-            "simulate summarize_1 paper_claims",
+            "simulate report paper_claims",
         ),
         ("model/backlog.py", "[::-1][1:]", "[::-1][1::1]", EVERY.replace("simulate", "")),
         ("network/probes.py", 'Priority = "lowest"', 'Priority = "equal"', EVERY),

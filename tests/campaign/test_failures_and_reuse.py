@@ -104,8 +104,8 @@ def test_moving_the_folder_with_its_data_repeats_no_run(tmp_path, fits):
         ("store/traces/*/replicate-2.nc", "simulate"),
         ("store/runs/*.nc", "estimate"),
         ("store/done/estimate/*.json", "estimate"),
-        ("mine/summary.csv", "score_1"),
-        ("mine/cube.nc", "score_1"),
+        ("mine/summary.csv", "score"),
+        ("mine/cube.nc", "score"),
     ],
 )
 def test_a_damaged_file_is_noticed_and_made_again(tmp_path, pattern, rule):

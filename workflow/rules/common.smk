@@ -1,11 +1,26 @@
+from pairtomo.runner.rule_jobs import one_of
 from pairtomo.runner.snakefile import SnakemakeRun
 
+# RUN checks the config, and packs its cases into jobs. RUN.jobs(RULE) then gives a rule the
+# inputs, resources and arguments of each of its jobs. Every job also writes a small record with
+# the hashes of its files, by which RUN notices a file that is outdated or damaged.
 RUN = SnakemakeRun(workflow, config)
+ANY_CAMPAIGN = one_of(RUN.plan.campaigns)
 
 
-def declared_outputs(job):
-    """A job's files for the user. Those with a caption go into the report."""
-    for name, caption in job.outputs.items():
-        path = f"results/{job.folder}/{name}"
-        marks = {"category": job.category, "labels": {"item": name}}
-        yield report(path, caption=f"../report/{caption}.rst", **marks) if caption else path
+def reported(path, category, caption=None):
+    """Mark an output for `snakemake --report`, with its caption from workflow/report/."""
+    name = path.rpartition("/")[2]
+    marks = {"category": category, "labels": {"item": name}}
+    return report(path, caption=f"../report/{caption or name}.rst", **marks)
+
+
+def tables(study, *names):
+    """Return the paths of a study's tables and pages."""
+    return [reported(f"results/{study}/{name}", study) for name in names]
+
+
+def figures(study, *names):
+    """Return the paths of a study's figures, each as a PNG and a PDF."""
+    pictures = [reported(f"results/{study}/{name}.png", study, name) for name in names]
+    return pictures + [f"results/{study}/{name}.pdf" for name in names]

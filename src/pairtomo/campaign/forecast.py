@@ -1,8 +1,9 @@
 """Before a run starts: how many cases it has, how many are done, and what the rest will cost."""
 
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
+from typing import NamedTuple
 
 from pairtomo.campaign.estimate.batches import EstimationBatch, TraceTask, simulation_effort
 from pairtomo.campaign.estimate.run_index import stored_runs
@@ -15,6 +16,15 @@ _SECONDS_TO_START_A_JOB = 2.0
 _BYTES_PER_RUN, _BYTES_PER_FILE, _BYTES_PER_RESULT_FILE = 2500, 20_000, 200_000
 
 
+class Work(NamedTuple):
+    """What is left of one job."""
+
+    rule: str
+    cpu_seconds: float
+    steps: int
+    """Cases to estimate, or traces to simulate. Any other job is one step."""
+
+
 @dataclass
 class Forecast:
     """A case is one run of one estimator setting on one trace."""
@@ -24,12 +34,14 @@ class Forecast:
     cpu_seconds: float = 0.0
     disk_bytes: float = 0.0
     has_unpriced_methods: bool = False
+    work: dict[str, Work] = field(default_factory=dict)
+    """By marker, for each job that will run."""
 
     def __str__(self) -> str:
         counts = f"{self.cases:,} case{'s' * (self.cases != 1)}, {self.done:,} already done."
         if not self.cpu_seconds:
             return f"{counts} Nothing is left to run."
-        text = f"{counts} The rest will take about {_duration(self.cpu_seconds)} of CPU time"
+        text = f"{counts} The rest will take about {duration(self.cpu_seconds)} of CPU time"
         text += f" and {_size(self.disk_bytes)} of disk."
         if self.has_unpriced_methods:
             text += " Your own methods may take longer; `resources: {seconds: N}` gives their time."
@@ -38,22 +50,41 @@ class Forecast:
 
 def forecast(jobs: list[Job], results: Path) -> Forecast:
     """For these jobs, with all that they need, and what `results` already holds."""
-    found, batches_left = Forecast(), []
-    markers_left: set[str] = set()
+    found, left = Forecast(), _jobs_left(jobs, results)
     for job in jobs:
-        is_left = not (results / job.marker).exists() or job.must_run_again(results)
         if job.rule == "estimate":
             count = sum(_case_count(task, job.arguments[0]) for task in job.arguments[0].tasks)
             found.cases += count
-            found.done += 0 if is_left else count
-            batches_left += [job] * is_left
-        if is_left or (job.outputs and markers_left.intersection(job.needs)):
-            markers_left.add(job.marker)
-            if job.rule not in ("estimate", "simulate"):
-                found.cpu_seconds += _SECONDS_TO_START_A_JOB + job.effort.seconds
-                found.disk_bytes += _BYTES_PER_RESULT_FILE * max(1, len(job.outputs))
-    _add_runs(found, batches_left, results)
+            found.done += 0 if job.marker in left else count
+        elif job.marker in left and job.rule == "simulate":
+            found.work[job.marker] = Work(job.rule, job.effort.seconds, len(job.arguments[0]))
+        elif job.marker in left:
+            seconds = _SECONDS_TO_START_A_JOB + job.effort.seconds
+            found.work[job.marker] = Work(job.rule, seconds, 1)
+            found.cpu_seconds += seconds
+            found.disk_bytes += _BYTES_PER_RESULT_FILE * max(1, len(job.outputs))
+    _add_runs(
+        found, [job for job in jobs if job.rule == "estimate" and job.marker in left], results
+    )
     return found
+
+
+def _jobs_left(jobs: list[Job], results: Path) -> set[str]:
+    """Return the markers of the jobs that Snakemake will run.
+
+    Like Snakemake, it leaves a missing file of the store alone until a job needs it.
+    """
+    left: set[str] = set()
+    for job in jobs:
+        is_stale = job.outputs and (not job.has_run(results) or left.intersection(job.needs))
+        if is_stale or job.must_run_again(results):
+            left.add(job.marker)
+    needed: set[str] = set()
+    for job in reversed(jobs):
+        if job.marker in left or (job.marker in needed and not job.has_run(results)):
+            left.add(job.marker)
+            needed.update(job.needs)
+    return left
 
 
 def _case_count(task: TraceTask, batch: EstimationBatch) -> int:
@@ -92,7 +123,9 @@ def _add_runs(found: Forecast, jobs: list[Job], results: Path) -> None:
                 isinstance(one.method, UserEstimator) and not one.resources.seconds
                 for one in missing
             )
-        found.cpu_seconds += _SECONDS_TO_START_A_JOB + job.effort.seconds * left / total
+        seconds = _SECONDS_TO_START_A_JOB + job.effort.seconds * left / total
+        found.work[job.marker] = Work(job.rule, seconds, left)
+        found.cpu_seconds += seconds
         found.disk_bytes += _BYTES_PER_FILE + _BYTES_PER_RUN * total
     _add_simulations(found, list(to_simulate.values()), results)
 
@@ -118,7 +151,8 @@ def _trace_bytes(trace: Trace) -> float:
     return _BYTES_PER_FILE + per_pair * trace.case.pairs
 
 
-def _duration(seconds: float) -> str:
+def duration(seconds: float) -> str:
+    """Return a time to two digits, with its unit."""
     for size, unit in ((86_400, "days"), (3600, "hours"), (60, "minutes")):
         if seconds >= 2 * size:
             return f"{_two_digits(seconds / size)} {unit}"

@@ -16,8 +16,17 @@ from pairtomo.network import Network
 
 _MOST_STORED_GRIDS = 30
 _STORING = Effort(0.1)
-SCORE_FILES = ("summary.csv", "best.csv", "runs.csv", "tracks.csv", "cube.nc", "scores.nc")
 _DIFFERENCES = ("differences.csv", "pooled_differences.csv")
+SCORE_FILES = (
+    "summary.csv",
+    "best.csv",
+    "runs.csv",
+    "tracks.csv",
+    "cube.nc",
+    "scores.nc",
+    *_DIFFERENCES,
+)
+"""What every campaign gets."""
 _IN_THE_REPORT = ("summary.csv", "best.csv", *_DIFFERENCES, "influence.csv")
 
 
@@ -29,7 +38,7 @@ class Pipeline:
         self.jobs: dict[str, Job] = {}
         """By marker. A job comes after all that it needs."""
         self._simulated_by: dict[str, Job] = {}
-        self._campaigns = 0
+        self.campaigns: dict[str, CampaignCases] = {}
 
     def add(self, job: Job) -> Job:
         return self.jobs.setdefault(job.marker, job)
@@ -43,12 +52,12 @@ class Pipeline:
         tuners = self._add_estimations(cases, tuning, grids, []) if tuning else []
         runs = [*tuners, *self._add_estimations(cases, scored, grids, tuners)]
 
-        self._campaigns += 1
+        self.campaigns[cases.name] = cases
         files, code = (
-            [_runs_file(job.name) for job in runs],
+            [job.file for job in runs],
             code_hash("pairtomo.campaign.score.tables"),
         )
-        names = [*SCORE_FILES, *_DIFFERENCES, *["tuning.csv"] * bool(tuning)]
+        names = [*SCORE_FILES, *["tuning.csv"] * bool(tuning)]
         names += ["influence.csv"] * any(key.is_sampled for key in cases.swept)
         names += ["histograms.csv"] * cases.campaign.scoring.histograms
         count = (len(tuning) + len(scored)) * len(cases.settings)
@@ -57,8 +66,9 @@ class Pipeline:
         seconds = 3 + count * 1e-4 + len(cases.scenarios) * (0.05 + entries * 1e-6)
         labels = [case.labels for case in cases.scenarios]  # `each` may find a renamed file
         job = Job(
-            f"score_{self._campaigns}",
-            f"{cases.name}/.scores-{cache_key(cases.campaign, labels, files, code)}",
+            "score",
+            cases.name,
+            f"{cases.name}/.scores.json",
             "pairtomo.campaign.score.tables:write_tables",
             (cases, files),
             Effort(seconds, 400 + count * 4e-3 + entries * 1e-4, len(cases.scenarios)),
@@ -66,6 +76,8 @@ class Pipeline:
             tuple(job.marker for job in runs),
             {name: name if name in _IN_THE_REPORT else "" for name in names},
             f"Campaign {cases.name}",
+            file=f"{cases.name}/scores.nc",
+            key=cache_key(cases.campaign, labels, files, code),
         )
         return self.add(job)
 
@@ -90,11 +102,16 @@ class Pipeline:
         effort: Effort,
         code: Iterable[CodeHash],
         needs: Iterable[Job] = (),
+        file: str = "",
     ) -> Job:
-        """Add a job whose files go to the store, under the cache key `name`."""
+        """Add a job whose files go to the store, under the cache key `name`.
+
+        A job that makes many files has no `file`, and its marker is their manifest.
+        """
         marker, path = f"store/done/{rule}/{name}.json", f"pairtomo.campaign.{function}"
         needed = tuple(dict.fromkeys(job.marker for job in needs))
-        return self.add(Job(rule, marker, path, arguments, effort, tuple({*code}), needed))
+        call = path, arguments, effort, tuple({*code})
+        return self.add(Job(rule, name, marker, *call, needed, file=file or marker))
 
     def _add_grids(self, cases: CampaignCases) -> dict[str, dict[float, Job]]:
         """Each scenario's grids, by step. Where there are very many, runs compute their own."""
@@ -117,27 +134,25 @@ class Pipeline:
     def _add_grid(self, topology: Network, step: float) -> Job:
         code, entries = code_hash("pairtomo.model.grids"), model_size(topology)[0] / 20 / step
         name = f"{len(topology.queues)}-queues-step-{step:g}-{cache_key(topology, step, code)}"
-        arguments = _grid_file(name), topology, step, self.shared.limits
+        file = f"store/grids/{name}.nc"
+        call = "precompute.precomputing:make_grid", (file, topology, step, self.shared.limits)
         effort = Effort(1 + entries * 1e-6, 200 + entries * 4e-5)
-        return self._add_stored(
-            "grid", name, "precompute.precomputing:make_grid", arguments, effort, [code]
-        )
+        return self._add_stored("grid", name, *call, effort, [code], file=file)
 
-    def _add_designs(self, traces: Iterable[Trace]) -> list[Job]:
-        cases: dict[str, ScenarioCase] = {
+    def add_designs(self, traces: Iterable[Trace]) -> list[Job]:
+        """Add the jobs that design the probes of these traces, where a scenario asks for that."""
+        cases = {
             trace.case.design_key: trace.case for trace in traces if trace.case.scenario.design
         }
-        function = "precompute.precomputing:make_design"
-        return [
-            self._add_stored("design", key, function, (case,), effort, [case.code])
-            for key, case in cases.items()
-            for effort in [
-                Effort(
-                    8 * 2 ** min(len(case.scenario.queues) - 1, 4),
-                    1500 if case.scenario.link else 400,
-                )
-            ]
-        ]
+        return list(map(self._add_design, cases.values()))
+
+    def _add_design(self, case: ScenarioCase) -> Job:
+        seconds = 8 * 2 ** min(len(case.scenario.queues) - 1, 4)
+        effort = Effort(seconds, 1500 if case.scenario.link else 400)
+        call = "precompute.precomputing:make_design", (case,)
+        return self._add_stored(
+            "design", case.design_key, *call, effort, [case.code], file=case.design_file
+        )
 
     def _add_simulations(self, traces: list[Trace]) -> None:
         new = {
@@ -150,7 +165,7 @@ class Pipeline:
         for part, effort in batches.packed(work, seconds):
             keys, code = [trace.key for trace in part], (trace.case.code for trace in part)
             call = "simulate.traces:simulate_traces", (part, self.shared.limits)
-            needs = self._add_designs(part)
+            needs = self.add_designs(part)
             job = self._add_stored("simulate", cache_key(keys), *call, effort, code, needs)
             self._simulated_by |= dict.fromkeys(keys, job)
 
@@ -162,11 +177,8 @@ class Pipeline:
         tuners: list[Job],
     ) -> list[Job]:
         campaign, jobs = cases.campaign, []
-        files = {
-            key: {step: _grid_file(job.name) for step, job in own.items()}
-            for key, own in grids.items()
-        }
-        tuning = ([_runs_file(job.name) for job in tuners], cases.settings) if tuners else None
+        files = {key: {step: job.file for step, job in own.items()} for key, own in grids.items()}
+        tuning = ([job.file for job in tuners], cases.settings) if tuners else None
         choices = (tuning[0], [(one.name, one.key) for one in cases.settings]) if tuning else None
         settings_code = {setting.code for setting in cases.settings}
         packed = batches.estimation_batches(cases, traces, files, self.shared.jobs, bool(tuners))
@@ -174,19 +186,12 @@ class Pipeline:
             own = [task.trace for task in tasks]
             name = cache_key([(task.trace.key, task.settings_key) for task in tasks], choices)
             options = self.shared.limits, campaign.scoring, campaign.store_traces, tuning
-            batch = batches.EstimationBatch(_runs_file(name), tasks, *options)
-            needs = [*tuners, *self._add_designs(own)]
+            file = f"store/runs/{name}.nc"
+            batch = batches.EstimationBatch(file, tasks, *options)
+            needs = [*tuners, *self.add_designs(own)]
             needs += [job for trace in own for job in grids.get(trace.case.key, {}).values()]
             needs += [job for trace in own if (job := self._simulated_by.get(trace.key))]
             code = [*settings_code, *(trace.case.code for trace in own)]
             call = "estimate.estimating:estimate_batch", (batch,)
-            jobs.append(self._add_stored("estimate", name, *call, effort, code, needs))
+            jobs.append(self._add_stored("estimate", name, *call, effort, code, needs, file))
         return jobs
-
-
-def _runs_file(name: str) -> str:
-    return f"store/runs/{name}.nc"
-
-
-def _grid_file(name: str) -> str:
-    return f"store/grids/{name}.nc"

@@ -18,6 +18,7 @@ from pairtomo.estimation.methods import method_names
 from pairtomo.network import unknowns
 from pairtomo.support.errors import InputError, errors_in
 from pairtomo.support.schema import Whole, checked, validated
+from pairtomo.support.yaml_files import yaml_value
 
 Network = Annotated[Path, typer.Argument(metavar="NET", help="A network file (YAML).")]
 Data = Annotated[
@@ -90,6 +91,15 @@ def settings(changes: Iterable[str] | None, **flags: Any) -> dict[str, Any]:
     found = _pairs(changes, "--set") | {key: v for key, v in flags.items() if v is not None}
     for key in found.keys() & {"method", "network", "data", "options", "grid"}:
         raise InputError(f"--set {key}: that is not a setting of a method")
+    return found
+
+
+def config_overrides(changes: Iterable[str] | None) -> dict[str, Any]:
+    """Return the keys of `--set`, each with its value read as YAML."""
+    found = {}
+    for key, text in _pairs(changes, "--set").items():
+        with errors_in(f"--set {key}"):
+            found[key] = yaml_value(text)
     return found
 
 

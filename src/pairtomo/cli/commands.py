@@ -204,12 +204,15 @@ def init(
     folder: Annotated[Path, typer.Argument(metavar="DIR")],
     paper: Annotated[bool, typer.Option("--paper", help="The paper's full config.")] = False,
 ) -> None:
-    """Write an editable campaign, DIR/config.yaml, with example methods in DIR/my_methods.py."""
+    """Write an editable campaign, DIR/config.yaml, with example methods and a Snakefile."""
     import shlex
 
+    had_snakefile = (folder / "Snakefile").exists()
     config = pairtomo.init_campaign(folder, paper)
     command = shlex.join(["pairtomo", "run", str(config), "--out", str(folder), "--cores", "2"])
     print(f"wrote {config}; run it with\n  {command}")
+    if not had_snakefile:
+        print(f"{folder / 'Snakefile'} shows how to add rules of your own")
 
 
 @app.command()
@@ -221,9 +224,24 @@ def run(
     out: Annotated[Path, typer.Option(metavar="DIR", help="Results go to DIR/results/.")] = Path(),
     cores: Annotated[int, typer.Option(min=1, help="The cores to use on this machine.")] = 1,
     slurm: Annotated[bool, typer.Option("--slurm", help="Submit the jobs to Slurm.")] = False,
+    dry_run: Annotated[
+        bool, typer.Option("--dry-run", "-n", help="Say what would run, and change nothing.")
+    ] = False,
+    changes: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--set",
+            metavar="KEY=VALUE",
+            help="Override a key of the config, such as campaigns.example.replicates=10.",
+        ),
+    ] = None,
+    verbose: Annotated[
+        bool, typer.Option("--verbose", "-v", help="Show Snakemake's own log.")
+    ] = False,
 ) -> None:
     """Run the workflow on a config, and write the report."""
-    raise typer.Exit(pairtomo.run_campaign(config, out, cores, snakemake_args or (), slurm))
+    options = snakemake_args or (), slurm, dry_run, verbose, given.config_overrides(changes)
+    raise typer.Exit(pairtomo.run_campaign(config, out, cores, *options))
 
 
 def main() -> None:

@@ -20,10 +20,19 @@ _SHAPE_STEPS = 10
 GridStep = Annotated[Positive, Field(le=0.5)]
 
 
+def _steps(free: list[Parameter], step: float) -> list[float]:
+    return [step * (_SHAPE_STEPS if p.high > 1 else 1) for p in free]
+
+
+def grid_sizes(free: list[Parameter], step: float) -> list[int]:
+    """The number of grid values of each unknown."""
+    steps = _steps(free, step)
+    return [int((p.high - p.low) / s + 1e-9) + 1 for p, s in zip(free, steps, strict=True)]
+
+
 def grid_axes(free: list[Parameter], step: float, limits: Limits = DEFAULT_LIMITS) -> list[Floats]:
     """Each unknown's grid values, rounded so that `sel(lambda_q1=0.3)` finds them."""
-    steps = [step * (_SHAPE_STEPS if p.high > 1 else 1) for p in free]
-    counts = [int((p.high - p.low) / s + 1e-9) + 1 for p, s in zip(free, steps, strict=True)]
+    steps, counts = _steps(free, step), grid_sizes(free, step)
     what = f"a grid of step {step:g} over {len(free)} unknowns"
     remedy = "use a larger grid step, fix some loads, or use the default fit"
     limits.check("grid_cells", math.prod(counts), what, remedy)

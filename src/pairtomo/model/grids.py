@@ -10,12 +10,12 @@ import numpy as np
 import xarray as xr
 from pydantic import Field
 
-from pairtomo.model.grid_axes import GRID_TOLERANCE, grid_axes
+from pairtomo.model.grid_axes import GRID_TOLERANCE, grid_axes, grid_sizes
 from pairtomo.model.law import dense_law, support_size
 from pairtomo.model.polynomial_tables import Table, Theta
 from pairtomo.model.stages import BoundStage
 from pairtomo.model.tree import Model, Tables
-from pairtomo.network import NetworkLike, load_network, unknowns
+from pairtomo.network import Network, NetworkLike, load_network, unknowns
 from pairtomo.network.parameters import MAX_LOAD
 from pairtomo.support.arrays import Floats
 from pairtomo.support.errors import InputError
@@ -51,10 +51,20 @@ def _stage_variable(name: str, place: int, count: int) -> str:
     return f"kernel_{name}" if count == 1 else f"kernel_{name}_stage{place}"
 
 
+def dense_entries(network: Network, step: float) -> int:
+    """The number of entries that `pmf` would have on a grid of this step."""
+    slotted = network.slotted()
+    model = Model(slotted, unknowns(slotted), GRID_TOLERANCE)
+    return math.prod(grid_sizes(model.free, step)) * support_size(model)
+
+
 def precompute_grid(
-    network: NetworkLike, step: float = 0.01, limits: Limits = DEFAULT_LIMITS
+    network: NetworkLike,
+    step: float = 0.01,
+    limits: Limits = DEFAULT_LIMITS,
+    most_entries: int = MOST_DENSE_ENTRIES,
 ) -> xr.Dataset:
-    """Each queue's kernel by its load and, while that is small, the dense law `pmf` too.
+    """Each queue's kernel by its load, and the dense law `pmf` if it has at most `most_entries`.
 
     >>> from pairtomo import Network
     >>> grid = precompute_grid(Network.path([0.7, 0.4]), step=0.1)
@@ -74,7 +84,7 @@ def precompute_grid(
             variable = _stage_variable(name, place, len(stages))
             dims = [*(names[k] for k in table.unknowns), f"{variable}_in", f"{variable}_out"]
             grid[variable] = (dims, table.terms)
-    if math.prod(map(len, axes)) * support_size(model) <= MOST_DENSE_ENTRIES:
+    if math.prod(map(len, axes)) * support_size(model) <= most_entries:
         indices: Any = np.ix_(*(np.arange(len(axis)) for axis in axes))
         pmf, tail_mass = dense_law(model, tables, indices)
         grid["pmf"], grid["tail_mass"] = ([*names, *network.leaves], pmf), (names, tail_mass)

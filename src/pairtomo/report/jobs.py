@@ -13,6 +13,7 @@ from pairtomo.report.texts import caption, page_assets
 
 def report_job(
     rule: str,
+    name: str,
     marker: str,
     function: str,
     arguments: tuple[Any, ...],
@@ -24,9 +25,10 @@ def report_job(
     """A job that runs again when the scores, its own code or `also_depends_on` change."""
     needs, code = tuple(job.marker for job in scored), code_hash(function.partition(":")[0])
     effort = Effort(5 + len(outputs), max(job.effort.megabytes for job in scored))
-    texts = [page_assets(), *(caption(name) for name in outputs.values() if name)]
-    marker = f"{marker}-{cache_key(needs, code, texts, also_depends_on)}"
-    return Job(rule, marker, function, arguments, effort, (code,), needs, outputs, category)
+    texts = [page_assets(), *(caption(one) for one in outputs.values() if one)]
+    key = cache_key([job.key for job in scored], code, texts, also_depends_on)
+    call = function, arguments, effort, (code,)
+    return Job(rule, name, marker, *call, needs, outputs, category, key=key)
 
 
 def figure_files(names: Iterable[str]) -> dict[str, str]:
@@ -34,14 +36,15 @@ def figure_files(names: Iterable[str]) -> dict[str, str]:
     return {f"{name}.{end}": name * (end == "png") for name in names for end in ("png", "pdf")}
 
 
-def campaign_report_job(number: int, cases: CampaignCases, scored: Job) -> Job:
+def campaign_report_job(cases: CampaignCases, scored: Job) -> Job:
     figures, outputs = chosen_figures(cases), {"summary.html": "summary.html"}
     for figure in figures:
         outputs |= {f"{figure.name}.png": figure.caption, f"{figure.name}.pdf": ""}
     drawing = [f"{PLOTS}.{figure.function.partition(':')[0]}" for figure in figures]
     return report_job(
-        f"summarize_{number}",
-        f"{cases.name}/.summary",
+        "report",
+        cases.name,
+        f"{cases.name}/.summary.json",
         "pairtomo.report.campaign:write_report",
         (cases, figures),
         [scored],

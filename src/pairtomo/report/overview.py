@@ -13,28 +13,31 @@ import pandas as pd
 from pairtomo import __version__
 from pairtomo.campaign.expand.cases import CampaignCases
 from pairtomo.campaign.store.job import Job, read_marker
-from pairtomo.report.page import Link, Page, body_of
-from pairtomo.report.rule_graph import rule_graph, stage_of
+from pairtomo.report.page import Link, Page, PageLink, body_of
+from pairtomo.report.rule_graph import rule_graph
 from pairtomo.report.texts import caption
 from pairtomo.support.versions import library_versions
 
 _LARGEST_EMBEDDED_TABLE = 1_000_000
+_PAGES = ("summary.html", "table1.html", "claims.html", "beyond.html", "robustness.html")
 
 
 def write_overview(
-    results: Path, finished: Sequence[Job], jobs: Sequence[Job], config: str, missing: Sequence[str]
+    results: Path, finished: Sequence[Job], jobs: Sequence[Job], config: str, missing: Sequence[Job]
 ) -> None:
     """`finished` are the studies' last jobs, and `jobs` are those with all that they needed.
 
-    `missing` names the studies that were asked for and did not finish.
+    `missing` are the last jobs of the studies that were asked for and did not finish.
     """
     with_pages = [job for job in finished if any(name.endswith(".html") for name in job.outputs)]
     sections = [(job.category, _study_body(results, job)) for job in with_pages]
+    if others := _other_pages(results, [*finished, *missing]):
+        sections.append(("From another config", _others_body(results, others)))
     if finished:
         sections.append(("Files and provenance", _provenance(results, finished, jobs, config)))
     page = Page("pairtomo report")
-    if missing:
-        text = f"Not finished, and left out: {', '.join(missing)}. results/logs/ has the causes."
+    if names := dict.fromkeys(job.category for job in missing):
+        text = f"Not finished, and left out: {', '.join(names)}. results/logs/ has the causes."
         page.paragraph(text, style="alert")
     page.contents(title for title, _ in sections)
     for job in with_pages if len(with_pages) > 1 else ():
@@ -49,13 +52,35 @@ def _study_body(results: Path, job: Job) -> str:
     """A study's page, then those of its figures that the page does not show."""
     folder, extra = results / job.folder, Page("")
     body = "\n".join(body_of(folder / name) for name in job.outputs if name.endswith(".html"))
-    if stage_of(job) == "summarize":  # a campaign's page has all the figures that show something
+    if job.rule == "report":  # a campaign's page has all the figures that show something
         return body
     for name, caption_name in job.outputs.items():
         if name.endswith(".png") and caption_name and f'data-file="{name}"' not in body:
             extra.image(folder / name, caption(caption_name), caption=True)
     figures = extra.body.partition("</h1>")[2]
     return body + f"<h2>Figures</h2>{figures}" * bool(figures)
+
+
+def _other_pages(results: Path, jobs: Sequence[Job]) -> list[str]:
+    """Return the studies' pages in `results` that none of these jobs writes."""
+    own = {path for job in jobs for path in job.output_paths}
+    found = (f"{path.parent.name}/{name}" for name in _PAGES for path in results.glob(f"*/{name}"))
+    return sorted(set(found) - own)
+
+
+def _others_body(results: Path, pages: Sequence[str]) -> str:
+    page, rows = Page("From another config"), []
+    page.paragraph(
+        "These results are in the same folder, but another config or another version of pairtomo "
+        "made them. The config and the versions below do not describe them."
+    )
+    for path in pages:
+        folder = path.partition("/")[0]
+        records = map(read_marker, (results / folder).glob(".*"))
+        headlines = (one.get("headline") for one in records if path in one.get("files", ()))
+        rows.append((folder, PageLink(path), next(headlines, "")))
+    page.table(pd.DataFrame(rows, columns=["campaign or study", "page", "result"]))
+    return page.body
 
 
 def _provenance(results: Path, finished: Sequence[Job], jobs: Sequence[Job], config: str) -> str:
@@ -92,7 +117,7 @@ def _job_table(results: Path, jobs: Sequence[Job]) -> pd.DataFrame:
     seconds: Counter[str] = Counter()
     megabytes: Counter[str] = Counter()
     for job in jobs:
-        stage, name = stage_of(job), "all" if job.outputs else job.name
+        stage, name = job.rule, job.name or "all"
         with (
             suppress(OSError, ValueError, KeyError, TypeError, csv.Error, StopIteration),
             (results / "usage" / job.rule / f"{name}.tsv").open(encoding="utf-8") as file,
@@ -100,7 +125,7 @@ def _job_table(results: Path, jobs: Sequence[Job]) -> pd.DataFrame:
             used = next(csv.DictReader(file, delimiter="\t"))
             seconds[stage] += float(used["s"])  # type: ignore[assignment]
             megabytes[stage] = max(megabytes[stage], round(float(used["max_rss"])))
-    counts = Counter(map(stage_of, jobs))
+    counts = Counter(job.rule for job in jobs)
     rows = [(name, count, seconds.get(name), megabytes.get(name)) for name, count in counts.items()]
     return pd.DataFrame(rows, columns=["rule", "jobs", "seconds in all", "most memory (MB)"])
 

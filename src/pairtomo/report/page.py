@@ -8,6 +8,7 @@ from collections.abc import Iterable
 from html import escape
 from pathlib import Path
 from typing import Any, NamedTuple
+from urllib.parse import quote
 
 import pandas as pd
 from tabulate import tabulate
@@ -24,6 +25,12 @@ class Link(NamedTuple):
 
     text: str
     file: Path
+
+
+class PageLink(NamedTuple):
+    """A table's cell that opens another page, by its path relative to this one."""
+
+    path: str
 
 
 class Page:
@@ -120,6 +127,8 @@ def _html_cell(value: Any, infinite: str) -> str:
     if isinstance(value, Link):
         url, name = _data_url(value.file.read_bytes(), "text/plain"), escape(value.file.name)
         return f'<td><a download="{name}" href="{url}">{escape(value.text)}</a></td>'
+    if isinstance(value, PageLink):
+        return f'<td><a href="{quote(value.path)}">{escape(value.path)}</a></td>'
     text = _cell(value, infinite)
     if text and isinstance(value, int | float) and not isinstance(value, bool):
         full = f"{value:.9g}".replace("inf", "Infinity")

@@ -1,6 +1,5 @@
 """The rules that a run's jobs belong to, drawn as SVG."""
 
-import re
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 from html import escape
@@ -10,15 +9,10 @@ from pairtomo.campaign.store.job import Job
 _BOX_WIDTH, _BOX_HEIGHT, _COLUMN, _ROW = 132, 42, 148, 72
 
 
-def stage_of(job: Job) -> str:
-    """Its rule, without the number that tells one campaign's from another's."""
-    return re.sub(r"_\d+$", "", job.rule)
-
-
 def rule_graph(jobs: Sequence[Job]) -> str:
     """`jobs` come after all that they need. Each rule stands below the rules that it needs."""
-    stages = {job.marker: stage_of(job) for job in jobs}
-    edges = {(stages[need], stage_of(job)) for job in jobs for need in job.needs}
+    stages = {job.marker: job.rule for job in jobs}
+    edges = {(stages[need], job.rule) for job in jobs for need in job.needs}
     edges = {(first, second) for first, second in edges if first != second}
     counts = Counter(stages.values())
     depths = dict.fromkeys(counts, 0)

@@ -82,15 +82,30 @@ def _name_those_left_out(page: Page, results: CampaignResults) -> None:
 
 
 def headline(results: CampaignResults) -> str:
-    """The winners in a few words, for a report with several campaigns."""
-    if not len(results["pooled_differences"]):
-        return ""
-    rows = list(winners(results["pooled_differences"], "scenario").itertuples())
-    each = (
-        f"{row.estimator} in {row.scenario}{' (not clearly)' * (not row.is_clear)}"
-        for row in rows[:4]
-    )
-    return f"Ahead: {', '.join(each)}{', and more' * (len(rows) > 4)}."
+    """Return the campaign's main result in a line, for the terminal and the top of the report."""
+    if len(pooled := results["pooled_differences"]):
+        table, leads = winners(pooled, "scenario"), []
+        is_split = table.duplicated("scenario", keep=False)
+        for row, split in zip(table.itertuples(), is_split, strict=True):
+            among = _AMONG[row.kind] if split else ""
+            doubt = "" if row.is_clear else ", no clear lead"
+            leads.append(f"{row.estimator} in {row.scenario}{among} ({row.mean_error:.2g}{doubt})")
+        return f"Lowest mean error: {_first_few(leads)}."
+    if len(best := results["best"].dropna(subset="tracking_rmse")):
+        errors = best.groupby(["estimator", "scenario"], sort=False)["tracking_rmse"].mean()
+        each = [
+            f"{error:.2g} for {name} in {scenario}" for (name, scenario), error in errors.items()
+        ]
+        return f"Mean error: {_first_few(each)}."
+    runs = results["runs"]
+    loads = runs[runs["estimate"].notna() & runs["is_load"]].itertuples()
+    each = [f"{row.unknown} {row.estimate:.2f} in {row.title} ({row.estimator})" for row in loads]
+    return f"Estimates: {_first_few(each)}." if each else "No run gave an estimate."
+
+
+def _first_few(parts: list[str], most: int = 4) -> str:
+    more = [f"and {len(parts) - most:,} more"] if len(parts) > most else []
+    return ", ".join([*parts[:most], *more])
 
 
 def _number(value: float) -> str:

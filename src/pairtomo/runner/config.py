@@ -10,8 +10,10 @@ import yaml
 from pydantic import AfterValidator, model_validator
 
 from pairtomo.campaign.config import Campaign, RunSettings
+from pairtomo.runner.overrides import with_override
 from pairtomo.studies.settings import Beyond, Paper, Robustness
 from pairtomo.support.bundled_files import workflow_folder
+from pairtomo.support.errors import errors_in
 from pairtomo.support.schema import Name, validated
 from pairtomo.support.yaml_files import read_yaml
 
@@ -48,8 +50,14 @@ class Config(RunSettings):
         return handler(given)
 
 
-def load_config(path: str | Path) -> Config:
-    return _with_data_folder(validated(Config, read_yaml(path), str(path)), Path(path).parent)
+def load_config(path: str | Path, overrides: Mapping[str, Any] | None = None) -> Config:
+    """Read and check a config file. `overrides` gives other values to dotted keys of it."""
+    given = read_yaml(path)
+    for key, value in (overrides or {}).items():
+        with errors_in(f"--set {key}"):
+            given = with_override(given, key, value)
+    source = f"{path} with --set" if overrides else str(path)
+    return _with_data_folder(validated(Config, given, source), Path(path).parent)
 
 
 def config_text(config: RunSettings, allow_unicode: bool = True) -> str:

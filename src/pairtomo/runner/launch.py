@@ -1,4 +1,4 @@
-"""`init_campaign` and `run_campaign`: write a config, and start Snakemake on one."""
+"""`run_campaign`: check a config, and start Snakemake on it."""
 
 import hashlib
 import os
@@ -6,10 +6,12 @@ import signal
 import subprocess
 import sys
 import threading
-from collections.abc import Callable, Iterator, Sequence
+import time
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from typing import IO, Any
 
 import yaml
 
@@ -17,6 +19,7 @@ from pairtomo.runner import locks
 from pairtomo.runner.config import Config, config_text, load_config
 from pairtomo.runner.plan import WorkflowPlan
 from pairtomo.runner.slurm import slurm_options
+from pairtomo.runner.snakemake_internals import asks_for_dry_run
 from pairtomo.runner.supervisor import STOP_SIGNALS
 from pairtomo.support.atomic_files import PathLike, as_path, write_text
 from pairtomo.support.bundled_files import workflow_folder
@@ -25,24 +28,7 @@ from pairtomo.support.schema import Count, checked
 from pairtomo.support.yaml_files import naming_odd_spaces
 
 _SUPERVISOR = "from pairtomo.runner.supervisor import main; main()"
-
-
-def init_campaign(folder: PathLike, paper: bool = False) -> Path:
-    """Write `config.yaml` into `folder`: a small campaign, or the paper's full config.
-
-    The small campaign comes with `my_methods.py`, an example of your own methods.
-    """
-    folder, files = as_path(folder, "folder"), {"config.yaml": "config.yaml"}
-    if not checked(paper, bool, "paper"):
-        files = {"config.yaml": "starter.yaml", "my_methods.py": "my_methods.py"}
-    for name in files:
-        if os.path.lexists(folder / name):
-            raise InputError(
-                f"{folder / name}: exists already; choose another folder, or delete it"
-            )
-    for name, shipped in files.items():
-        write_text((workflow_folder() / "config" / shipped).read_text("utf-8"), folder / name)
-    return folder / "config.yaml"
+_LOGS = Path("results", "logs", "snakemake")
 
 
 def run_campaign(
@@ -51,23 +37,30 @@ def run_campaign(
     cores: int = 1,
     snakemake_args: Sequence[str] = (),
     slurm: bool = False,
+    dry_run: bool = False,
+    verbose: bool = False,
+    overrides: Mapping[str, Any] | None = None,
 ) -> int:
     """Run what `config` names into `out/results/`, with a report. Returns the exit status.
 
     That is 1 if some case failed, and 128 plus the signal's number if the run was stopped.
+    `dry_run` says what would run, and changes nothing. `verbose` shows Snakemake's own log.
+    `overrides` gives other values to dotted keys of the config.
     """
     config, out = as_path(config, "config"), as_path(out, "out").absolute()
     cores, slurm = checked(cores, Count, "cores"), checked(slurm, bool, "slurm")
     extra = list(map(str, checked(snakemake_args, list[str | Path], "snakemake_args")))
+    dry_run, verbose = checked(dry_run, bool, "dry_run"), checked(verbose, bool, "verbose")
     with naming_odd_spaces(config):
-        settings = load_config(config)
+        settings = load_config(config, checked(overrides, dict[str, Any] | None, "overrides"))
         with errors_in(config):
             if not WorkflowPlan(settings).named:
                 raise InputError(
                     "names nothing to run; add `campaigns`, `paper`, `beyond` or `robustness`"
                 )
 
-    is_dry = _is_dry_run(extra)
+    is_dry = bool(extra and asks_for_dry_run(extra)) or dry_run
+    extra += ["--dry-run"] if dry_run else []
     profiles = workflow_folder() / "workflow" / "profiles"
     options = ["--snakefile", str(workflow_folder() / "Snakefile")]
     if slurm:
@@ -79,21 +72,15 @@ def run_campaign(
         options += ["--directory", str(out), "--configfile", str(_frozen(settings, own))]
         options += ["--workflow-profile", str(profiles / "default")]
         options += ["--local-cores" if slurm else "--cores", str(cores), *extra]
-        return _run_snakemake(options, _environment(own))
-
-
-def _is_dry_run(extra: list[str]) -> bool:
-    if not extra:
-        return False
-    from snakemake.cli import get_argument_parser
-
-    try:
-        asked = get_argument_parser().parse_args(extra)
-    except SystemExit as ended:
-        if ended.code:
-            raise InputError("Snakemake does not take the arguments after `--`") from None
-        raise
-    return asked.dryrun
+        log: Path | None = out / _LOGS / f"{time.strftime('%Y-%m-%dT%H%M%S')}.log"
+        output = None
+        if dry_run and not verbose:  # Snakemake lists a dry run on standard output
+            log = out / "dry-run.log"
+            output = stack.enter_context(log.open("ab"))
+        elif is_dry:
+            log = None
+        options = [str(log or ""), "verbose" if verbose else "", *options]
+        return _run_snakemake(options, _environment(own), output)
 
 
 def _view_of(out: Path, scratch: Path) -> Path:
@@ -126,11 +113,13 @@ def _environment(spare: Path) -> dict[str, str]:
     return environment
 
 
-def _run_snakemake(options: list[str], environment: dict[str, str]) -> int:
+def _run_snakemake(
+    options: list[str], environment: dict[str, str], output: IO[bytes] | None
+) -> int:
     theirs, ours = os.pipe()
     with open(ours, "wb", buffering=0) as pipe, _closing_on_signal(pipe.close) as received:
         command = [sys.executable, "-P", "-c", _SUPERVISOR, str(theirs), *options]
-        process = subprocess.Popen(command, env=environment, pass_fds=[theirs])
+        process = subprocess.Popen(command, env=environment, stdout=output, pass_fds=[theirs])
         os.close(theirs)
         status = process.wait()
     return 128 + received[0] if received else status

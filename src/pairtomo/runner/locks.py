@@ -13,6 +13,8 @@ from functools import cache
 from pathlib import Path
 from typing import IO
 
+from pairtomo.runner.snakemake_internals import lock_files
+
 FOLDER = Path(".snakemake", "pairtomo")
 
 
@@ -25,7 +27,7 @@ def take_over() -> IO[str] | None:
             fcntl.flock(turn, fcntl.LOCK_EX)  # two runs that start at once take turns
             earlier = list(FOLDER.glob("owner-*"))
             if earlier and all(map(_is_dead, earlier)):
-                locks = list(FOLDER.parent.glob("locks/*.lock"))
+                locks = lock_files(Path())
                 if any(b"results/" in lock.read_bytes() for lock in locks):
                     earlier = [*locks, *earlier]
                 for path in earlier:

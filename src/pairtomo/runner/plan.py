@@ -1,7 +1,7 @@
 """Every job that a config can ask for, and which of them each target needs."""
 
 from pairtomo.campaign.expand.expanding import expand
-from pairtomo.campaign.pipeline import Pipeline
+from pairtomo.campaign.pipeline import SCORE_FILES, Pipeline
 from pairtomo.campaign.store.job import Job
 from pairtomo.report.jobs import campaign_report_job
 from pairtomo.runner.config import STUDIES, Config
@@ -27,9 +27,9 @@ class WorkflowPlan(Pipeline):
         self.targets: dict[str, list[Job]] = {"campaigns": []}
         """For each study, the jobs whose files go into the report."""
         self.refusals: dict[str, str] = {}
-        for number, cases in enumerate(self.cases.values(), start=1):
+        for cases in self.cases.values():
             scored = self.add_campaign(cases)
-            report = self.add(campaign_report_job(number, cases, scored))
+            report = self.add(campaign_report_job(cases, scored))
             self.targets["campaigns"] += [scored, report]
         for default in (Paper(), Beyond(), Robustness()):
             name = type(default).__name__.lower()
@@ -41,7 +41,13 @@ class WorkflowPlan(Pipeline):
                     raise
                 self.refusals[name] = str(error)
 
+    def jobs_of(self, rule: str) -> dict[str, Job]:
+        """Return the jobs of one rule, by name."""
+        return {job.name: job for job in self.jobs.values() if job.rule == rule}
+
     @property
-    def result_jobs(self) -> list[Job]:
-        """The jobs that write files for the user. Each has a rule of its own."""
-        return [job for job in self.jobs.values() if job.outputs]
+    def optional_results(self) -> list[str]:
+        """The names of the campaigns' files that only some configs give."""
+        jobs = [*self.jobs_of("score").values(), *self.jobs_of("report").values()]
+        names = {name for job in jobs for name in job.outputs} - {*SCORE_FILES, "summary.html"}
+        return sorted(names)

@@ -3,188 +3,233 @@
 import hashlib
 import os
 import pickle
-import shlex
+import re
 import sys
+import time
+from collections import Counter
 from collections.abc import Callable, Mapping
 from contextlib import suppress
-from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
 from snakemake.exceptions import WorkflowError
-from snakemake.io import ancient
 
-from pairtomo.campaign.forecast import forecast
-from pairtomo.campaign.store.job import Job, read_marker
+from pairtomo.campaign.forecast import Forecast, forecast
+from pairtomo.campaign.named_files import named_grid_job, named_trace_job
+from pairtomo.campaign.store.job import Job
 from pairtomo.runner import locks, supervisor
-from pairtomo.runner.config import config_text, workflow_config
+from pairtomo.runner import snakemake_internals as internals
+from pairtomo.runner.config import workflow_config
+from pairtomo.runner.outcome import Outcome
 from pairtomo.runner.plan import WorkflowPlan
+from pairtomo.runner.progress import ProgressDisplay
+from pairtomo.runner.rule_jobs import RuleJobs
+from pairtomo.runner.shell_safety import keep_spaces_from_the_shell, require_safe_paths
+from pairtomo.runner.terminal import Terminal
 from pairtomo.support.atomic_files import writing
+from pairtomo.support.bundled_files import workflow_folder
 from pairtomo.support.errors import InputError
 from pairtomo.support.yaml_files import naming_odd_spaces
 
 _FROZEN_PLAN = "PAIRTOMO_FROZEN_PLAN"
-_MOST_FAILURES_SHOWN = 20
+_PLANNED_ON_DEMAND: dict[str, Callable[..., Job]] = {
+    "grid_by_name": named_grid_job,
+    "trace_by_name": named_trace_job,
+}
+_LOG_LINES_SHOWN = 25
+"""Enough for Snakemake's account of one failed job."""
 
 
 class SnakemakeRun:
     """One start of Snakemake: by the user, or inside a cluster's job."""
 
     def __init__(self, workflow: Any, config: Mapping[str, Any]) -> None:
-        self._workflow = workflow
-        # A parent workflow can put a prefix before the paths of its modules.
-        self._results = Path(workflow.modifier.path_modifier.modify("results", "output"))
-        self._checked: dict[str, Job] = {}
-        self.plan = self._load_plan(config)
-        _keep_spaces_from_the_shell()
+        self._workflow, self._is_main = workflow, internals.is_main_process(workflow)
+        self._prefixed_results = Path(internals.with_prefix(workflow, "results"))
+        self._results = self._prefixed_results.absolute()
+        self._terminal = supervisor.current.terminal if supervisor.current else Terminal()
         self._asked: list[str] = []
-        self._has_reported = False
-        if workflow.is_main_process and not workflow.output_settings.dryrun:
+        """The studies among the targets."""
+        self._needed: dict[str, Job] = {}
+        """By marker, the jobs that the targets need."""
+        self._display: ProgressDisplay | None = None
+        self._start_time = time.time()
+        self.plan = self._load_plan(config)
+        keep_spaces_from_the_shell()
+        is_dry = internals.is_dry_run(workflow)
+        if self._is_main and not is_dry:
             locks.take_over()
-            # Snakemake calls no handler when it finds nothing to do.
-            supervisor.on_success(partial(self._write_report, self._results.absolute()))
+        # Snakemake calls no handler when it finds nothing to do. With `--report`, the user has
+        # asked for Snakemake's own report in place of ours.
+        if supervisor.current and "--report" not in sys.argv:
+            supervisor.current.conclude = self._conclude_dry_run if is_dry else self._conclude
 
     def _load_plan(self, config: Mapping[str, Any]) -> WorkflowPlan:
-        if not self._workflow.is_main_process and (frozen := os.environ.get(_FROZEN_PLAN)):
+        if not self._is_main and (frozen := os.environ.get(_FROZEN_PLAN)):
             with suppress(OSError):
                 return pickle.loads(Path(frozen).read_bytes())
-        files = self._workflow.overwrite_configfiles or ()
-        is_module = not self._workflow.modifier.is_main_snakefile()
+        files = internals.config_files(self._workflow)
         try:
             with naming_odd_spaces(files[-1] if files else ""):
-                return WorkflowPlan(workflow_config(config, files, is_module), every_study=True)
+                settings = workflow_config(config, files, internals.is_module(self._workflow))
+                return WorkflowPlan(settings, every_study=True)
         except InputError as error:
             raise WorkflowError(str(error)) from None
 
-    def freeze_plan(self) -> None:
-        """Store the plan for a cluster's jobs, which may start after the config has been edited."""
-        if self._workflow.is_main_process and not self._workflow.local_exec:
-            content = pickle.dumps(self.plan)
-            path = locks.FOLDER.absolute() / f"plan-{hashlib.sha256(content).hexdigest()[:16]}"
-            with writing(path) as scratch:
-                scratch.write_bytes(content)
-            os.environ[_FROZEN_PLAN] = str(path)
+    def jobs(self, rule: str) -> RuleJobs:
+        """Return the functions that give each job of this rule its inputs and its resources."""
+        planned = self.plan.jobs_of(rule)
 
-    def results_folder(self, wildcards: Any) -> str:
-        return str(self._results)
+        @cache
+        def find(**wildcards: str) -> Job:
+            if rule in _PLANNED_ON_DEMAND:
+                return _PLANNED_ON_DEMAND[rule](self.plan, **wildcards)
+            if refusal := self.plan.refusals.get(rule.partition("_")[0]):
+                raise InputError(refusal)
+            if (name := next(iter(wildcards.values()), "")) not in planned:
+                raise InputError(f"this config has no job '{name}' of the rule {rule}")
+            return planned[name]
 
-    def rule(self, name: str) -> "RuleJobs":
-        jobs = {
-            job.name if not job.outputs else None: job
-            for job in self.plan.jobs.values()
-            if job.rule == name
-        }
-        return RuleJobs(jobs, self.plan.shared.jobs.threads, self._inputs_of)
+        def job(wildcards: Any) -> Job:
+            try:
+                return find(**wildcards)
+            except InputError as error:
+                raise WorkflowError(str(error)) from None
 
-    def _inputs_of(self, job: Job) -> list[str]:
-        # Snakemake asks for the inputs of just the jobs that the targets need, so check them now.
-        if self._workflow.is_main_process and job.marker not in self._checked:
-            self._checked[job.marker] = job
+        return RuleJobs(job, self.plan.jobs, self.plan.shared.jobs.threads, self._check)
+
+    def _check(self, job: Job) -> None:
+        if self._is_main and job.marker not in self._needed:
+            self._needed[job.marker] = job
             if job.must_run_again(self._results):
-                self._workflow.dag.forcefiles.add(str(self._results / job.marker))
-        # Runs stay valid when a trace or a grid of theirs is made again.
-        return [
-            f"results/{need}"
-            if job.outputs or self.plan.jobs[need].rule == job.rule
-            else ancient(f"results/{need}")
-            for need in job.needs
-        ]
+                internals.force(self._workflow, str(self._prefixed_results / job.marker))
+
+    def record_of_maker(self, wildcards: Any) -> str:
+        """An input function: the record of the job that writes a campaign's table or figure."""
+        name = wildcards.file
+        for rule in ("score", "report"):
+            job = self.plan.jobs_of(rule).get(wildcards.campaign)
+            if job and name in job.outputs:
+                return f"results/{job.marker}"
+        raise WorkflowError(f"with this config, the campaign {wildcards.campaign} has no {name}")
+
+    def caption_of(self, wildcards: Any) -> str:
+        """Return the text that Snakemake's own report shows with a campaign's table or figure."""
+        from pairtomo.report.texts import caption
+
+        job = self.plan.jobs[self.record_of_maker(wildcards).removeprefix("results/")]
+        name = job.outputs[wildcards.file]
+        return caption(name) if name else ""
+
+    def numbered_targets(self) -> dict[str, list[str]]:
+        """Return the files of those targets `score_N` and `summarize_N` that the command names.
+
+        Released versions had a rule of each name for the Nth campaign.
+        """
+        found = {}
+        for kind, number in re.findall(r"(score|summarize)_([1-9]\d*)\b", " ".join(sys.argv)):
+            jobs = list(self.plan.jobs_of("score" if kind == "score" else "report").values())
+            if int(number) <= len(jobs):
+                found[f"{kind}_{number}"] = _files(jobs[int(number) - 1])
+        return found
 
     def target(self, *studies: str) -> Callable[[Any], list[str]]:
-        def files(wildcards: Any) -> list[str]:
-            for study in self.plan.refusals.keys() & studies:
-                raise WorkflowError(self.plan.refusals[study])
-            self._announce([name for name in studies if name not in self._asked])
-            return [
-                path for name in studies for job in self.plan.targets[name] for path in _files(job)
-            ]
+        """Return an input function: the results of these studies."""
+        return partial(self._files_of_studies, studies)
 
-        return files
+    def _files_of_studies(self, studies: tuple[str, ...], wildcards: Any) -> list[str]:
+        for study in self.plan.refusals.keys() & studies:
+            raise WorkflowError(self.plan.refusals[study])
+        new = [name for name in studies if name not in self._asked]
+        self._asked += new
+        if self._is_main and (jobs := self._jobs_of_studies(new)):
+            self._terminal.say(f"pairtomo: {forecast(jobs, self._results)}")
+        return [path for name in studies for job in self.plan.targets[name] for path in _files(job)]
 
-    def _announce(self, studies: list[str]) -> None:
-        self._asked += studies
-        targets = [job for name in studies for job in self.plan.targets[name]]
-        if targets and self._workflow.is_main_process:
-            expected = forecast(self.plan.needed_for(targets), self._results)
-            print(f"\npairtomo: {expected}\n", file=sys.stderr, flush=True)
+    def _jobs_of_studies(self, studies: list[str]) -> list[Job]:
+        return self.plan.needed_for(job for name in studies for job in self.plan.targets[name])
 
     def finished(self, wildcards: Any) -> list[str]:
-        """The files of the studies that have run with the present config and code."""
+        """An input function: the results of the studies that have run with this config and code."""
         jobs = (job for jobs in self.plan.targets.values() for job in jobs)
-        return [
-            path for job in jobs if (self._results / job.marker).exists() for path in _files(job)
-        ]
+        return [path for job in jobs if job.has_run(self._results) for path in _files(job)]
 
-    def write_report(self) -> None:
-        """Write `report.html`, with every study that has finished."""
-        self._write_report(self._results)
-
-    def _write_report(self, results: Path) -> None:
-        if self._has_reported:
+    def start(self) -> None:
+        """For `onstart`: prepare a cluster's jobs, and show progress under `pairtomo run`."""
+        if not self._is_main:
             return
-        self._has_reported, finished, missing = True, [], []
-        for study, jobs in self.plan.targets.items():
-            for job in jobs:
-                if (results / job.marker).exists() and not job.must_run_again(results):
-                    finished.append(job)
-                elif study in self._asked:
-                    missing.append(job.category)
-        if finished or missing:
-            from pairtomo.report.overview import write_overview
+        if executor := internals.remote_executor(self._workflow):
+            try:
+                require_safe_paths(executor, [Path.cwd(), workflow_folder()])
+            except InputError as error:
+                raise WorkflowError(str(error)) from None
+            self._freeze_plan()
+        if supervisor.current:
+            self._display = ProgressDisplay(self._forecast(), self._results, self._terminal)
 
-            jobs, config = self.plan.needed_for(finished), config_text(self.plan.shared)
-            write_overview(results, finished, jobs, config, list(dict.fromkeys(missing)))
-            print(f"pairtomo: the report is {results.absolute() / 'report.html'}", file=sys.stderr)
+    def _forecast(self) -> Forecast:
+        """Return what is left to do. It leaves out the studies that only `finished` brings in."""
+        targets = [job for study in self._asked for job in self.plan.targets[study]]
+        targets += [job for job in self._needed.values() if job.rule in _PLANNED_ON_DEMAND]
+        return forecast(self.plan.needed_for(targets or self._needed.values()), self._results)
 
-    def finish(self) -> None:
-        """Write the report. Then end with an error that names the cases that failed, if any."""
-        self.write_report()
-        records = [read_marker(self._results / marker) for marker in self._checked]
-        warnings, failures = (
-            list(dict.fromkeys(one for record in records for one in record.get(kind, ())))
-            for kind in ("warnings", "failures")
-        )
-        for warning in warnings:
-            print(f"warning: {warning}", file=sys.stderr)
-        if failures:
-            more = len(failures) - _MOST_FAILURES_SHOWN
-            shown = failures[:_MOST_FAILURES_SHOWN] + [f"and {more:,} more"] * (more > 0)
-            heading = "some cases failed; the others are reported, and runs.csv has every cause"
-            if not supervisor.defer_error("\n  ".join([heading, *shown])):
-                raise WorkflowError("\n  ".join([heading, *shown]))
+    def _freeze_plan(self) -> None:
+        """Store the plan for a cluster's jobs, which may start after the config has been edited."""
+        content = pickle.dumps(self.plan)
+        path = locks.FOLDER.absolute() / f"plan-{hashlib.sha256(content).hexdigest()[:16]}"
+        with writing(path) as scratch:
+            scratch.write_bytes(content)
+        os.environ[_FROZEN_PLAN] = str(path)
 
+    def finish(self, succeeded: bool = True) -> None:
+        """For `onsuccess` and `onerror`: write the report, and fail if some case has failed."""
+        if self._is_main and not supervisor.current:
+            outcome = self._outcome()
+            self._say_result(outcome, [])
+            if succeeded and (failures := outcome.failed_cases()):
+                raise WorkflowError(failures)
 
-@dataclass(frozen=True)
-class RuleJobs:
-    """The jobs of one rule, by the wildcard `job`. Snakemake calls these methods."""
+    def _outcome(self) -> Outcome:
+        return Outcome(self.plan, self._results, self._asked, self._needed.values())
 
-    jobs: dict[str | None, Job]
-    most_threads: int
-    inputs_of: Callable[[Job], list[str]]
+    def _say_result(self, outcome: Outcome, errors: list[str]) -> None:
+        for line in (*outcome.headlines(), *outcome.warnings(), *errors):
+            self._terminal.say(line)
+        if report := outcome.write_report():
+            self._terminal.say(f"pairtomo: the report is {report}")
 
-    def job(self, wildcards: Any) -> Job:
-        return self.jobs[wildcards.get("job")]
+    def _conclude_dry_run(self, status: int) -> int:
+        if status or not self._needed:
+            self._terminal.show_log()
+        elif self._terminal.log:  # else Snakemake has listed the jobs
+            left = self._forecast().work
+            counts = Counter(job.rule for job in self.plan.jobs.values() if job.marker in left)
+            jobs = ", ".join(f"{count:,} {rule}" for rule, count in counts.items()) or "none"
+            self._terminal.say(f"pairtomo: a dry run, which changed nothing. Jobs to run: {jobs}.")
+        return status
 
-    def inputs(self, wildcards: Any) -> list[str]:
-        return self.inputs_of(self.job(wildcards))
-
-    def threads(self, wildcards: Any) -> int:
-        return self.job(wildcards).threads(self.most_threads)
-
-    def mem_mb(self, wildcards: Any, threads: int, attempt: int) -> int:
-        return self.job(wildcards).mem_mb(threads, attempt)
-
-    def runtime(self, wildcards: Any, threads: int, attempt: int) -> int:
-        return self.job(wildcards).runtime(threads, attempt)
+    def _conclude(self, status: int) -> int:
+        """End `pairtomo run`, once Snakemake has ended with `status`. Return the command's."""
+        if self._display:
+            self._display.stop()
+        if supervisor.current and supervisor.current.is_stopping:
+            self._terminal.say("pairtomo: stopped; the same command resumes")
+            return status
+        # Where no job has started, the log is short and says why.
+        if not self._display and (status or not self._needed):
+            self._terminal.show_log()
+            return status
+        outcome, errors = self._outcome(), []
+        if status:
+            if not (errors := outcome.failed_jobs(self._start_time)):
+                self._terminal.show_log(_LOG_LINES_SHOWN)
+            errors.append(f"error: the run is incomplete; Snakemake's log is {self._terminal.log}")
+        if failures := outcome.failed_cases():
+            errors.append(f"error: {failures}")
+        self._say_result(outcome, errors)
+        return status or int(bool(errors))
 
 
 def _files(job: Job) -> list[str]:
-    return [f"results/{job.marker}", *(f"results/{job.folder}/{name}" for name in job.outputs)]
-
-
-def _keep_spaces_from_the_shell() -> None:
-    """Snakemake puts the interpreter's path into shell commands unquoted, so use PATH instead."""
-    if shlex.quote(sys.executable) != sys.executable and os.name == "posix":
-        folder, sys.executable = os.path.split(sys.executable)
-        os.environ["PATH"] = os.pathsep.join([folder, os.environ.get("PATH", os.defpath)])
+    return [f"results/{path}" for path in (job.marker, *job.output_paths)]

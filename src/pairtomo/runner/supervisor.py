@@ -5,33 +5,37 @@ killed. This process waits for that in a thread.
 """
 
 import os
+import runpy
 import signal
 import sys
 import threading
 import time
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
 
 import psutil
 
+from pairtomo.runner.terminal import Terminal
 from pairtomo.support.errors import InputError
 
 STOP_SIGNALS = (signal.SIGTERM, signal.SIGHUP, signal.SIGINT)
 _SECONDS_TO_END, _SECONDS_TO_CLEAN_UP = 3, 60
-_deferred: list[str] | None = None
-_on_success: list[Callable[[], None]] = []
 
 
-def on_success(function: Callable[[], None]) -> None:
-    """Call it once Snakemake has ended without an error, if `pairtomo run` started Snakemake."""
-    _on_success.append(function)
+@dataclass
+class Supervision:
+    """What the Snakefile and this process share."""
+
+    terminal: Terminal
+    conclude: Callable[[int], int] | None = None
+    """The Snakefile sets it. It gets Snakemake's exit status, and returns the command's."""
+    is_stopping: bool = False
 
 
-def defer_error(message: str) -> bool:
-    """Fail the command after Snakemake has ended. False where Snakemake runs by itself."""
-    if _deferred is not None:
-        _deferred.append(message)
-    return _deferred is not None
+current: Supervision | None = None
+"""None where Snakemake runs by itself."""
 
 
 def _end_jobs(jobs: list[psutil.Process]) -> None:
@@ -50,8 +54,9 @@ def _is_running(process: psutil.Process) -> bool:
     return False
 
 
-def _watch(pipe: int) -> None:
+def _watch(pipe: int, supervision: Supervision) -> None:
     os.read(pipe, 1)
+    supervision.is_stopping = True
     jobs = psutil.Process().children(recursive=True)
     # On an interrupt Snakemake cancels its cluster jobs, waits for the local ones, and unlocks.
     signal.pthread_kill(threading.main_thread().ident or 0, signal.SIGUSR1)
@@ -65,33 +70,40 @@ def _watch(pipe: int) -> None:
 
 def _is_job(process: psutil.Process) -> bool:
     with suppress(psutil.Error):
-        return any(word.endswith("run_job.py") for word in process.cmdline())
+        return any(".snakemake/scripts/" in word for word in process.cmdline())
     return False
 
 
-def main() -> None:
-    from snakemake.cli import main as snakemake
+def _run_snakemake() -> int:
+    try:
+        runpy.run_module("snakemake", run_name="__main__")
+    except KeyboardInterrupt:
+        return 1
+    except SystemExit as ended:
+        return ended.code if isinstance(ended.code, int) else int(ended.code is not None)
+    return 0
 
-    global _deferred
-    _deferred, pipe = [], int(sys.argv.pop(1))
-    os.set_inheritable(pipe, False)
+
+def main() -> None:
+    """The arguments are the pipe, the log's path, whether to show that log, and Snakemake's own."""
+    global current
+    pipe, log, verbose = (sys.argv.pop(1) for _ in range(3))
+    os.set_inheritable(int(pipe), False)
     # A terminal signals the whole process group. Only the pipe counts, so Snakemake stops once.
     for number in STOP_SIGNALS:
         if signal.getsignal(number) != signal.SIG_IGN:
             signal.signal(number, lambda *_: None)
     signal.signal(signal.SIGUSR1, signal.default_int_handler)
-    threading.Thread(target=_watch, args=(pipe,), daemon=True).start()
-    try:
-        snakemake()
-    except KeyboardInterrupt:
-        sys.exit(1)
-    except SystemExit as ended:
-        if ended.code:
-            raise
-    try:
-        # With `--report`, the user has asked for Snakemake's own report in place of ours.
-        for function in () if "--report" in sys.argv else _on_success:
-            function()
-    except InputError as error:
-        _deferred.append(str(error))
-    sys.exit(f"error: {_deferred[0]}" if _deferred else 0)
+    current = Supervision(Terminal(Path(log) if log else None, bool(verbose)))
+    threading.Thread(target=_watch, args=(int(pipe), current), daemon=True).start()
+    with current.terminal as terminal:
+        status = _run_snakemake()
+        try:
+            if current.conclude:
+                status = current.conclude(status)
+            else:  # it refused the Snakefile, or did something other than run jobs
+                terminal.show_log()
+        except InputError as error:
+            terminal.say(f"error: {error}")
+            status = 1
+    sys.exit(status)

@@ -9,6 +9,7 @@ import xarray as xr
 
 from pairtomo.campaign.expand.cases import CampaignCases
 from pairtomo.campaign.score.results import CampaignResults
+from pairtomo.campaign.store.job import JobRecord
 from pairtomo.plots.beyond import comparison_figure, fits_figure, trackers_figure
 from pairtomo.plots.style import save_both
 from pairtomo.report.page import Page, markdown
@@ -25,6 +26,7 @@ from pairtomo.studies.settings import Beyond
 from pairtomo.studies.table1 import printed_table
 from pairtomo.studies.table1_report import rmse
 from pairtomo.studies.tracking import best_setting, first_track, rows_of
+from pairtomo.studies.verdicts import targets_headline
 from pairtomo.support.atomic_files import write_text
 from pairtomo.support.storage import write_csv
 
@@ -118,7 +120,9 @@ def _errors_beside_printed(beyond: Beyond, fits: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(rows)
 
 
-def write_beyond(root: Path, _: int, beyond: Beyond, campaigns: dict[str, CampaignCases]) -> None:
+def write_beyond(
+    root: Path, _: int, beyond: Beyond, campaigns: dict[str, CampaignCases]
+) -> JobRecord:
     results, folder = read_results(root, campaigns), root / "beyond"
     fits = fit_table(beyond, results["fits"])
     both = tracker_table(results["tracking"], _NETWORKS)
@@ -162,3 +166,4 @@ def write_beyond(root: Path, _: int, beyond: Beyond, campaigns: dict[str, Campai
     page.table(means.reset_index())
     page.image(folder / "trackers.png", "Tracking errors")
     page.write(folder / "beyond.html")
+    return JobRecord([], headline=targets_headline(targets))

@@ -7,6 +7,7 @@ from pathlib import Path
 import pandas as pd
 
 from pairtomo.campaign.expand.cases import CampaignCases
+from pairtomo.campaign.store.job import JobRecord
 from pairtomo.plots.checks import checks_figure
 from pairtomo.plots.style import save_both
 from pairtomo.report.page import Page
@@ -156,8 +157,8 @@ def judge(claim: Claim, evidence: PaperResults) -> pd.DataFrame:
     return pd.DataFrame(rows)
 
 
-def write_claims(evidence: PaperResults, folder: Path) -> None:
-    """`claims.csv`, `claims.html`, and a figure a claim under `claims/`."""
+def write_claims(evidence: PaperResults, folder: Path) -> pd.DataFrame:
+    """Write `claims.csv`, `claims.html` and each claim's figure, and return the table."""
     judged = [judge(claim, evidence) for claim in CLAIMS]
     rows = [
         {
@@ -185,7 +186,10 @@ def write_claims(evidence: PaperResults, folder: Path) -> None:
         page.paragraph(row["verdict"].capitalize() + ".", "Verdict.")
         page.image(f"{figure}.png", row["measured"])
     page.write(folder / "claims.html")
+    return table
 
 
-def judge_the_paper(root: Path, _: int, paper: Paper, cases: dict[str, CampaignCases]) -> None:
-    write_claims(PaperResults.read(root, paper, cases), root / "paper")
+def judge_the_paper(root: Path, _: int, paper: Paper, cases: dict[str, CampaignCases]) -> JobRecord:
+    verdicts = write_claims(PaperResults.read(root, paper, cases), root / "paper")["verdict"]
+    counts = ", ".join(f"{name}: {count}" for name, count in verdicts.value_counts().items())
+    return JobRecord([], headline=f"{len(verdicts)} claims were tested ({counts}).")

@@ -23,26 +23,26 @@ _TRACKS = [f"tracking_{name}" for name in ("plane", "path2", "tree3", "tree4", "
 _CLAIM_FIGURES = figure_files(f"claims/claim{number:02}" for number in range(1, _CLAIMS + 1))
 _CONCLUSIONS = {
     "paper_figures": (
-        "paper/.figures",
+        "paper/.figures.json",
         "paper_report:write_figures",
         _PAPER_TABLES | figure_files(["table1_spread", "cost_surface", "cost_contours", *_TRACKS]),
         "The paper",
     ),
     "paper_claims": (
-        "paper/.claims",
+        "paper/.claims.json",
         "claims:judge_the_paper",
         _tables("claims.html claims.csv", " ".join(_CLAIM_FIGURES)),
         "The paper's claims",
     ),
     "beyond_report": (
-        "beyond/.targets",
+        "beyond/.targets.json",
         "beyond_report:write_beyond",
         _tables("beyond.html targets.csv", "cases.csv fits.csv tracking.csv targets.md")
         | figure_files(["comparison", "fits", "trackers"]),
         "Beyond the paper",
     ),
     "robustness_report": (
-        "robustness/.targets",
+        "robustness/.targets.json",
         "robustness:write_robustness",
         _tables("robustness.html families.csv", "cases.csv targets.csv targets.md")
         | figure_files(
@@ -62,6 +62,7 @@ def add_study(pipeline: Pipeline, study: Paper | Beyond | Robustness) -> list[Jo
     jobs = [
         report_job(
             rule,
+            "",
             marker,
             f"pairtomo.studies.{call}",
             (study, cases),

@@ -6,6 +6,7 @@ from pathlib import Path
 import pandas as pd
 
 from pairtomo.campaign.expand.cases import CampaignCases
+from pairtomo.campaign.store.job import JobRecord
 from pairtomo.estimation.paper.settings import CostSettings
 from pairtomo.plots.style import save_both
 from pairtomo.plots.surface import contour_figure, surface_figure
@@ -14,7 +15,7 @@ from pairtomo.plots.tracking import plane_figure, track_figure
 from pairtomo.studies.paper_results import PaperResults
 from pairtomo.studies.settings import Paper
 from pairtomo.studies.table1 import printed_table
-from pairtomo.studies.table1_report import write_table1
+from pairtomo.studies.table1_report import table1_headline, write_table1
 from pairtomo.support.storage import write_csv
 
 _TITLES = {
@@ -25,7 +26,7 @@ _TITLES = {
 }
 
 
-def write_figures(root: Path, _: int, paper: Paper, cases: dict[str, CampaignCases]) -> None:
+def write_figures(root: Path, _: int, paper: Paper, cases: dict[str, CampaignCases]) -> JobRecord:
     results, folder = PaperResults.read(root, paper, cases), root / "paper"
     cost = results.surfaces.isel(replicate=0)
     save_both(surface_figure(cost, paper.surface_loads), folder / "cost_surface")
@@ -42,3 +43,4 @@ def write_figures(root: Path, _: int, paper: Paper, cases: dict[str, CampaignCas
     write_csv(pd.DataFrame(tuned), folder / "tuning.csv")
     title = f"{_TITLES['path2']}: the estimate's route"
     save_both(plane_figure(results.tracking["path2"], title), folder / "tracking_plane")
+    return JobRecord([], headline=table1_headline(results.runs))

@@ -7,12 +7,14 @@ import numpy as np
 import pandas as pd
 
 from pairtomo.campaign.expand.cases import CampaignCases
+from pairtomo.campaign.store.job import JobRecord
 from pairtomo.plots.robustness import robustness_figure
 from pairtomo.plots.style import save_both
 from pairtomo.report.page import Page, markdown
 from pairtomo.report.texts import caption
 from pairtomo.studies.campaigns import read_results
 from pairtomo.studies.settings import Robustness
+from pairtomo.studies.verdicts import targets_headline
 from pairtomo.support.atomic_files import write_text
 from pairtomo.support.storage import write_csv
 
@@ -85,7 +87,7 @@ def target_table(runs: pd.DataFrame) -> pd.DataFrame:
 
 def write_robustness(
     results: Path, _: int, study: Robustness, cases: dict[str, CampaignCases]
-) -> None:
+) -> JobRecord:
     folder = results / "robustness"
     runs = load_runs(
         pd.concat([one["runs"] for one in read_results(results, cases).values()]).reset_index()
@@ -121,3 +123,4 @@ def write_robustness(
     page.paragraph(caption("families.csv"))
     page.table(families)
     page.write(folder / "robustness.html")
+    return JobRecord([], headline=targets_headline(targets))

@@ -91,6 +91,17 @@ def rmse(runs: pd.DataFrame) -> float:
     return float(np.sqrt(np.mean(errors**2)))
 
 
+def table1_headline(runs: pd.DataFrame) -> str:
+    """Return our error beside the printed one, at the most frequent probing."""
+    gap, printed, parts = runs["mean_gap"].min(), printed_table(), []
+    for cost, name in _COST_NAMES.items():
+        ours = runs[(runs["mean_gap"] == gap) & (runs["cost"] == cost) & (runs["guard"] == 0)]
+        theirs = printed[(printed["mean_gap"] == gap) & (printed["cost"] == cost)]
+        beside = f" (printed: {rmse(theirs):.3f})" if len(theirs) else ""
+        parts.append(f"{name} {rmse(ours):.3f}{beside}")
+    return f"Error of Table 1 at a mean gap of {gap:g}: {', '.join(parts)}."
+
+
 def headline_table(runs: pd.DataFrame) -> pd.DataFrame:
     """Root-mean-square errors over all the load pairs."""
     printed = dict(list(printed_table().groupby(["mean_gap", "cost"])))

@@ -87,6 +87,14 @@ def read_yaml(
     return content
 
 
+def yaml_value(text: str) -> Any:
+    """Read one value, such as `3` or `[0.1, 0.2]`, as `read_yaml` would read it in a file."""
+    try:
+        return _Loader(text.encode(), False, {}).get_single_data()
+    except (yaml.YAMLError, ValueError, RecursionError) as error:
+        raise InputError(f"not valid YAML: {getattr(error, 'problem', error)}") from None
+
+
 @contextmanager
 def naming_odd_spaces(path: PathLike) -> Iterator[None]:
     """Where a file is refused, point out a no-break or zero-width space, the invisible cause.

@@ -7,3 +7,5 @@ latency-wait: 60
 slurm-status-command: squeue
 slurm-init-seconds-before-status-checks: 5
 seconds-between-status-checks: 5
+# The default, sbatch --wrap, would let the shell act on a `$(...)` in the folder's name.
+slurm-pass-command-as-script: true

@@ -10,8 +10,11 @@ _WHOLE_VALUES = ("separation", "packet_bytes", "batch_sizes", "change", "rows")
 """Mappings that are one law, so that merging two would give neither."""
 
 
-def _first_key(mapping: Mapping[Any, Any], path: str) -> tuple[Any, str]:
-    """A queue's name may itself hold a dot, so the keys that exist are tried first."""
+def first_key(mapping: Mapping[Any, Any], path: str) -> tuple[Any, str]:
+    """Split a dotted path into its first key and the rest.
+
+    A queue's name may itself hold a dot, so the keys that exist are tried first.
+    """
     matching = [key for key in mapping if f"{path}.".startswith(f"{key}.")]
     key = max(matching, key=lambda one: len(str(one)), default=path.partition(".")[0])
     return key, path[len(str(key)) + 1 :]
@@ -20,7 +23,7 @@ def _first_key(mapping: Mapping[Any, Any], path: str) -> tuple[Any, str]:
 def value_at(mapping: Any, path: str) -> Any:
     """The value of a dotted key, or None."""
     while path and isinstance(mapping, dict):
-        key, path = _first_key(mapping, path)
+        key, path = first_key(mapping, path)
         mapping = mapping.get(key)
     return None if path else mapping
 
@@ -30,7 +33,7 @@ def with_value(mapping: Any, path: str, value: Any) -> dict[Any, Any]:
     if not isinstance(mapping, dict | None):
         raise InputError(f"'{path}' is below a key that holds no mapping")
     changed = copy.copy(mapping or {})
-    key, rest = _first_key(changed, path)
+    key, rest = first_key(changed, path)
     changed[key] = with_value(changed.get(key), rest, value) if rest else value
     return changed
 
@@ -46,7 +49,7 @@ def nested(changes: Any, like: Any) -> Any:
     like = like if isinstance(like, dict) else {}
     found: dict[Any, Any] = {}
     for path, value in changes.items():
-        key, rest = _first_key(like, path) if isinstance(path, str) else (path, "")
+        key, rest = first_key(like, path) if isinstance(path, str) else (path, "")
         inner = {rest: value} if rest else value
         inner = inner if key in _WHOLE_VALUES and not rest else nested(inner, like.get(key))
         found[key] = _joined(found.get(key), inner)

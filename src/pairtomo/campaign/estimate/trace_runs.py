@@ -25,6 +25,7 @@ from pairtomo.campaign.expand.cases import EstimatorSetting, Trace
 from pairtomo.campaign.expand.columns import SEPARATOR
 from pairtomo.campaign.precompute.precomputing import probed_network
 from pairtomo.campaign.simulate.traces import load_trace
+from pairtomo.campaign.store.progress_files import count_progress
 from pairtomo.estimation.method import Method, Result
 from pairtomo.estimation.result import Estimate
 from pairtomo.estimation.running import run_methods
@@ -62,6 +63,7 @@ def run_task(task: TraceTask, results: Path, batch: EstimationBatch) -> Runs:
         )
         for together in _batches(settings):
             _run_settings(scorer, sample, together)
+            count_progress(len(together))
     return runs
 
 

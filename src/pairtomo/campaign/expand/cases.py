@@ -12,6 +12,7 @@ from pairtomo.campaign.config import Campaign, RunResources, Scenario, Scoring
 from pairtomo.campaign.config.assumptions import assumed_network
 from pairtomo.campaign.config.sweeps import Labels
 from pairtomo.campaign.expand.seeds import case_seed
+from pairtomo.campaign.expand.variant_names import variant_names
 from pairtomo.campaign.store.cache_keys import CodeHash, cache_key, code_hash, file_hash
 from pairtomo.estimation.effort import Effort
 from pairtomo.estimation.method import Method
@@ -73,6 +74,10 @@ class ScenarioCase:
     @cached_property
     def design_key(self) -> str:
         return cache_key(self.design_inputs, self.code)
+
+    @property
+    def design_file(self) -> str:
+        return f"store/designs/{self.design_key}.json"
 
     @property
     def is_stationary(self) -> bool:
@@ -187,6 +192,11 @@ class CampaignCases:
     @property
     def scenario_axes(self) -> list[str]:
         return list(dict.fromkeys(key for case in self.scenarios for key in case.labels))
+
+    @cached_property
+    def variant_names(self) -> list[str]:
+        """The name that each of the `scenarios` has in file paths."""
+        return variant_names([(case.name, case.labels) for case in self.scenarios])
 
     def traces(self, tuning: bool = False) -> list[Trace]:
         """Replicate by replicate, so that adding one leaves earlier jobs as they were."""

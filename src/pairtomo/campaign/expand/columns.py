@@ -9,7 +9,7 @@ RUN_COLUMNS += ["diagnostics"]
 SEPARATOR = " | "
 """Between the entries of the cells of `warnings` and `diagnostics`."""
 TRACK_COLUMNS = ["block", "time", "truth", "estimate", "low", "high"]
-INTERNAL_COLUMNS = ["variant", "setting", "title", "is_load", "pairs_per_block"]
+INTERNAL_COLUMNS = ["variant", "variant_name", "setting", "title", "is_load", "pairs_per_block"]
 METRICS = ["tracking_rmse", "stationary_sd", "stationary_bias", "settling_blocks"]
 
 _TAKEN = {*RUN_COLUMNS, *TRACK_COLUMNS, *INTERNAL_COLUMNS, *METRICS, *Scenario.model_fields}

@@ -4,6 +4,8 @@ import json
 from contextlib import suppress
 from pathlib import Path
 
+import xarray as xr
+
 from pairtomo.campaign.expand.cases import ScenarioCase
 from pairtomo.campaign.store.job import JobRecord
 from pairtomo.model.grids import precompute_grid
@@ -17,16 +19,13 @@ from pairtomo.support.storage import write_dataset
 def make_grid(
     results: Path, _: int, file: str, topology: Network, step: float, limits: Limits
 ) -> JobRecord:
+    settings = {**topology.model_dump(), "step": step}
     try:
-        grid = precompute_grid(topology, step, limits)
-    except InputError:  # each run that needs the grid then meets the cause, and records it
-        return JobRecord([])
-    write_dataset(grid, results / file, "grid", {**topology.model_dump(), "step": step})
+        grid, kind = precompute_grid(topology, step, limits), "grid"
+    except InputError as error:  # each run that needs the grid then meets the cause, and records it
+        grid, kind = xr.Dataset(attrs={"failure": cause_of(error)}), "a failure"
+    write_dataset(grid, results / file, kind, settings)
     return JobRecord([results / file])
-
-
-def _design_file(results: Path, case: ScenarioCase) -> Path:
-    return results / "store" / "designs" / f"{case.design_key}.json"
 
 
 def make_design(results: Path, _: int, case: ScenarioCase) -> JobRecord:
@@ -38,8 +37,8 @@ def make_design(results: Path, _: int, case: ScenarioCase) -> JobRecord:
         found = {"probes": design(network, pairs, load_range=load_range).best.probes}
     except InputError as error:
         found = {"failure": cause_of(error)}  # type: ignore[dict-item]
-    write_text(json.dumps(found, indent=1), _design_file(results, case))
-    return JobRecord([_design_file(results, case)])
+    write_text(json.dumps(found, indent=1), results / case.design_file)
+    return JobRecord([results / case.design_file])
 
 
 def probed_network(results: Path, case: ScenarioCase) -> Network:
@@ -48,7 +47,7 @@ def probed_network(results: Path, case: ScenarioCase) -> Network:
         return case.scenario.network
     found = {"failure": "its file is missing or damaged"}
     with suppress(OSError, ValueError):
-        found = json.loads(_design_file(results, case).read_bytes())
+        found = json.loads((results / case.design_file).read_bytes())
     if "failure" in found:
         raise InputError(f"design: {found['failure']}")
     return case.scenario.network.with_probes(**found["probes"])  # type: ignore[arg-type]

@@ -14,7 +14,7 @@ from pairtomo.support.errors import InputError
 from pairtomo.support.storage import read_csv, read_dataset
 
 _TEXT_COLUMNS = ["scenario", "estimator", "versus", "method", "unknown", "file", "key", "column"]
-_TEXT_COLUMNS += ["warnings", "diagnostics", "failure", "spread_and_bias_from"]
+_TEXT_COLUMNS += ["warnings", "diagnostics", "failure", "spread_and_bias_from", "variant"]
 
 
 @dataclass(frozen=True, repr=False)
@@ -50,7 +50,7 @@ def open_campaign(folder: PathLike) -> CampaignTables:
     `folder` may also be the folder of a study that has only one campaign.
     """
     folder = _campaign_folder(as_path(folder, "folder"))
-    for marker in folder.glob(".scores-*"):
+    for marker in folder.glob(".scores*"):
         for name, (*_, hashed) in read_marker(marker).get("files", {}).items():
             if file_hash(path := folder / Path(name).name) != hashed:
                 raise InputError(f"{path}: missing, damaged or edited; run the campaign again")

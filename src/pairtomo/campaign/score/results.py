@@ -42,15 +42,18 @@ class CampaignResults:
         return self._labelled[name]
 
     def for_users(self, name: str) -> pd.DataFrame:
-        return self[name].drop(columns=INTERNAL_COLUMNS, errors="ignore")
+        """A table as its CSV file has it. There, `variant` is a name and not a cache key."""
+        table = self[name].drop(columns=INTERNAL_COLUMNS, errors="ignore")
+        return table.assign(variant=self[name]["variant_name"]) if name == "runs" else table
 
     @cached_property
     def _scenario_labels(self) -> pd.DataFrame:
         axes = self.cases.scenario_axes
         rows = [
             {"variant": case.key, "title": title_of(case), "scenario": case.name}
+            | {"variant_name": name}
             | {axis: self._scenario_value(case, axis) for axis in axes}
-            for case in self.cases.scenarios
+            for name, case in zip(self.cases.variant_names, self.cases.scenarios, strict=True)
         ]
         return _tidy(pd.DataFrame(rows))
 

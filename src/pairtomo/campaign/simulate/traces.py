@@ -9,6 +9,7 @@ from pairtomo.campaign.expand.seeds import case_seed
 from pairtomo.campaign.precompute.precomputing import probed_network
 from pairtomo.campaign.store.cache_keys import file_hash
 from pairtomo.campaign.store.job import JobRecord
+from pairtomo.campaign.store.progress_files import count_progress
 from pairtomo.measurements import Observations, read_observations, write_observations
 from pairtomo.measurements.writing import read_simulated
 from pairtomo.network import Network
@@ -59,6 +60,8 @@ def _store_trace(trace: Trace, results: Path, limits: Limits) -> Path | None:
     except Exception as error:  # the runs that need this trace meet the cause, and record it
         cause_of(error)
         return None
+    finally:
+        count_progress(1)
     return trace_file(results, trace)
 
 

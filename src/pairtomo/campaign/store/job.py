@@ -1,20 +1,22 @@
 """A job of the workflow: what it runs, what it asks for, and its completion marker.
 
-The marker is the file that Snakemake waits for. It lists the hash of every file that the job
-wrote, so a file that is later damaged is noticed, and the job runs again.
+The marker is a JSON record beside the job's files. It holds the job's cache key and the hash of
+every file that the job wrote, so the job runs again when its inputs change or a file is damaged.
 """
 
 import json
 import math
-import sys
-import traceback
+import re
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import lru_cache
 from pathlib import Path
 from pkgutil import resolve_name
 from typing import Any
 
 from pairtomo.campaign.store.cache_keys import CodeHash, file_hash
+from pairtomo.campaign.store.progress_files import reporting_progress
 from pairtomo.estimation.effort import Effort
 from pairtomo.support.atomic_files import write_text
 from pairtomo.support.errors import InputError
@@ -48,6 +50,8 @@ class Job:
     """Paths are relative to the folder `results/`."""
 
     rule: str
+    name: str
+    """What tells it from the other jobs of its rule: a cache key, or the name of a campaign."""
     marker: str
     function: str
     """`module:name`, called with that folder, the count of workers, and `arguments`."""
@@ -60,17 +64,21 @@ class Job:
     """Files for the user, beside the marker, each with the name of its caption in the report."""
     category: str = ""
     """Their heading in the report."""
+    file: str = ""
+    """What later jobs take as their input."""
+    key: str = ""
+    """The cache key of the `outputs`. Files in the store have theirs in their names."""
 
     def __repr__(self) -> str:
         return self.marker
 
     @property
-    def name(self) -> str:
-        return Path(self.marker).stem
-
-    @property
     def folder(self) -> str:
         return self.marker.rpartition("/")[0]
+
+    @property
+    def output_paths(self) -> list[str]:
+        return [f"{self.folder}/{name}" for name in self.outputs]
 
     def threads(self, most: int) -> int:
         return 1 if self.effort.seconds < _WORTH_WORKERS_SECONDS else min(most, self.effort.parts)
@@ -84,27 +92,36 @@ class Job:
         """In minutes."""
         return attempt * math.ceil(3 + _SLOWER_MACHINE * self.effort.seconds / threads / 60)
 
-    def run(self, results: Path, workers: int = 1) -> None:
-        """Do the work, and then write the marker."""
+    def run(
+        self, results: Path, workers: int = 1, function: Callable[..., Any] | None = None
+    ) -> None:
+        """Do the work, and then write the marker. A rule's script passes the `function`."""
         from threadpoolctl import threadpool_limits
 
         if not all(code.is_current() for code in self.code):
             raise InputError("pairtomo has changed since this run started; run the command again")
         marker = results / self.marker
-        if self.outputs:  # a folder of results has one marker of each kind
-            for old in marker.parent.glob(f"{marker.name.rpartition('-')[0]}-*"):
-                old.unlink()
-        function = resolve_name(self.function)
-        with threadpool_limits(1):
-            record = function(results, workers, *self.arguments) or JobRecord([])
-        written = [*record.files, *(marker.parent / name for name in self.outputs)]
-        files = {str(path.relative_to(results)): _fingerprint(path) for path in written}
-        write_text(json.dumps({**vars(record), "files": files}), marker)
+        if self.outputs:
+            _remove_markers(marker)
+        function = function or resolve_name(self.function)
+        with reporting_progress(results, self.marker):
+            with threadpool_limits(1):
+                record = function(results, workers, *self.arguments) or JobRecord([])
+            written = [*record.files, *(results / path for path in self.output_paths)]
+            files = {str(path.relative_to(results)): _fingerprint(path) for path in written}
+            write_text(json.dumps({**vars(record), "files": files, "key": self.key}), marker)
+
+    def has_run(self, results: Path) -> bool:
+        """Whether it has run with the present config and code. Its files may be damaged since."""
+        if not self.key:
+            return (results / self.marker).exists()
+        return read_marker(results / self.marker).get("key") == self.key
 
     def must_run_again(self, results: Path) -> bool:
-        """Whether it has run, but with failures, or one of its files has changed since."""
-        if not (results / self.marker).exists():
-            return False
+        """Whether files of it exist that are outdated or damaged, or that hold failed cases."""
+        if not self.has_run(results):
+            own = filter(None, [self.marker, self.file, *self.output_paths])
+            return any((results / path).exists() for path in own)
         try:
             record = read_marker(results / self.marker)
             return bool(record["failures"]) or not all(
@@ -113,6 +130,17 @@ class Job:
             )
         except (KeyError, TypeError, ValueError):  # the marker itself is damaged
             return True
+
+    def is_done(self, results: Path) -> bool:
+        return self.has_run(results) and not self.must_run_again(results)
+
+
+def _remove_markers(marker: Path) -> None:
+    """Remove a marker, and those of released versions, which had the cache key in their names."""
+    marker.unlink(missing_ok=True)
+    for old in marker.parent.glob(".*-*"):
+        if re.fullmatch(rf"{re.escape(marker.stem)}-[0-9a-f]{{16}}", old.name):
+            old.unlink()
 
 
 def read_marker(path: Path) -> dict[str, Any]:
@@ -134,20 +162,11 @@ def _is_intact(path: Path, fingerprint: list[Any], may_be_deleted: bool) -> bool
         return may_be_deleted
     # Any write changes the ctime, so an untouched store of traces is not read through again.
     size, changed, hashed = fingerprint
-    return (stat.st_size, stat.st_ctime_ns) == (size, changed) or file_hash(path) == hashed
+    state = stat.st_size, stat.st_ctime_ns
+    return state == (size, changed) or _hash_in_state(path.absolute(), state) == hashed
 
 
-def run_logged(job: Job, results: str, workers: int, log: str) -> None:
-    """Run a job for Snakemake. A user's mistake ends it with one message, and no traceback."""
-    text = "finished\n"
-    try:
-        job.run(Path(results), workers)
-    except InputError as error:
-        text = f"error: {error}\n"
-        sys.exit(text.strip())
-    except BaseException:
-        text = traceback.format_exc()
-        raise
-    finally:
-        with suppress(OSError):  # the disk may be full, which is then the message
-            Path(log).write_text(text, encoding="utf-8", errors="backslashreplace")
+@lru_cache(10_000)
+def _hash_in_state(path: Path, _: tuple[int, int]) -> str:
+    """Snakemake touches a job's outputs, so these are read through, but once in a command."""
+    return file_hash(path)

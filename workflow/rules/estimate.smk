@@ -1,0 +1,29 @@
+ESTIMATE = RUN.jobs("estimate")
+
+
+rule estimate:
+    """Run estimator settings on a batch of traces, and score each run."""
+    input:
+        # ancient(): a grid or a trace that is made again is the same, so its runs stay valid.
+        grids=ancient(ESTIMATE.files_from("grid")),
+        designs=ancient(ESTIMATE.files_from("design")),
+        traces=ancient(ESTIMATE.files_from("simulate")),
+        tuning_runs=ESTIMATE.files_from("estimate"),
+    output:
+        # update(): a job that retries failed cases keeps the runs that succeeded.
+        runs=update("results/store/runs/{batch}.nc"),
+        record="results/store/done/estimate/{batch}.json",
+    log:
+        "results/logs/estimate/{batch}.log",
+    benchmark:
+        "results/usage/estimate/{batch}.tsv"
+    conda:
+        "../envs/host.yaml"
+    threads: ESTIMATE.threads
+    resources:
+        mem_mb=ESTIMATE.mem_mb,
+        runtime=ESTIMATE.runtime,
+    params:
+        job=ESTIMATE.job,
+    script:
+        "../scripts/run-estimators.py"
