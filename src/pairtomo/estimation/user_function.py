@@ -11,13 +11,11 @@ import traceback
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from pathlib import Path
-from types import ModuleType
 from typing import Any, Self, get_args
 
 from pairtomo.support.errors import InputError
-from pairtomo.support.python_files import import_file, import_named, sources_hash
+from pairtomo.support.python_files import UserCode, load_code, present_search_path
 
 _BY_KEYWORD = (inspect.Parameter.POSITIONAL_OR_KEYWORD, inspect.Parameter.KEYWORD_ONLY)
 _BY_POSITION = (inspect.Parameter.POSITIONAL_ONLY, inspect.Parameter.POSITIONAL_OR_KEYWORD)
@@ -41,9 +39,13 @@ class UserFunction:
     given: Callable[..., Any] | None = None
     """The function itself, where a Python program passed it in place of a name."""
     arguments: Mapping[str, Any] = field(default_factory=dict)
+    search_path: tuple[str, ...] = ()
+    """`sys.path` when it was found, so that a worker imports the files that were hashed."""
+    is_stored: bool = False
+    """Whether its results are kept under the hash, which must then miss none of its files."""
 
     @classmethod
-    def find(cls, given: Any, folder: Path | None = None) -> Self:
+    def find(cls, given: Any, folder: Path | None = None, is_stored: bool = False) -> Self:
         """Import the function. A name that leads to none is an InputError."""
         if isinstance(given, cls):
             return given
@@ -52,8 +54,11 @@ class UserFunction:
         module, _, function = given.rpartition(":")
         if not (module and function.isidentifier()):
             raise InputError(f"{given}: write file.py:function, or package.module:function")
-        unhashed = cls(given, (folder or Path()).absolute())
-        found = replace(unhashed, source_hash=unhashed._present_hash())
+        folder, path = (folder or Path()).absolute(), present_search_path()
+        unhashed = cls(given, folder, search_path=path, is_stored=is_stored)
+        code = unhashed._import()
+        found = replace(unhashed, source_hash=code.hash)
+        vars(found)["_imported"] = code
         found.function  # noqa: B018 (raises if the module lacks it)
         return found
 
@@ -61,10 +66,12 @@ class UserFunction:
         return self.name
 
     def __call__(self, first: Any, second: Any) -> Any:
-        return self.function(first, second, **self.arguments)
+        function = self.function
+        with self._own_modules():
+            return function(first, second, **self.arguments)
 
     def __getstate__(self) -> dict[str, Any]:
-        return {key: value for key, value in vars(self).items() if key != "function"}
+        return {key: value for key, value in vars(self).items() if key != "_imported"}
 
     def describe(self) -> dict[str, Any]:
         """All that its results depend on, as JSON data."""
@@ -80,35 +87,36 @@ class UserFunction:
         is_file = self._module_name.endswith(".py")
         return self.folder / Path(self._module_name).expanduser() if is_file else None
 
-    def _import(self) -> ModuleType:
-        with self.reporting_errors("cannot be imported: "):
-            if self._file:
-                return import_file(self._file, self.source_hash)
-            return import_named(self._module_name, self.folder)
-
-    def _present_hash(self) -> str:
-        path, depth, package = self._file, 0, ""
-        if path is None:
-            module, package = self._import(), self._module_name.partition(".")[0]
-            if not str(getattr(module, "__file__", "")).endswith(".py"):
-                raise InputError(f"{self.name}: {self._module_name} has no Python source file")
-            path = Path(str(module.__file__))
-            depth = self._module_name.count(".") + (path.name == "__init__.py")
-            # A lone module beside the config uses its neighbours, as a named file does.
-            package = "" if path.parents[depth] == self.folder else package
+    def _import(self) -> UserCode:
         try:
-            return sources_hash(path, path.parents[depth], package)
+            if self._file:
+                self._file.open("rb").close()
         except OSError as error:
             problem = f"{error.filename} cannot be read ({error.strerror}); check the path"
             raise InputError(f"{self.name}: {problem}") from None
+        with self.reporting_errors("cannot be imported: "):
+            code = load_code(self._file or self._module_name, self.folder, self.search_path)
+        if not str(getattr(code.module, "__file__", "")).endswith(".py"):
+            raise InputError(f"{self.name}: {self._module_name} has no Python source file")
+        return code
 
-    @cached_property
+    @property
+    def _code(self) -> UserCode:
+        code = vars(self).get("_imported")
+        # What one run loaded beyond the hash must neither serve nor fail the next.
+        if code is None or (self.is_stored and code.unhashed_files):
+            code = self._import()
+            if code.hash != self.source_hash:
+                raise InputError(f"{self.name} has changed since this run started; run it again")
+            vars(self)["_imported"] = code
+        return code
+
+    @property
     def function(self) -> Callable[..., Any]:
+        """The bare function. Call it within `running`."""
         if self.given is not None:
             return self.given
-        if self._present_hash() != self.source_hash:
-            raise InputError(f"{self.name} has changed since this run started; run it again")
-        names, wanted = vars(self._import()), self.name.rpartition(":")[2]
+        names, wanted = vars(self._code.module), self.name.rpartition(":")[2]
         if callable(names.get(wanted)):
             return names[wanted]
         own = [k for k, v in names.items() if getattr(v, "__module__", "") == names["__name__"]]
@@ -168,8 +176,8 @@ class UserFunction:
         if self.given is None:
             arguments = {key: _typed(value, keywords.get(key)) for key, value in arguments.items()}
         changed = copy.copy(self)
-        # The copy keeps the imported function, as a sweep may make a million copies.
-        vars(changed).update(arguments=dict(arguments), function=self.function)
+        # The copy keeps the imported code, as a sweep may make a million copies.
+        vars(changed).update(vars(self), arguments=dict(arguments))
         return changed
 
     def error(self, problem: str, line: int | None = None) -> InputError:
@@ -182,6 +190,34 @@ class UserFunction:
             else ""
         )
         return InputError(f"{self.name} {problem}{place}")
+
+    @contextmanager
+    def running(self) -> Iterator[None]:
+        """Surround any run of the user's code: it gets its own modules, and reports its errors."""
+        with self._own_modules(), self.reporting_errors():
+            yield
+
+    @contextmanager
+    def _own_modules(self) -> Iterator[None]:
+        if self.given is not None:
+            yield
+            return
+        code = self._code
+        try:
+            with code.active():
+                yield
+        except Exception:  # a failure is stored too
+            self._require_hashed(code)
+            raise
+        self._require_hashed(code)
+
+    def _require_hashed(self, code: UserCode) -> None:
+        if self.is_stored and (files := code.unhashed_files):
+            raise InputError(
+                f"{self.name} loaded {self._shown(str(files[0]))} only while it ran, so an edit "
+                f"of that file would not repeat its runs; import it at the top of "
+                f"{self._module_name}"
+            )
 
     @contextmanager
     def reporting_errors(self, doing: str = "raised ") -> Iterator[None]:

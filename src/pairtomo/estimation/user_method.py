@@ -56,7 +56,7 @@ class UserEstimator(Method):
         # the next estimator gets the same trace.
         pairs = copy.deepcopy(replace(sample.observations, provenance={}, warnings=()))
         network, function = without_truth(sample.network), self.function.function
-        with self.function.reporting_errors():
+        with self.function.running():
             return function(network, pairs, **copy.deepcopy(dict(self.function.arguments)))
 
     def _checked(
@@ -114,7 +114,7 @@ class UserTracker(UserEstimator):
     def _steps(self, sample: "Sample") -> Iterator[tuple[int, dict[Parameter, Value]]]:
         generator, before, total = self._call(sample), 0, len(sample.observations)
         while True:
-            with self.function.reporting_errors():
+            with self.function.running():
                 step = next(generator, StopIteration)
             if step is StopIteration:
                 return

@@ -98,7 +98,8 @@ def _user_functions(entry: Mapping[str, Any], folder: Path) -> dict[str, UserFun
         for place, key in enumerate(axis.keys):
             if key in _FUNCTION_KEYS and isinstance(axis.values, list):
                 names += [row[place] for row in axis.values]
-    return {name: UserFunction.find(name, folder) for name in filter(names_a_function, names)}
+    own = filter(names_a_function, names)
+    return {name: UserFunction.find(name, folder, is_stored=True) for name in own}
 
 
 def _swept_keys(

@@ -21,8 +21,9 @@ class UserCost(Distance):
         # Rounding leaves chances of -1e-16, which a root or a logarithm cannot take.
         observed, model = np.broadcast_arrays(target.value, np.maximum(target.weight * law, TINY))
         rows = [np.array(one).reshape(-1, one.shape[-1]) for one in (observed, model)]
-        with self.function.reporting_errors(), np.errstate(all="ignore"):
-            costs = np.asarray(self.function(*rows), dtype=float)
+        function, arguments = self.function.function, self.function.arguments
+        with self.function.running(), np.errstate(all="ignore"):
+            costs = np.asarray(function(*rows, **arguments), dtype=float)
         if costs.shape != (len(rows[0]),):
             raise self.function.error(
                 f"returned the shape {costs.shape} for arrays of shape {rows[0].shape}; "
