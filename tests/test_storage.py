@@ -1,4 +1,6 @@
+import csv
 import errno
+import os
 import shutil
 
 import numpy as np
@@ -12,13 +14,18 @@ from pairtomo import (
     Network,
     Observations,
     estimate,
+    load_network,
+    precompute_grid,
     read_observations,
+    simulate,
     write_observations,
 )
 from pairtomo.report.page import Page
 from pairtomo.support.atomic_files import writing
 from pairtomo.support.storage import (
+    csv_text,
     dataset_table,
+    read_csv,
     read_dataset,
     table_dataset,
     write_csv,
@@ -104,6 +111,63 @@ def test_a_full_disk_names_the_file_and_keeps_the_old_one(tmp_path, monkeypatch)
     assert [(path.name, path.read_text()) for path in tmp_path.iterdir()] == [
         ("summary.csv", "old")
     ]
+
+
+@pytest.mark.parametrize(
+    ("error", "ending"),
+    [
+        (RuntimeError("NetCDF: Name contains illegal characters"), "illegal characters)"),
+        (RuntimeError("NetCDF: HDF error"), "disk space and your quota)"),
+        (OSError(errno.EDQUOT, os.strerror(errno.EDQUOT)), "disk space and your quota)"),
+        (OSError(errno.EACCES, "Permission denied"), "the path and its permissions)"),
+        (OSError(errno.ENOTDIR, "Not a directory"), "check the path)"),
+    ],
+)
+def test_the_advice_fits_the_cause_of_a_failed_write(tmp_path, error, ending):
+    with pytest.raises(InputError) as raised, writing(tmp_path / "cube.nc"):
+        raise error
+    assert str(raised.value).endswith(ending)
+
+
+ODD_TEXTS = ["a\r=1+1", "\r", "a\r\nb", "\n=1", 'a"\r\n",', "=1", "'=1", "''@x", "'a", " +1", "\tx"]
+
+
+@pytest.mark.parametrize("text", [*ODD_TEXTS, "self", " "])
+def test_any_text_in_a_cell_or_a_header_comes_back_and_is_no_formula(tmp_path, text):
+    table, path = pd.DataFrame({text: [text, "b"], "swept": [text, None]}), tmp_path / "t.csv"
+    write_csv(table, path)
+    with path.open(newline="") as file:
+        rows = list(csv.reader(file))
+    assert list(map(len, rows)) == [2, 2, 2]
+    assert not any(cell.lstrip().startswith(tuple("=+-@")) for row in rows for cell in row)
+    assert path.read_bytes().decode() == csv_text(table, True, "%g")
+    assert path.read_bytes().endswith(b"\nb,\n")
+    pd.testing.assert_frame_equal(read_csv(path, [text]).fillna(""), table.fillna(""))
+
+
+@pytest.mark.parametrize("rows", [0, 100_001])
+def test_a_table_of_any_length_has_one_header(tmp_path, rows):
+    write_csv(pd.DataFrame({"n": range(rows)}), tmp_path / "t.csv")
+    assert (tmp_path / "t.csv").read_text().split() == ["n", *map(str, range(rows))]
+
+
+def test_any_name_comes_back_from_netcdf_and_a_plain_one_is_stored_as_it_is(tmp_path):
+    plain = ["a b", "_a", "1a", "\xe9", "a=+", "a" * 255]
+    odd = ["=5", "-5", "a/b", "a ", "a\tb", "a\x7f", "e\u0301", "a" * 256, "_nc4_non_coord_a"]
+    cube = xr.Dataset({"m/s": (odd[0], [1.0])}, {name: ["x"] for name in plain + odd})
+    write_dataset(cube, tmp_path / "cube.nc", "cube")
+    xr.testing.assert_equal(read_dataset(tmp_path / "cube.nc", "cube"), cube)
+    assert set(xr.load_dataset(tmp_path / "cube.nc").dims) & set(cube.dims) == set(plain)
+
+
+@pytest.mark.parametrize("name", ["\u2126", "\U00020000" * 64], ids=["ohm sign", "256 bytes"])
+def test_a_queue_whose_name_netcdf_cannot_hold_has_traces_and_grids(tmp_path, name):
+    network = load_network({"queues": {name: {"load": 0.5}}})
+    pairs, grid = simulate(network, 1e4, seed=1), precompute_grid(network, 0.5)
+    write_observations(pairs, tmp_path / "pairs.nc")
+    assert read_observations(tmp_path / "pairs.nc", network).to_frame().equals(pairs.to_frame())
+    write_dataset(grid, tmp_path / "grid.nc", "grid")
+    xr.testing.assert_equal(read_dataset(tmp_path / "grid.nc", "grid"), grid)
 
 
 def test_users_text_stays_text_in_spreadsheets_and_pages(tmp_path):

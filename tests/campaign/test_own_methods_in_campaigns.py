@@ -31,6 +31,8 @@ def quits(network, pairs):
     yield 10, {"q1": 0.2}
 def power(observed, model, p=2):
     return (abs(observed - model) ** p).sum(-1)
+def anything(network, pairs, **keys):
+    return {"q1": 0.5}
 """
 ONE = {"slots": 4e5, "queues": {"q1": {"load": 0.5}}}
 
@@ -95,6 +97,31 @@ def test_a_method_that_raises_fails_its_own_rows(campaign, tmp_path):
     cause = "mine.py:fussy raised ZeroDivisionError: division by zero (mine.py, line 13)"
     assert runs["failure"].to_dict() == {0: cause, 2: ""}
     assert "(mine.py, line 13)" in (tmp_path / "mine" / "summary.html").read_text()
+
+
+@pytest.mark.parametrize("key", ["=5+5", "bytes/s", "a\rb", "self"])
+def test_any_swept_key_and_text_reach_the_tables_and_the_cube(campaign, tmp_path, key):
+    values = ["a\r=1+1", "=2"]
+    campaign(e={"method": "mine.py:anything", "sweep": {key: values}})
+    found = open_campaign(tmp_path)
+    assert found.summary[key].tolist() == found.cube[key].values.tolist() == values
+    assert len(found.runs) == 4
+
+
+@pytest.mark.parametrize(
+    ("keys", "message"),
+    [
+        ({"sweep": {"a,": [[1, 2]]}}, "a key is empty"),
+        ({"sweep": {"a\0": [1]}}, "result files cannot hold"),
+        ({"sweep": {"a": ["x\0y"]}}, "result files cannot hold"),
+        ({"sweep": {"a": ["\ud800"]}}, "result files cannot hold"),
+        ({"sample": {"count": 2, "keys": {"a\0": [0, 1]}}}, "result files cannot hold"),
+    ],
+)
+def test_a_sweep_that_no_file_can_hold_is_refused_at_planning(campaign, tmp_path, keys, message):
+    with pytest.raises(InputError, match=message):
+        campaign(e={"method": "mine.py:anything", **keys})
+    assert not (tmp_path / "store").exists()
 
 
 def test_each_run_has_its_own_cpu_time(campaign, tmp_path):

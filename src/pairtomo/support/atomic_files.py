@@ -1,5 +1,6 @@
 """Files that are whole or absent."""
 
+import errno
 import os
 import shutil
 import uuid
@@ -11,6 +12,10 @@ from pairtomo.support.errors import InputError, WriteError
 
 PathLike = str | os.PathLike[str]
 _NEARLY_FULL_BYTES = 1_000_000
+_SPACE_ERRORS = {errno.ENOSPC, errno.EDQUOT}
+_PERMISSION_ERRORS = {errno.EACCES, errno.EPERM, errno.EROFS}
+_PATH_ERRORS = {errno.ENOENT, errno.ENOTDIR, errno.EISDIR, errno.EEXIST, errno.ENOTEMPTY}
+_PATH_ERRORS |= {errno.ENAMETOOLONG, errno.ELOOP}
 
 
 def as_path(path: PathLike, name: str = "path") -> Path:
@@ -37,11 +42,20 @@ def writing(path: PathLike) -> Iterator[Path]:
 
 
 def _write_failure(target: Path, error: Exception) -> str:
+    number, cause = getattr(error, "errno", None), str(getattr(error, "strerror", None) or error)
+    # On a full disk, netCDF says "HDF error", or "Permission denied" if it cannot start the file.
+    may_be_space = number in _SPACE_ERRORS or "HDF error" in cause
     with suppress(OSError):
-        if shutil.disk_usage(target.parent).free < _NEARLY_FULL_BYTES:
+        is_full = shutil.disk_usage(target.parent).free < _NEARLY_FULL_BYTES
+        if is_full and (may_be_space or number == errno.EACCES):
             return "the disk is full; free some space and run the command again"
-    cause = getattr(error, "strerror", None) or error
-    return f"{cause}; check the path, its permissions and the free disk space"
+    if may_be_space:
+        return f"{cause}; check the free disk space and your quota"
+    if number == errno.EFBIG:
+        return f"{cause}; check the limit on the size of a file"
+    if number in _PERMISSION_ERRORS:
+        return f"{cause}; check the path and its permissions"
+    return f"{cause}; check the path" if number in _PATH_ERRORS else cause
 
 
 def write_text(text: str, path: PathLike) -> None:

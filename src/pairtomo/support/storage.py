@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import zlib
 from collections.abc import Collection, Mapping
 from pathlib import Path
@@ -16,52 +17,66 @@ import xarray as xr
 from pairtomo import __version__
 from pairtomo.support.atomic_files import PathLike, writing
 from pairtomo.support.errors import InputError
+from pairtomo.support.netcdf_names import with_original_names, with_storable_names
 from pairtomo.support.versions import library_versions
 
 FORMAT_VERSION = 2
 """The newest that can be read. A file gets the oldest version that can hold it."""
 _CHUNK = 32_768
 """Entries that are compressed together. This many stay in the processor's cache."""
+_ROWS_AT_ONCE = 100_000
+"""A long table is turned into text in parts, to bound the memory."""
+_FORMULA_START = r"'*(?:[\t\r\n]|\s*[-=+@])"
+"""Apostrophes before it count too, so that reading can tell the user's from the one we add."""
+_NEEDS_APOSTROPHE = re.compile(_FORMULA_START)
+_ADDED_APOSTROPHE = re.compile(f"^'(?={_FORMULA_START})")
 
 
 def write_csv(table: pd.DataFrame, path: PathLike, digits: str = "%.6g") -> None:
     """Text that a spreadsheet would run as a formula gets an apostrophe, and stays text."""
-    with writing(path) as scratch:
-        _with_inert_text(table).to_csv(
-            scratch,
-            index=False,
-            float_format=digits,
-            lineterminator="\n",
-            errors="backslashreplace",
-        )
+    with (
+        writing(path) as scratch,
+        scratch.open("w", encoding="utf-8", errors="backslashreplace", newline="") as file,
+    ):
+        for start in range(0, max(len(table), 1), _ROWS_AT_ONCE):
+            file.write(csv_text(table.iloc[start : start + _ROWS_AT_ONCE], start == 0, digits))
 
 
 def csv_text(table: pd.DataFrame, header: bool, digits: str) -> str:
     """What `write_csv` would write."""
-    table = _with_inert_text(table)
-    return table.to_csv(index=False, header=header, float_format=digits, lineterminator="\n")
-
-
-def _with_inert_text(table: pd.DataFrame) -> pd.DataFrame:
-    texts = [name for name in table if not pd.api.types.is_numeric_dtype(table[name])]
-    return table.assign(**{name: table[name].map(_inert) for name in texts})
+    table = table.rename(columns=_inert)
+    for place, (_, column) in enumerate(list(table.items())):
+        if not pd.api.types.is_numeric_dtype(column):
+            table.isetitem(place, column.map(_inert))
+    # Python quotes a cell with a carriage return only if rows end in one. Ours are dropped again
+    # from the parts that lie outside quotes.
+    text = table.to_csv(index=False, header=header, float_format=digits, lineterminator="\r\n")
+    parts = text.split('"')
+    parts[::2] = [part.replace("\r\n", "\n") for part in parts[::2]]
+    return '"'.join(parts)
 
 
 def read_csv(path: PathLike, text_columns: Collection[str]) -> pd.DataFrame:
     """A table that `write_csv` wrote. A name such as `NA` or `1` in `text_columns` stays text."""
     try:
-        as_text = dict.fromkeys(text_columns, str)
-        table = pd.read_csv(path, dtype=as_text, keep_default_na=False, na_values=[""])
+        as_text = dict.fromkeys(map(_inert, text_columns), str)
+        table = pd.read_csv(
+            path, dtype=as_text, keep_default_na=False, na_values=[""], skip_blank_lines=False
+        )
     except (OSError, ValueError) as error:
         raise InputError(f"{path}: cannot be read as a table ({error})") from None
-    table = table.fillna(dict.fromkeys(text_columns, ""))
-    for name in (name for name in table if pd.api.types.is_string_dtype(table[name])):
-        table[name] = table[name].str.replace(r"^'(?=[-=+@\t\r])", "", regex=True)
+    table = table.rename(columns=_as_given).fillna(dict.fromkeys(text_columns, ""))
+    for name in (name for name in table if not pd.api.types.is_numeric_dtype(table[name])):
+        table[name] = table[name].map(_as_given).astype(table[name].dtype)
     return table
 
 
 def _inert(cell: Any) -> Any:
-    return f"'{cell}" if isinstance(cell, str) and cell[:1] in tuple("=+-@\t\r") else cell
+    return f"'{cell}" if isinstance(cell, str) and _NEEDS_APOSTROPHE.match(cell) else cell
+
+
+def _as_given(cell: Any) -> Any:
+    return _ADDED_APOSTROPHE.sub("", cell) if isinstance(cell, str) else cell
 
 
 def write_dataset(
@@ -74,7 +89,7 @@ def write_dataset(
     version: int = 1,
 ) -> None:
     """Write netCDF with its kind, format version, seed, settings and the libraries' versions."""
-    stamped = dataset.copy()
+    stamped = with_storable_names(dataset).copy()
     stamped.attrs.update(kind=kind, format_version=version, pairtomo_version=__version__)
     stamped.attrs.update({f"{name}_version": one for name, one in library_versions().items()})
     if settings is not None or "settings" not in stamped.attrs:
@@ -124,6 +139,7 @@ def read_dataset(path: PathLike, kind: str) -> xr.Dataset:
         dataset = xr.load_dataset(path, engine="netcdf4")
         if dataset.attrs.get("text_checksum") not in (None, _text_checksum(dataset)):
             raise ValueError("its text fails the checksum")
+        dataset = with_original_names(dataset)
     except (OSError, RuntimeError, ValueError, AttributeError, KeyError) as error:
         cause = getattr(error, "strerror", None) or error
         raise InputError(

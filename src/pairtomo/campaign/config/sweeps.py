@@ -3,6 +3,7 @@
 import itertools
 import json
 import math
+import re
 from collections.abc import Callable, Iterator, Mapping
 from typing import Annotated, Any, NamedTuple
 
@@ -15,6 +16,8 @@ from pairtomo.support.schema import Schema, validated
 
 Labels = dict[str, Any]
 """The swept keys of one combination, each with its value as a table shows it."""
+_UNSTORABLE = re.compile(r"[\x00\ud800-\udfff]")
+"""Text in a result file ends at a NUL, and UTF-8 has no lone surrogates."""
 
 
 class Variations(Schema):
@@ -74,7 +77,16 @@ def _axis(joined: str, values: Any) -> Axis:
 
 
 def _check(entry: dict[str, Any]) -> dict[str, Any]:
-    paths = [key for axis in axes_of(entry) for key in axis.keys]
+    axes = axes_of(entry)
+    paths = [key for axis in axes for key in axis.keys]
+    if "" in paths:
+        raise InputError("sweep: a key is empty; name it, or drop the extra comma")
+    rows = (row for axis in axes if isinstance(axis.values, list) for row in axis.values)
+    for text in itertools.chain(paths, *rows):
+        if isinstance(text, str) and (found := _UNSTORABLE.search(text)):
+            raise InputError(
+                f"sweep: result files cannot hold the {found[0]!a} in {text!a}; drop it"
+            )
     for inner, outer in itertools.permutations(paths, 2):
         if f"{inner}.".startswith(f"{outer}."):
             raise InputError(f"sweep: '{outer}' also sets '{inner}'; sweep only one of them")
