@@ -25,7 +25,7 @@ def snakemake_seconds(folder: str, *arguments: str) -> float:
 
 def resource_use(results: Path) -> pd.DataFrame:
     """For each rule, the largest share of its declared memory and time that a job used."""
-    jobs = pd.concat(pd.read_csv(path, sep="\t") for path in results.glob("usage/*/*.tsv"))
+    jobs = pd.concat(pd.read_csv(path, sep="\t") for path in results.glob("usage/**/*.tsv"))
     declared = jobs["resources"].map(ast.literal_eval)
     jobs["memory"] = jobs["max_rss"] / declared.map(lambda resources: resources["mem_mb"])
     jobs["time"] = jobs["s"] / 60 / declared.map(lambda resources: resources["runtime"])

@@ -165,5 +165,7 @@ keys:
   IdleTrackSettings: [method, block_size, window]
 make: [paper, sensitivity, beyond, report, test, test-slurm, lint, bench, validate-ns3, docs, install,
   robustness, test-workflow, test-live, test-lowest, validate-live]
-snakemake: [all, paper, beyond, campaigns, finished, grid, simulate, estimate, summarize_1, paper_figures,
-  paper_claims, beyond_report]
+snakemake: [all, paper, beyond, campaigns, finished, grid, simulate, estimate, paper_figures,
+  paper_claims, beyond_report, robustness, robustness_report, design]
+# Targets that `--list-rules` does not show.
+unlisted: [score_1, summarize_1]

@@ -46,3 +46,6 @@ def test_the_makefile_and_the_snakefile_keep_their_targets(tmp_path):
     assert set(PUBLIC["make"]) <= set(made)
     listed = run("snakemake", "-s", ROOT / "Snakefile", "-d", tmp_path, "--list-rules").stdout
     assert set(PUBLIC["snakemake"]) <= set(re.findall(r"^\w+", listed, re.MULTILINE))
+    assert not re.search(r"^\w+_\d+\b", listed, re.MULTILINE)
+    done = run("snakemake", "-s", ROOT / "Snakefile", "-d", tmp_path, "-n", *PUBLIC["unlisted"])
+    assert "results/sensitivity/summary.html" in done.stdout

@@ -1,3 +1,4 @@
+import re
 import subprocess
 import time
 from collections import Counter
@@ -65,7 +66,7 @@ def test_a_stopped_run_cancels_its_jobs(tmp_path):
 def test_the_wheel_on_slurm_gives_the_numbers_of_a_local_run_despite_a_cancel_and_an_edit(tmp_path):
     config, cluster, log = (
         write_yaml(tmp_path / "config.yaml", CONFIG),
-        tmp_path / "on slurm",
+        tmp_path / "on slurm $(touch MARK) `touch MARK`",
         tmp_path / "log",
     )
     run("pairtomo", "run", config, "--out", tmp_path / "local", "--cores", 2)
@@ -75,7 +76,7 @@ def test_the_wheel_on_slurm_gives_the_numbers_of_a_local_run_despite_a_cancel_an
     submit += ["--set-resources", "simulate:mem_mb=3000"]  # one to a node
     snakemakes = [0]
     with local_slurm(), log.open("w") as output:
-        process = subprocess.Popen(submit, stdout=output, stderr=output)
+        process = subprocess.Popen(submit, stdout=output, stderr=output, cwd=tmp_path)
         try:
             running = wait_for(lambda: output_of("squeue", "-h", "-tR", "-o%i").split(), "a job")
             subprocess.run(["scancel", running[0]], check=True)
@@ -92,6 +93,8 @@ def test_the_wheel_on_slurm_gives_the_numbers_of_a_local_run_despite_a_cancel_an
         states = output_of("squeue", "-h", "-tall", "-o%T").split()
         nodes = set(output_of("squeue", "-h", "-tall", "-o%N").split())
 
+    assert not list(tmp_path.rglob("MARK"))
+    assert re.search(r"pairtomo: \d+ of 12 cases, .* left", log.read_text())
     assert 100 < max(snakemakes) < SNAKEMAKE_MB
     assert nodes == {"n1", "n2"}
     assert states.count("CANCELLED") == 1

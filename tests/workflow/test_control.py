@@ -12,7 +12,7 @@ import psutil
 import pytest
 from support import ROOT, command, run, write_yaml
 
-from pairtomo import InputError
+from pairtomo import InputError, open_campaign
 from pairtomo.runner.slurm import options_for
 
 PATH = {"queues": {"q1": {"load": 0.5}, "q2": {"after": "q1", "load": 0.3}}}
@@ -103,16 +103,27 @@ def test_a_released_folder_reruns_then_mends_damage_and_names_a_failed_case(tmp_
     summary.write_bytes(whole[:-30])
     shutil.rmtree(folder / ".snakemake")
     before = snapshot(folder)
-    assert "score_1" in run(*start, "--", "-n").stdout
+    assert "Jobs to run: 1 score, 1 report." in run(*start, "--dry-run").stderr
+    assert "rule score:" in run(*start, "--", "-n").stdout
     assert snapshot(folder) == before
     run(*start)
     assert summary.read_bytes() == whole
 
     (folder / "pairs.csv").write_text("nothing of use\n")
     done = run(*start, status=1)
-    assert "scenario lab; estimator search: " in done.stderr.splitlines()[-2]
+    assert "scenario lab; estimator search: " in done.stderr.splitlines()[-3]
     assert pd.read_csv(summary)["failed_runs"].tolist() == [0, 0, 1, 1]
     assert "summary.html" in (folder / "results" / "report.html").read_text("utf-8")
+
+
+def test_a_folder_of_format_2_opens_reruns_and_loses_its_old_markers(tmp_path):
+    folder = shutil.copytree(ROOT / "tests" / "formats" / "2" / "campaign", tmp_path / "study")
+    released = open_campaign(folder).summary
+    run("pairtomo", "run", folder / "config.yaml", "--out", folder)
+    now = open_campaign(folder).summary
+    pd.testing.assert_frame_equal(now[released.columns], released, rtol=1e-3)
+    markers = sorted(path.name for path in folder.glob("results/old/.*"))
+    assert markers == [".scores.json", ".summary.json"]
 
 
 def test_plain_snakemake_fails_too_when_a_case_does(tmp_path):

@@ -38,7 +38,9 @@ def test_init_then_run_from_the_wheel_with_no_home_in_a_latin_1_locale(tmp_path)
     config = folder / "config.yaml"
     config.write_text(config.read_text("utf-8").replace("steady:", "定常:"), "utf-8")
     done = run("pairtomo", "run", config, "--out", folder, "--cores", 2, **options)
-    assert "pairtomo/bundled/workflow/profiles/default" in done.stdout + done.stderr
+    assert len((done.stdout + done.stderr).splitlines()) < 40
+    (log,) = folder.glob("results/logs/snakemake/*.log")
+    assert "pairtomo/bundled/workflow/profiles/default" in log.read_text("utf-8")
     summary = pd.read_csv(folder / "results" / "example" / "summary.csv")
     assert (len(summary), summary["scenario"][0]) == (20, "定常")
     assert "front.png" in (folder / "results" / "report.html").read_text("utf-8")
@@ -74,6 +76,8 @@ def test_a_git_url_installs_the_same_workflow(tmp_path):
     )
     done = run("pairtomo", "run", "full/config.yaml", "--out", "full", "--", "-n", **options)
     assert "paper_claims" in done.stdout + done.stderr
+    own = run("snakemake", "-n", env=options["env"], cwd=tmp_path / "full").stdout
+    assert "results/paper/campaigns/surface/grids/path2.nc" in own
 
 
 def test_a_killed_campaign_resumes_and_grows_with_the_numbers_of_an_unbroken_one(tmp_path):
@@ -102,7 +106,7 @@ def test_a_killed_campaign_resumes_and_grows_with_the_numbers_of_an_unbroken_one
     # Without Snakemake's own records, a return to an earlier config must still be noticed.
     shutil.rmtree(killed / ".snakemake")
     back = run("pairtomo", "run", write_yaml(config, small(30)), "--out", killed, "--", "-n")
-    assert "summarize_1" in back.stdout + back.stderr
+    assert "rule report:" in back.stdout + back.stderr
 
     # The unbroken run comes from another Snakefile, which imports ours.
     (tmp_path / "Snakefile").write_text(

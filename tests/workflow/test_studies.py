@@ -95,7 +95,7 @@ def test_every_netcdf_file_says_how_it_was_made(results):
 
 
 def test_no_job_used_more_memory_than_it_declared(results):
-    usage = pd.concat(pd.read_csv(path, sep="\t") for path in results.glob("usage/*/*.tsv"))
+    usage = pd.concat(pd.read_csv(path, sep="\t") for path in results.glob("usage/**/*.tsv"))
     declared = usage["resources"].map(lambda text: ast.literal_eval(text)["mem_mb"])
     assert {"estimate", "paper_claims"} <= set(usage["rule_name"])
     # A job that was not measured shows as NaN or as a few megabytes, and must not pass.
