@@ -14,8 +14,10 @@ from pairtomo.model.polynomial_tables import Table
 from pairtomo.support.arrays import Floats, Ints
 
 TABLE, PRODUCT, TRANSPOSED_PRODUCT, ROW_PRODUCT, PICK = range(5)
-LANES = 16
-"""Products are computed this many columns at a time, so as many spare entries follow a matrix."""
+LANES = 24
+"""Products are computed up to this many columns at a time, so as many entries follow a matrix."""
+VECTOR = 4
+"""The numbers in a vector register. Matrices start at multiples of it, where loads are fastest."""
 
 
 class LawProgram(NamedTuple):
@@ -101,5 +103,6 @@ class _Builder:
 
     def _stored(self, matrix: Floats) -> _Matrix:
         start = len(self.memory)
-        self.memory = np.concatenate([self.memory, matrix.ravel(), np.zeros(LANES)])
+        spare = np.zeros(LANES + -matrix.size % VECTOR)
+        self.memory = np.concatenate([self.memory, matrix.ravel(), spare])
         return _Matrix(start, matrix.shape[0], matrix.shape[1], False)

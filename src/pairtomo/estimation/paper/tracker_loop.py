@@ -25,6 +25,7 @@ from pairtomo.model.law_program import (
     ROW_PRODUCT,
     TABLE,
     TRANSPOSED_PRODUCT,
+    VECTOR,
     LawProgram,
 )
 from pairtomo.model.tree import Model
@@ -150,38 +151,61 @@ def _track(
     return estimates
 
 
-@intrinsic
-def _weighted_rows(_: Any, memory: Any, positions: Any) -> Any:
-    """`memory[out:][:LANES]` becomes a weighted sum of `count` rows of `memory`.
+def _tile_product(height: int, width: int) -> Any:
+    """Return a function that computes `height` rows and `width` columns of a product in `memory`.
 
-    `positions` is the tuple (out, first weight, its stride, first row, its stride, count). It is
-    written with LLVM's vectors: numba does not vectorise such short rows, and BLAS is slow on them.
+    It takes `memory` and the tuple (result's start, left's start, left's two strides, right's
+    start, columns, inner size). It is written with LLVM's vectors, and keeps the whole tile in
+    registers: numba does not vectorise such short rows, and BLAS is slow on them.
     """
+    vector, lane = ir.VectorType(ir.DoubleType(), VECTOR), ir.IntType(32)
+    offsets = range(0, width, VECTOR)
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
-        out, weights, weight_stride, rows, row_stride, count = cgutils.unpack_tuple(
+        out, left, row_stride, stride, right, columns, inner = cgutils.unpack_tuple(
             builder, arguments[1]
         )
-        vector = ir.VectorType(ir.DoubleType(), LANES)
-        total = cgutils.alloca_once_value(builder, vector(None))
 
-        def address(start: Any, stride: Any, k: Any) -> Any:
-            return builder.gep(data, [builder.add(start, builder.mul(stride, k))])
+        def moved(start: Any, step: Any, count: Any) -> Any:
+            return builder.add(start, builder.mul(step, count))
 
-        with cgutils.for_range(builder, count) as loop:
-            weight = builder.load(address(weights, weight_stride, loop.index))
-            first = builder.insert_element(vector(None), weight, ir.IntType(32)(0))
-            everywhere = builder.shuffle_vector(
-                first, first, ir.VectorType(ir.IntType(32), LANES)(None)
-            )
-            row = builder.bitcast(address(rows, row_stride, loop.index), vector.as_pointer())
-            term = builder.fmul(everywhere, builder.load(row, align=8), flags=["contract"])
-            builder.store(builder.fadd(builder.load(total), term, flags=["contract"]), total)
-        target = builder.bitcast(builder.gep(data, [out]), vector.as_pointer())
-        builder.store(builder.load(total), target, align=8)
+        def vector_at(start: Any, offset: int) -> Any:
+            address = builder.gep(data, [builder.add(start, start.type(offset))])
+            return builder.bitcast(address, vector.as_pointer())
 
-    return types.void(memory, types.UniTuple(types.int64, 6)), generate
+        def in_every_lane(place: Any) -> Any:
+            number = builder.load(builder.gep(data, [place]))
+            first = builder.insert_element(vector(None), number, lane(0))
+            return builder.shuffle_vector(first, first, ir.VectorType(lane, VECTOR)(None))
+
+        rows = [inner.type(row) for row in range(height)]
+        totals = [[cgutils.alloca_once_value(builder, vector(None)) for _ in offsets] for _ in rows]
+        with cgutils.for_range(builder, inner) as loop:
+            column, source = moved(left, stride, loop.index), moved(right, columns, loop.index)
+            weights = [in_every_lane(moved(column, row_stride, row)) for row in rows]
+            for place, offset in enumerate(offsets):
+                values = builder.load(vector_at(source, offset), align=8)
+                for weight, own in zip(weights, totals, strict=True):
+                    term = builder.fmul(weight, values, flags=["contract"])
+                    total = builder.fadd(builder.load(own[place]), term, flags=["contract"])
+                    builder.store(total, own[place])
+        for row, own in zip(rows, totals, strict=True):
+            for offset, total in zip(offsets, own, strict=True):
+                target = vector_at(moved(out, columns, row), offset)
+                builder.store(builder.load(total), target, align=8)
+
+    def typed(_: Any, memory: Any, positions: Any) -> Any:
+        return types.void(memory, types.UniTuple(types.int64, 7)), generate
+
+    return intrinsic(typed)
+
+
+# Each tile, with its operands, fits the 16 vector registers of AVX2.
+_NARROW = LANES // 2
+_three_rows = _tile_product(3, _NARROW)
+_two_rows = _tile_product(2, LANES)
+_one_row = _tile_product(1, LANES)
 
 
 @inlined
@@ -190,11 +214,20 @@ def _multiply(
 ) -> None:
     """`left` is a start and two strides; `shape` is the rows, the inner size and the columns."""
     (start, row_stride, stride), (rows, inner, columns) = left, shape
-    for row in range(rows):
-        for column in range(0, columns, LANES):
+    for row in range(0, rows, 3):
+        width = _NARROW if rows - row >= 3 else LANES
+        # From the right, as the last tile spills into the start of the next rows.
+        column = (columns - 1) // width * width
+        while column >= 0:
             target, weights = out + row * columns + column, start + row * row_stride
-            positions = target, weights, stride, right + column, columns, inner
-            _weighted_rows(memory, positions)  # type: ignore[call-arg]  # numba adds the first
+            positions = target, weights, row_stride, stride, right + column, columns, inner
+            if rows - row >= 3:
+                _three_rows(memory, positions)
+            elif rows - row == 2:
+                _two_rows(memory, positions)
+            else:
+                _one_row(memory, positions)
+            column -= width
 
 
 @inlined
