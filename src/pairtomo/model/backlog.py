@@ -14,13 +14,12 @@ def stationary_backlog(arrivals: Floats, length: int) -> Floats:
     >>> stationary_backlog(np.array([0.75, 0.0, 0.25]), 3).round(4).tolist()
     [0.6667, 0.2222, 0.0741]
     """
+    from pairtomo.model.kernel_loops import fill_backlog  # numba is slow to import
+
     exceeds = np.cumsum(arrivals[::-1])[::-1][1:]
-    climbs = exceeds[1:] / arrivals[0]
     backlog = np.zeros(length)
     backlog[0] = (1 - exceeds.sum()) / arrivals[0]
-    for level in range(1, length):
-        reach = min(level, len(climbs))
-        backlog[level] = backlog[level - reach : level][::-1] @ climbs[:reach]
+    fill_backlog(backlog, exceeds[1:] / arrivals[0])
     return backlog
 
 

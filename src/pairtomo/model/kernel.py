@@ -61,13 +61,13 @@ def separation_kernel(
     least = 0.0 if arrivals.min() >= 0 else -np.inf  # a blurred lattice has negative shares
 
     behind = lumped(_work_behind(split, backlog, classes), columns)
-    kernel = np.zeros((len(classes), rows, columns))
+    kernel = np.zeros((rows, len(classes), columns))
     # Probes that arrive together share one place in their batch, so nothing comes between them.
     shares = behind.sum(axis=1) if len(classes) > 1 else 1
-    kernel[:, 0, min(probe, columns - 1)] = kernel[:, -1, -1] = shares
-    for block, start, in_class in zip(kernel, behind, by_finish, strict=True):
-        kernel_loops.fill_rows(block, start, arrivals, second, drained, in_class, least)
-    return np.hstack(list(kernel))
+    kernel[0, :, min(probe, columns - 1)] = kernel[-1, :, -1] = shares
+    for number, (start, in_class) in enumerate(zip(behind, by_finish, strict=True)):
+        kernel_loops.fill_rows(kernel, number, start, arrivals, second, drained, in_class, least)
+    return kernel.reshape(rows, -1)
 
 
 def adding_matrix(amounts: Floats, levels: int) -> Floats:

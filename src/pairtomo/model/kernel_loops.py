@@ -1,4 +1,4 @@
-"""The compiled recursions over ticks behind `kernel.separation_kernel`.
+"""The compiled recursions over ticks behind `kernel.separation_kernel` and its backlog.
 
 On unslotted links a packet is many ticks long, so most amounts of work have a chance of 0. Every
 convolution here skips those amounts.
@@ -28,6 +28,16 @@ def _add_convolution(target: Floats, law: Floats, tails: Floats, amounts: Floats
             kept = max(last - amount, 0)
             _add_scaled(target[amount:last], law[:kept], amounts[amount])
             target[last] += amounts[amount] * tails[kept]
+
+
+@compiled
+def fill_backlog(backlog: Floats, climbs: Floats) -> None:
+    """Fill every level but the first. `climbs[k]` weighs the level that is k + 1 lower."""
+    for level in range(1, len(backlog)):
+        total = 0.0
+        for k in range(min(level, len(climbs))):
+            total += backlog[level - 1 - k] * climbs[k]
+        backlog[level] = total
 
 
 @compiled
@@ -64,6 +74,7 @@ def drained_by_finish(empty: Floats, behind_and_finish: Floats) -> Floats:
 @compiled
 def fill_rows(
     kernel: Floats,
+    number: int,
     start: Floats,
     arrivals: Floats,
     second: Floats,
@@ -71,13 +82,13 @@ def fill_rows(
     in_class: Floats,
     least: float,
 ) -> None:
-    """Fill one class's `kernel[d_i, d_o]` for every d_i but the first and the last.
+    """Fill one class's `kernel[d_i, number, d_o]` for every d_i but the first and the last.
 
     `start` is the law of the work right behind the first probe, and `second` that of the second
     probe with the work ahead of it in its tick. `in_class[u]` is the share of first probes that
     finish at u which belong to this class. No chance falls under `least`.
     """
-    rows, columns = kernel.shape
+    rows, _, columns = kernel.shape
     # The law of the work plus the idle ticks since the first probe arrived.
     between, following, tails = start.copy(), np.empty(columns), np.empty(columns)
     some_work = arrivals.copy()
@@ -87,7 +98,7 @@ def fill_rows(
         for place in range(columns - 1, -1, -1):
             total += between[place]
             tails[place] = total
-        _add_convolution(kernel[tick], between, tails, second)
+        _add_convolution(kernel[tick, number], between, tails, second)
         following[:] = 0
         _add_convolution(following, between, tails, some_work)
         # With no arrival, an empty queue adds an idle tick. It is empty now if the first probe

@@ -3,7 +3,6 @@
 A kernel is smooth in its load, so a few dozen Chebyshev terms reproduce it to rounding error.
 """
 
-import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cache, cached_property, lru_cache
@@ -11,14 +10,15 @@ from typing import Self
 
 import numpy as np
 from numpy.polynomial import chebyshev
-from scipy.fft import dct
 
+from pairtomo.model.chebyshev_series import chebyshev_terms
 from pairtomo.model.stages import BoundStage
 from pairtomo.support.arrays import Floats
-from pairtomo.support.errors import InputError
 
 MOST_ENTRIES = 60_000_000
 _CACHED_CELLS = 100_000
+_LARGE_ENTRIES = 200_000
+"""From this size on, a table is summed faster by a compiled loop than by BLAS."""
 Theta = Sequence[Floats] | Floats
 """One array an unknown. The arrays broadcast, so one call serves a batch or a product grid."""
 
@@ -45,11 +45,20 @@ class Table:
             for k, span, degree in zip(self.unknowns, self.ranges, self.degrees, strict=True)
         ]
         weights = bases[0] if len(bases) == 1 else _tensor_basis(*bases)
-        # One small product per batch member, so that no result depends on the rest of the batch.
-        flat = weights @ self.terms.reshape(len(self.terms), -1)
+        flat = _weighted(weights, self.terms.reshape(len(self.terms), -1))
         both = flat.reshape(*flat.shape[:-1], *self.terms.shape[1:])
         by_unknown = enumerate(self.unknowns, start=1) if slopes else ()
         return both[..., 0, :, :], {k: both[..., place, :, :] for place, k in by_unknown}
+
+
+def _weighted(weights: Floats, terms: Floats) -> Floats:
+    """Return `weights @ terms`. No result depends on the rest of the batch."""
+    if terms.size < _LARGE_ENTRIES:
+        return weights @ terms  # one small product per batch member
+    from pairtomo.model.table_loops import weighted_terms  # numba is slow to import
+
+    rows = np.ascontiguousarray(weights).reshape(-1, len(terms))
+    return weighted_terms(rows, np.ascontiguousarray(terms)).reshape(*weights.shape[:-1], -1)
 
 
 def _basis(x: Floats, low: float, high: float, degree: int, slopes: bool) -> Floats:
@@ -81,47 +90,8 @@ def interpolate(stage: BoundStage, cells: int, precision: float) -> Table:
 def _interpolate(stage: BoundStage, precision: float) -> Table:
     if not stage.ranges:
         return Table(stage.matrix())
-    counts = [17] * len(stage.ranges)
-    known: dict[tuple[float, ...], Floats] = {}
-    while True:
-        terms = _chebyshev_terms(stage, counts, known)
-        degrees = [_degree(terms, axis, precision) for axis in range(len(counts))]
-        if all(degree < count - 1 for degree, count in zip(degrees, counts, strict=True)):
-            kept = terms[tuple(slice(degree) for degree in degrees)]
-            flat = kept.reshape(-1, *kept.shape[-2:]).copy()
-            return Table(flat, (), stage.ranges, tuple(degrees))
-        # Doubling keeps every node already computed.
-        counts = [n if d < n - 1 else 2 * n - 1 for d, n in zip(degrees, counts, strict=True)]
+    terms = chebyshev_terms(stage.matrix, stage.ranges, precision, MOST_ENTRIES)
+    return Table(terms.reshape(-1, *terms.shape[-2:]), (), stage.ranges, terms.shape[:-2])
 
 
 _cached = lru_cache(maxsize=24)(_interpolate)
-
-
-def _chebyshev_terms(
-    stage: BoundStage, counts: list[int], known: dict[tuple[float, ...], Floats]
-) -> Floats:
-    axes = [
-        low + (high - low) * (1 + np.cos(np.pi * (np.arange(count) / (count - 1)))) / 2
-        for (low, high), count in zip(stage.ranges, counts, strict=True)
-    ]
-    nodes = list(itertools.product(*axes))
-    for node in nodes:
-        if node not in known:
-            known[node] = stage.matrix(*node)
-        if (entries := len(nodes) * known[node].size) > MOST_ENTRIES:
-            raise InputError(
-                f"a queue's table would have {entries:,} entries, over the limit of "
-                f"{MOST_ENTRIES:,}; use shorter separations, fix a shape parameter, or leave out "
-                "links that are much faster than the rest, as they barely move a pair"
-            )
-    terms = np.array([known[node] for node in nodes]).reshape(*counts, *known[nodes[0]].shape)
-    for axis, count in enumerate(counts):
-        terms = dct(terms, type=1, axis=axis, overwrite_x=True)
-        terms /= count - 1
-        np.moveaxis(terms, axis, 0)[[0, -1]] /= 2
-    return terms
-
-
-def _degree(terms: Floats, axis: int, precision: float) -> int:
-    largest = np.array([np.abs(term).max() for term in np.moveaxis(terms, axis, 0)])
-    return int(np.flatnonzero(largest > precision)[-1]) + 1

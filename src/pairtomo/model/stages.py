@@ -83,7 +83,12 @@ class QueueStage(Stage):
         if self.link is None:
             return self.law.probabilities(load, shape)
         batch = batch_work(self.link, self.probe, self.order, self.law.batches(shape))
-        return compound_poisson(load, batch)
+        # Work comes in multiples of the sizes' common divisor, so the recursion skips the rest.
+        unit = int(np.gcd.reduce(np.flatnonzero(batch)))
+        in_units = compound_poisson(load / unit, batch[::unit])
+        work = np.zeros((len(in_units) - 1) * unit + 1)
+        work[::unit] = in_units
+        return work
 
     def matrix(self, *values: float, backlog: Floats | None = None) -> Floats:
         work = self.work(*values)
