@@ -21,6 +21,7 @@ from pairtomo.support.schema import require_instance
 
 COLOURS = sns.color_palette("colorblind")
 TRUTH = "0.15"
+_DPI = 150
 
 
 @contextmanager
@@ -108,10 +109,22 @@ def write_figure(figure: Figure, paths: Iterable[PathLike]) -> bool:
                     f"{path}: cannot tell the format; end the name in .png, .pdf or .svg"
                 )
             undated = {"CreationDate": None} if suffix == ".pdf" else None
+            _fix_layout(figure)
             with writing(path) as scratch:
-                figure.savefig(scratch, dpi=150, metadata=undated)
-            figure.set_layout_engine("none")  # laying out is half the cost, and once is enough
+                figure.savefig(scratch, dpi=_DPI, metadata=undated)
     return not lacks_characters
+
+
+def _fix_layout(figure: Figure) -> None:
+    """Lay the figure out, once. With any engine, even "none", `savefig` draws everything twice."""
+    if engine := figure.get_layout_engine():
+        own_dpi, figure.dpi = figure.dpi, _DPI  # text is measured in the pixels of the file
+        try:
+            engine.execute(figure)
+        finally:
+            figure.dpi = own_dpi
+        with mpl.rc_context({"figure.autolayout": False, "figure.constrained_layout.use": False}):
+            figure.set_layout_engine(None)
 
 
 def save_both(figure: Figure, stem: Path) -> None:

@@ -26,6 +26,7 @@ from pairtomo.plots.style import COLOURS, plain
 
 _MOST_ROWS, _MOST_COLUMNS, _MOST_TICKS, _MOST_NUMBERED = 8, 4, 10, 10
 _COLOUR_MAP = sns.color_palette("mako_r", as_cmap=True)
+_CELL_TEXT = {"ha": "center", "va": "center", "size": 7, "in_layout": False}
 
 
 def heat_figure(results: CampaignResults, metric: str, x: str, y: str) -> Figure | None:
@@ -138,7 +139,8 @@ def _draw_block(
         (_draw_points if owners & sampled else _draw_cells)(ax, own, failed, norm)
         name += " (red: some runs failed)" * bool(failed.any())
         ax.set(xlabel=plain(x), ylabel=plain(y))
-        ax.set_title("\n".join(heading(line, 36) for line in (title, name) if line))
+        # Without a height, every draw measures all the tick labels to find one.
+        ax.set_title("\n".join(heading(line, 36) for line in (title, name) if line), y=1)
     if len(finite):
         bar = axes[0].figure.colorbar(
             ScalarMappable(norm, _COLOUR_MAP), ax=axes, aspect=30, pad=0.01
@@ -186,7 +188,7 @@ def _draw_cells(ax: Any, series: pd.Series, failed: pd.Series, norm: LogNorm) ->
     if max(values.shape) <= _MOST_NUMBERED:
         for (row, column), value in np.ndenumerate(values):
             text, colour = _cell_text(value, norm)
-            ax.text(column + 0.5, row + 0.5, text, ha="center", va="center", color=colour, size=7)
+            ax.text(column + 0.5, row + 0.5, text, color=colour, **_CELL_TEXT)
 
 
 def _tick_text(value: Any) -> str:
