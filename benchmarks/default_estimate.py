@@ -1,19 +1,15 @@
 """The CPU time of `pairtomo estimate`, against that of an earlier commit in the same run."""
 
-import io
 import os
-import subprocess
-import sys
-import tarfile
 import tempfile
 from pathlib import Path
 
 import yaml
+from commits import ROOT, beside_this_commit, command_usage
 from library import Rows
 
 from pairtomo import simulate, write_observations
 
-ROOT = Path(__file__).parents[1]
 EARLIER = "8783f73"
 """The last commit that made the fit and every check on all data."""
 LOGS = Path(os.environ.get("LOGS") or ROOT.parent / "shared" / "traffic")
@@ -27,17 +23,6 @@ _CASES = {
     "tree-onoff": ([0.48, 0.28, 0.58], _BURSTS),
 }
 _REPEATS = 3
-
-
-def _run(source: Path, network: Path, log: Path) -> tuple[float, float]:
-    """Return the CPU seconds and the peak megabytes of one command in a fresh process."""
-    command = [sys.executable, "-m", "pairtomo", "estimate", str(network), str(log), "--json"]
-    environment = os.environ | {"PYTHONPATH": str(source)}
-    process = subprocess.Popen(command, env=environment, stdout=subprocess.DEVNULL)
-    _, status, usage = os.wait4(process.pid, 0)
-    assert status == 0, command
-    peak = usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
-    return usage.ru_utime + usage.ru_stime, peak
 
 
 def _inputs(name: str, folder: Path) -> tuple[Path, Path]:
@@ -54,18 +39,15 @@ def _inputs(name: str, folder: Path) -> tuple[Path, Path]:
 
 
 def measure() -> Rows:
-    archive = subprocess.check_output(["git", "archive", EARLIER, "src"], cwd=ROOT)
     rows = []
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        with tarfile.open(fileobj=io.BytesIO(archive)) as files:
-            files.extractall(folder, filter="data")
-        sources = folder / "src", ROOT / "src"
-        subprocess.run([sys.executable, "-m", "compileall", "-q", *sources], check=True)
+        roots = beside_this_commit(EARLIER, folder)
         for case in _CASES:
             network, log = _inputs(case, folder)
+            arguments = "estimate", network, log, "--json"
             # The fastest run of each, which leaves out the one in which numba compiles.
-            runs = [[_run(one, network, log) for one in sources] for _ in range(_REPEATS)]
+            runs = [[command_usage(root, *arguments) for root in roots] for _ in range(_REPEATS)]
             (before, _), (now, peak) = map(min, zip(*runs, strict=True))
             origin = "" if log.parent == LOGS else " (a simulated stand-in)"
             rows.append(

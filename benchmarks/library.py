@@ -14,7 +14,6 @@ from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from pathlib import Path
 from typing import Any
-from unittest import mock
 
 import numpy as np
 from baseline import LOADS, SLOTS, baseline_seconds
@@ -24,11 +23,8 @@ from pairtomo.cli import app
 from pairtomo.estimation.encoding import OutcomeCounts, encode, model_for, receiver_for
 from pairtomo.estimation.fitting.likelihood import Likelihood
 from pairtomo.estimation.paper.adaptive_method import AdaptiveSettings
-from pairtomo.estimation.paper.settings import TrackerSettings
 from pairtomo.estimation.paper.tracker import track_adaptive
 from pairtomo.model.outcomes import OutcomeLaw
-from pairtomo.runner.config import Config
-from pairtomo.runner.plan import WorkflowPlan
 from pairtomo.studies.settings import FULL_SWEEP, SCHEDULES
 
 Rows = list[tuple[str, str, str]]
@@ -113,28 +109,12 @@ def stored() -> Rows:
     return [("simulate and store 2e9 slots: speed over the baseline", speed, "45x or more")]
 
 
-def _tracked_scenarios() -> dict[str, Any]:
-    networks = {"path2": Network.path(SCHEDULES[:2]), "tree3": Network.tree(SCHEDULES[:3], [1, 1])}
-    return {name: one.model_dump() | {"slots": SLOTS} for name, one in networks.items()}
-
-
-def _campaign_seconds() -> float:
-    """The CPU time of all the jobs up to the tables, for four replicates."""
-    estimators = {"adaptive": {"method": "adaptive", "sweep": FULL_SWEEP}}
-    campaign = {"scenarios": _tracked_scenarios(), "estimators": estimators}
-    plan, start = WorkflowPlan(Config(campaigns={"bench": campaign})), time.process_time()
-    with tempfile.TemporaryDirectory() as folder:
-        for job in list(plan.jobs.values())[:-1]:
-            job.run(Path(folder))
-    return time.process_time() - start
-
-
 def tracker() -> Rows:
     keys = itertools.product(*FULL_SWEEP.values())
     every = [AdaptiveSettings(**dict(zip(FULL_SWEEP, row, strict=True))) for row in keys]
     rows = []
-    for name, scenario in _tracked_scenarios().items():
-        network = Network(queues=scenario["queues"])
+    networks = {"path2": Network.path(SCHEDULES[:2]), "tree3": Network.tree(SCHEDULES[:3], [1, 1])}
+    for name, network in networks.items():
         pairs = simulate(network, SLOTS, seed=1)
         one, hundred = (
             median_seconds(lambda s=chosen, n=network, p=pairs: track_adaptive(n, p, s))
@@ -147,11 +127,7 @@ def tracker() -> Rows:
                 "",
             )
         )
-    compiled = min(_campaign_seconds() for _ in range(2))
-    with mock.patch.object(TrackerSettings, "can_compile", False):
-        plain = _campaign_seconds()
-    what = "a campaign of 100 settings on both: CPU time over that with the NumPy tracker"
-    return [*rows, (what, f"{compiled / plain:.2f} ({compiled:.1f} s)", "0.33 or less")]
+    return rows
 
 
 def _fit_seconds(network: Network) -> float:

@@ -8,6 +8,7 @@ os.environ["OPENBLAS_NUM_THREADS"] = "1"
 import default_estimate
 import library
 import readers
+import tracker_campaign
 
 import workflow
 
@@ -15,7 +16,7 @@ BENCHMARKS = {
     "simulator": library.simulator,
     "traffic": library.traffic,
     "stored": library.stored,
-    "settings": library.tracker,
+    "settings": lambda: library.tracker() + tracker_campaign.measure(),
     "fit": library.fit,
     "estimate": default_estimate.measure,
     "tree": library.tree,
