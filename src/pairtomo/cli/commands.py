@@ -1,5 +1,6 @@
 """The command line. Each command wraps one function of the library."""
 
+import atexit
 import gc
 import io
 import json
@@ -247,6 +248,7 @@ def run(
 def main() -> None:
     # At the default of 700, collecting among the objects that imports create takes 0.3 s.
     gc.set_threshold(100_000)
+    atexit.register(gc.freeze)  # and so does collecting them at the exit
     if isinstance(sys.stdout, io.TextIOWrapper):  # a name may not fit the locale's encoding
         sys.stdout.reconfigure(errors="backslashreplace")
     try:

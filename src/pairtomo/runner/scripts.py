@@ -1,5 +1,6 @@
 """What the scripts in `workflow/scripts/` share: run one job, with its output in its log."""
 
+import gc
 import os
 import sys
 from collections.abc import Callable
@@ -25,3 +26,4 @@ def run_job(snakemake: Any, function: Callable[..., Any]) -> None:
         sys.stdout.flush()  # the cause must be the log's last line
         sys.exit(f"error: {error}")
     print("finished")
+    gc.freeze()  # else Python spends 0.3 s of each job on collecting garbage as it exits

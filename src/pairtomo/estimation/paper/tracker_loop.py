@@ -2,7 +2,6 @@
 
 The law is evaluated by the steps of a `LawProgram`, and the cost's gradient by the same steps in
 reverse. `tracker.plain_tracks` is the same algorithm in NumPy, and the tests compare the two.
-All the loops are in this file, because numba's cache notices no change in another.
 """
 
 from collections.abc import Iterator, Sequence
