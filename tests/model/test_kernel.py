@@ -6,6 +6,7 @@ from scipy import stats
 from support import REFERENCE, chain
 
 from pairtomo import InputError, Network, distribution
+from pairtomo.model import kernel, kernel_arrays, kernel_loops
 from pairtomo.model.backlog import stationary_backlog, stationary_queue_length
 from pairtomo.model.boxed_algorithm import arrivals_and_departures, boxed_separation_law
 from pairtomo.model.kernel import batch_split, separation_kernel
@@ -119,3 +120,13 @@ def test_the_light_link_is_the_papers():
     kernel, both = light_link(6, 0.3), 0.3 * 0.7
     np.testing.assert_allclose(kernel[1, :4], [0, 0.7, 0.3, 0])
     np.testing.assert_allclose(kernel[3, :6], [0, 0, both, 1 - 2 * both, both, 0])
+
+
+@pytest.mark.parametrize("probe", [1, 4])
+def test_the_compiled_recursions_agree_with_numpys(monkeypatch, probe):
+    def kernel_by(recursions):
+        monkeypatch.setattr(kernel, "_recursions", lambda _: recursions)
+        split = batch_split(LUMPY, "equal")
+        return separation_kernel(LUMPY, split, (30, 40), probe, wait_classes=np.eye(3))
+
+    np.testing.assert_allclose(kernel_by(kernel_loops), kernel_by(kernel_arrays), atol=1e-14)

@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from pairtomo.model.backlog import stationary_backlog
-from pairtomo.model.kernel import adding_matrix
+from pairtomo.model.kernel_arrays import adding_matrix
 from pairtomo.model.pair_timing import PairTiming
 from pairtomo.model.tree import Model, Tables
 from pairtomo.support.arrays import Floats, on_lattice, trim_tail

@@ -9,9 +9,12 @@ The kernel can also tell how long the first probe waited. That wait decides when
 finishes, which the recursion over ticks already follows, so each class of waits runs it alone.
 """
 
+from types import ModuleType
+
 import numpy as np
 from scipy.linalg import hankel, toeplitz
 
+from pairtomo.model import kernel_arrays
 from pairtomo.model.backlog import stationary_backlog
 from pairtomo.network.probes import Priority
 from pairtomo.support.arrays import Floats, lumped
@@ -44,16 +47,15 @@ def separation_kernel(
     >>> separation_kernel(law, batch_split(law, "lowest"), (3, 4))[1].tolist()
     [0.0, 0.75, 0.25, 0.0]
     """
-    from pairtomo.model import kernel_loops  # numba is slow to import
-
+    recursions = _recursions(probe)
     rows, columns = shape
     classes = np.ones((1, 1)) if wait_classes is None else wait_classes
     arrivals = np.ascontiguousarray(arrivals, float)
     if backlog is None:
         backlog = stationary_backlog(arrivals, max(rows, classes.shape[1]))
     finish = np.append(np.zeros(probe), backlog)[:rows]
-    drained = kernel_loops.drained_by_finish(
-        kernel_loops.empty_chances(arrivals, rows),
+    drained = recursions.drained_by_finish(
+        recursions.empty_chances(arrivals, rows),
         np.ascontiguousarray(_plus_work_ahead(finish, split[:, :rows]).T),
     )
     by_finish = classes.take(np.clip(np.arange(rows) - probe, 0, classes.shape[1] - 1), axis=1)
@@ -65,15 +67,17 @@ def separation_kernel(
     # Probes that arrive together share one place in their batch, so nothing comes between them.
     shares = behind.sum(axis=1) if len(classes) > 1 else 1
     kernel[0, :, min(probe, columns - 1)] = kernel[-1, :, -1] = shares
-    for number, (start, in_class) in enumerate(zip(behind, by_finish, strict=True)):
-        kernel_loops.fill_rows(kernel, number, start, arrivals, second, drained, in_class, least)
+    recursions.fill_kernel(kernel, behind, arrivals, second, drained, by_finish, least)
     return kernel.reshape(rows, -1)
 
 
-def adding_matrix(amounts: Floats, levels: int) -> Floats:
-    """The transition matrix that adds a random amount; the top level absorbs the rest."""
-    padded = np.pad(amounts, (0, levels))
-    return lumped(toeplitz(np.eye(1, levels)[0] * amounts[0], padded), levels)
+def _recursions(probe: int) -> ModuleType:
+    """Return the NumPy recursions where a tick is a slot, and else the compiled ones."""
+    if probe == 1:
+        return kernel_arrays
+    from pairtomo.model import kernel_loops  # numba is slow to import
+
+    return kernel_loops
 
 
 def _plus_work_ahead(law: Floats, split: Floats) -> Floats:

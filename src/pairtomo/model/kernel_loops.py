@@ -71,8 +71,22 @@ def drained_by_finish(empty: Floats, behind_and_finish: Floats) -> Floats:
     return drained
 
 
+def fill_kernel(
+    kernel: Floats,
+    starts: Floats,
+    arrivals: Floats,
+    second: Floats,
+    drained: Floats,
+    by_finish: Floats,
+    least: float,
+) -> None:
+    """Fill `kernel[d_i, class, d_o]` class by class. `_fill_rows` explains the arguments."""
+    for number, (start, in_class) in enumerate(zip(starts, by_finish, strict=True)):
+        _fill_rows(kernel, number, start, arrivals, second, drained, in_class, least)
+
+
 @compiled
-def fill_rows(
+def _fill_rows(
     kernel: Floats,
     number: int,
     start: Floats,
