@@ -5,8 +5,9 @@ min_version("9.27")
 
 
 include: "workflow/rules/common.smk"
-include: "workflow/rules/precompute.smk"  # grid, design
+include: "workflow/rules/precompute.smk"  # grid, design, compile_ns3
 include: "workflow/rules/simulate.smk"
+include: "workflow/rules/train.smk"
 include: "workflow/rules/estimate.smk"
 include: "workflow/rules/results.smk"  # score, report
 include: "workflow/rules/studies.smk"  # the conclusions of the paper, beyond and robustness

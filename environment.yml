@@ -6,6 +6,7 @@ channels:
   - nodefaults
 dependencies:
   - python>=3.11
+  - cloudpickle>=3.0
   - joblib>=1.4
   - lz4>=4.3
   - matplotlib>=3.9

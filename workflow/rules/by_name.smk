@@ -33,6 +33,7 @@ rule trace_by_name:
     """Write the pairs of one replicate of a scenario, as the estimators get them."""
     input:
         designs=ancient(NAMED_TRACE.files_from("design")),
+        ns3=ancient(NAMED_TRACE.files_from("compile_ns3")),
     output:
         trace="results/{campaign}/traces/{scenario}/replicate-{replicate}.nc",
         record="results/{campaign}/traces/{scenario}/.replicate-{replicate}.json",

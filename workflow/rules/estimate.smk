@@ -7,7 +7,9 @@ rule estimate:
         # ancient(): a grid or a trace that is made again is the same, so its runs stay valid.
         grids=ancient(ESTIMATE.files_from("grid")),
         designs=ancient(ESTIMATE.files_from("design")),
+        ns3=ancient(ESTIMATE.files_from("compile_ns3")),
         traces=ancient(ESTIMATE.files_from("simulate")),
+        models=ancient(ESTIMATE.files_from("train")),
         tuning_runs=ESTIMATE.files_from("estimate"),
     output:
         # update(): a job that retries failed cases keeps the runs that succeeded.

@@ -1,5 +1,5 @@
 # What many runs share. Under results/store/, a name is a hash of all that the file depends on.
-GRID, DESIGN = RUN.jobs("grid"), RUN.jobs("design")
+GRID, DESIGN, NS3 = RUN.jobs("grid"), RUN.jobs("design"), RUN.jobs("compile_ns3")
 
 
 rule grid:
@@ -42,3 +42,24 @@ rule design:
         job=DESIGN.job,
     script:
         "../scripts/design-probes.py"
+
+
+rule compile_ns3:
+    """Compile the program of `simulator: ns3` against the installed ns-3."""
+    output:
+        program="results/store/programs/{program}",
+        record="results/store/done/compile_ns3/{program}.json",
+    log:
+        "results/logs/compile_ns3/{program}.log",
+    benchmark:
+        "results/usage/compile_ns3/{program}.tsv"
+    conda:
+        "../envs/host.yaml"
+    threads: NS3.threads
+    resources:
+        mem_mb=NS3.mem_mb,
+        runtime=NS3.runtime,
+    params:
+        job=NS3.job,
+    script:
+        "../scripts/compile-ns3.py"

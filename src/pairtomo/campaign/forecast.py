@@ -5,11 +5,12 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
 
-from pairtomo.campaign.estimate.batches import EstimationBatch, TraceTask, simulation_effort
+from pairtomo.campaign.estimate.batches import EstimationBatch, TraceTask
 from pairtomo.campaign.estimate.run_index import stored_runs
 from pairtomo.campaign.expand.cases import Trace
 from pairtomo.campaign.simulate.traces import trace_file
 from pairtomo.campaign.store.job import Job
+from pairtomo.estimation.command_method import CommandEstimator
 from pairtomo.estimation.user_method import UserEstimator
 
 _SECONDS_TO_START_A_JOB = 2.0
@@ -63,6 +64,10 @@ def forecast(jobs: list[Job], results: Path) -> Forecast:
             found.work[job.marker] = Work(job.rule, seconds, 1)
             found.cpu_seconds += seconds
             found.disk_bytes += _BYTES_PER_RESULT_FILE * max(1, len(job.outputs))
+    trainings = (job.arguments[0] for job in jobs if job.rule == "train" and job.marker in left)
+    _add_simulations(
+        found, list({t.key: t for one in trainings for t in one.traces}.values()), results
+    )
     _add_runs(
         found, [job for job in jobs if job.rule == "estimate" and job.marker in left], results
     )
@@ -120,7 +125,8 @@ def _add_runs(found: Forecast, jobs: list[Job], results: Path) -> None:
             if done < count and batch.store_traces and not task.trace.case.scenario.data:
                 to_simulate[task.trace.key] = task.trace
             found.has_unpriced_methods |= done < count and any(
-                isinstance(one.method, UserEstimator) and not one.resources.seconds
+                isinstance(one.method, UserEstimator | CommandEstimator)
+                and not one.resources.seconds
                 for one in missing
             )
         seconds = _SECONDS_TO_START_A_JOB + job.effort.seconds * left / total
@@ -133,10 +139,10 @@ def _add_runs(found: Forecast, jobs: list[Job], results: Path) -> None:
 def _add_simulations(found: Forecast, traces: list[Trace], results: Path) -> None:
     has_traces, seconds = (results / "store" / "traces").exists(), {}
     for trace in traces:
-        if not (has_traces and trace_file(results, trace).exists()):
+        if not (trace.case.scenario.data or (has_traces and trace_file(results, trace).exists())):
             case = trace.case
             if case.key not in seconds:
-                seconds[case.key] = simulation_effort(case).seconds, _trace_bytes(trace)
+                seconds[case.key] = case.simulation_effort.seconds, _trace_bytes(trace)
             found.cpu_seconds += seconds[case.key][0]
             found.disk_bytes += seconds[case.key][1]
 

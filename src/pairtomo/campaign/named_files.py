@@ -2,7 +2,6 @@
 
 import difflib
 
-from pairtomo.campaign.estimate.batches import simulation_effort
 from pairtomo.campaign.expand.cases import CampaignCases, ScenarioCase, Trace
 from pairtomo.campaign.pipeline import Pipeline
 from pairtomo.campaign.store.cache_keys import cache_key, code_hash
@@ -29,6 +28,7 @@ def named_grid_job(pipeline: Pipeline, campaign: str, scenario: str) -> Job:
         "pairtomo.campaign.precompute.named_grid:write_named_grid",
         (case, step),
         Trace(case, 1),
+        pipeline.add_designs([Trace(case, 1)]),
         _GRID_EFFORT,
         step,
     )
@@ -48,7 +48,8 @@ def named_trace_job(pipeline: Pipeline, campaign: str, scenario: str, replicate:
         "pairtomo.campaign.simulate.named_trace:write_named_trace",
         (trace,),
         trace,
-        simulation_effort(trace.case),
+        pipeline.add_prerequisites([trace]),
+        trace.case.simulation_effort,
         trace.replicate,
     )
 
@@ -60,6 +61,7 @@ def _add_job(
     function: str,
     arguments: tuple[object, ...],
     trace: Trace,
+    needs: list[Job],
     effort: Effort,
     also_depends_on: float,
 ) -> Job:
@@ -73,7 +75,7 @@ def _add_job(
         (file, *arguments, pipeline.shared.limits),
         effort,
         (code, trace.case.code),
-        tuple(design.marker for design in pipeline.add_designs([trace])),
+        tuple(need.marker for need in needs),
         {name: ""},
         key=cache_key(trace.case.key, also_depends_on, code),
     )

@@ -1,4 +1,4 @@
-"""The jobs that take any campaign through grids, simulation, estimation and scoring."""
+"""The jobs that take any campaign through grids, simulation, training, estimation and scoring."""
 
 from collections.abc import Iterable
 from functools import lru_cache
@@ -7,7 +7,8 @@ from typing import Any
 
 from pairtomo.campaign.config import RunSettings
 from pairtomo.campaign.estimate import batches
-from pairtomo.campaign.expand.cases import CampaignCases, ScenarioCase, Trace
+from pairtomo.campaign.expand.cases import CampaignCases, ScenarioCase, Trace, Training
+from pairtomo.campaign.simulators.shipped import Ns3Simulator
 from pairtomo.campaign.store.cache_keys import CodeHash, cache_key, code_hash
 from pairtomo.campaign.store.job import Job
 from pairtomo.estimation.effort import Effort, model_size
@@ -16,6 +17,8 @@ from pairtomo.network import Network
 
 _MOST_STORED_GRIDS = 30
 _STORING = Effort(0.1)
+_COMPILING = Effort(30, 1000)
+_TRAINING = Effort(60, 2000)
 _DIFFERENCES = ("differences.csv", "pooled_differences.csv")
 SCORE_FILES = (
     "summary.csv",
@@ -38,6 +41,7 @@ class Pipeline:
         self.jobs: dict[str, Job] = {}
         """By marker. A job comes after all that it needs."""
         self._simulated_by: dict[str, Job] = {}
+        self._trained_by: dict[str, Job] = {}
         self.campaigns: dict[str, CampaignCases] = {}
 
     def add(self, job: Job) -> Job:
@@ -48,7 +52,10 @@ class Pipeline:
         tuning, scored = cases.traces(tuning=True), cases.traces()
         grids = self._add_grids(cases)
         if cases.campaign.store_traces:
+            self._add_simulations([trace for one in cases.trainings for trace in one.traces])
             self._add_simulations([*tuning, *scored])
+        for training in cases.trainings:
+            self._add_training(training, cases.campaign.store_traces)
         tuners = self._add_estimations(cases, tuning, grids, []) if tuning else []
         runs = [*tuners, *self._add_estimations(cases, scored, grids, tuners)]
 
@@ -60,6 +67,9 @@ class Pipeline:
         names = [*SCORE_FILES, *["tuning.csv"] * bool(tuning)]
         names += ["influence.csv"] * any(key.is_sampled for key in cases.swept)
         names += ["histograms.csv"] * cases.campaign.scoring.histograms
+        names += ["metric_differences.csv"] * bool(cases.metrics)
+        names += ["targets.csv"] * bool(cases.campaign.targets)
+        metrics = [function.describe() for function in cases.metrics.values()]
         count = (len(tuning) + len(scored)) * len(cases.settings)
         shapes = {case.name: case.scenario.network for case in cases.scenarios}
         entries = max(model_size(network)[0] for network in shapes.values())
@@ -77,7 +87,7 @@ class Pipeline:
             {name: name if name in _IN_THE_REPORT else "" for name in names},
             f"Campaign {cases.name}",
             file=f"{cases.name}/scores.nc",
-            key=cache_key(cases.campaign, labels, files, code),
+            key=cache_key(cases.campaign, labels, files, metrics, code),
         )
         return self.add(job)
 
@@ -139,6 +149,33 @@ class Pipeline:
         effort = Effort(1 + entries * 1e-6, 200 + entries * 4e-5)
         return self._add_stored("grid", name, *call, effort, [code], file=file)
 
+    def add_prerequisites(self, traces: list[Trace]) -> list[Job]:
+        """Add the jobs that must run before these traces can be simulated."""
+        simulators = {id(trace.case.simulator): trace.case.simulator for trace in traces}.values()
+        programs = {one.program_file for one in simulators if isinstance(one, Ns3Simulator)}
+        return [*self.add_designs(traces), *map(self._add_ns3_program, programs)]
+
+    def _add_ns3_program(self, file: str) -> Job:
+        call = "precompute.compiling:compile_ns3", (file,)
+        name = file.rpartition("/")[2]
+        return self._add_stored("compile_ns3", name, *call, _COMPILING, [], file=file)
+
+    def _sources_of(self, traces: list[Trace]) -> list[Job]:
+        """The jobs that store these traces, and those that are needed to simulate them again."""
+        stored = (job for trace in traces if (job := self._simulated_by.get(trace.key)))
+        return [*self.add_prerequisites(traces), *stored]
+
+    def _add_training(self, training: Training, store: bool) -> None:
+        given, needs = training.resources, self._sources_of(training.traces)
+        seconds = given.seconds or _TRAINING.seconds
+        if not store:
+            seconds += sum(trace.case.simulation_effort.seconds for trace in training.traces)
+        effort = Effort(seconds, given.megabytes or _TRAINING.megabytes)
+        call = "train.training:train_model", (training, self.shared.limits, store)
+        code = [training.code, *(trace.case.code for trace in training.traces)]
+        job = self._add_stored("train", training.key, *call, effort, code, needs, training.file)
+        self._trained_by[training.key] = job
+
     def add_designs(self, traces: Iterable[Trace]) -> list[Job]:
         """Add the jobs that design the probes of these traces, where a scenario asks for that."""
         cases = {
@@ -159,13 +196,13 @@ class Pipeline:
             t.key: t for t in traces if not t.case.scenario.data and t.key not in self._simulated_by
         }
         cases = {trace.case.key: trace.case for trace in new.values()}
-        costs = {key: batches.simulation_effort(case) + _STORING for key, case in cases.items()}
+        costs = {key: case.simulation_effort + _STORING for key, case in cases.items()}
         work = [(trace, costs[trace.case.key]) for trace in new.values()]
         seconds = batches.job_seconds(sum(cost.seconds for _, cost in work), self.shared.jobs)
         for part, effort in batches.packed(work, seconds):
             keys, code = [trace.key for trace in part], (trace.case.code for trace in part)
             call = "simulate.traces:simulate_traces", (part, self.shared.limits)
-            needs = self.add_designs(part)
+            needs = self.add_prerequisites(part)
             job = self._add_stored("simulate", cache_key(keys), *call, effort, code, needs)
             self._simulated_by |= dict.fromkeys(keys, job)
 
@@ -178,19 +215,22 @@ class Pipeline:
     ) -> list[Job]:
         campaign, jobs = cases.campaign, []
         files = {key: {step: job.file for step, job in own.items()} for key, own in grids.items()}
-        tuning = ([job.file for job in tuners], cases.settings) if tuners else None
-        choices = (tuning[0], [(one.name, one.key) for one in cases.settings]) if tuning else None
+        tuning, choices = None, None
+        if tuners:
+            tuning = [job.file for job in tuners], cases.settings, cases.chooser
+            chooser = [function.describe() for function in cases.chooser.values()]
+            choices = tuning[0], [(one.name, one.key) for one in cases.settings], chooser
+        models = [self._trained_by[training.key] for training in cases.trainings]
         settings_code = {setting.code for setting in cases.settings}
         packed = batches.estimation_batches(cases, traces, files, self.shared.jobs, bool(tuners))
         for tasks, effort in packed:
             own = [task.trace for task in tasks]
             name = cache_key([(task.trace.key, task.settings_key) for task in tasks], choices)
-            options = self.shared.limits, campaign.scoring, campaign.store_traces, tuning
+            options = self.shared.limits, campaign.scoring.of_one_run, campaign.store_traces, tuning
             file = f"store/runs/{name}.nc"
             batch = batches.EstimationBatch(file, tasks, *options)
-            needs = [*tuners, *self.add_designs(own)]
+            needs = [*tuners, *models, *self._sources_of(own)]
             needs += [job for trace in own for job in grids.get(trace.case.key, {}).values()]
-            needs += [job for trace in own if (job := self._simulated_by.get(trace.key))]
             code = [*settings_code, *(trace.case.code for trace in own)]
             call = "estimate.estimating:estimate_batch", (batch,)
             jobs.append(self._add_stored("estimate", name, *call, effort, code, needs, file))

@@ -436,6 +436,11 @@ _METHODS = {
         "the intervals come from resamples, and may be far too narrow, as {cause}",
         "the default method's intervals hold here",
     ),
+    "loads-not-reported": Entry(
+        "note",
+        "the simulator gave no load for {queues}, so the run is scored against the config's",
+        "have it return or print the loads that the run really had",
+    ),
     "load-out-of-range": Entry("warning", "the method gave {queue} a load outside 0 to 1"),
     "unclassified": Entry(
         "warning", "{the_text_of_your_own_method_or_of_an_older_file}", varies_in_words=True

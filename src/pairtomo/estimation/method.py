@@ -33,9 +33,11 @@ class Method(Schema):
     """Whether a tracker has `follow`."""
     needs_exact_law: ClassVar[bool] = False
     """Whether a campaign refuses it, before any job starts, for traffic that has no exact law."""
+    is_program: ClassVar[bool] = False
+    """Whether a subprocess does all its work, so that only the time of that counts."""
     batch_size: ClassVar[int] = 1
     """How many settings `run_batch` should get at a time."""
-    other_keys = ("sweep", "sample", "assume", "resources")
+    other_keys = ("sweep", "sample", "assume", "resources", "depends_on", "timeout", "train")
 
     method: str = ""
     """The name by which it was chosen."""

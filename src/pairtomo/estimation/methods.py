@@ -6,6 +6,7 @@ from pathlib import Path
 from pkgutil import resolve_name
 from typing import Any
 
+from pairtomo.estimation.command_method import CommandEstimator
 from pairtomo.estimation.method import Kind, Method
 from pairtomo.estimation.paper.distances import COSTS
 from pairtomo.estimation.user_function import UserFunction, names_a_function
@@ -52,6 +53,8 @@ def method_from(
     """
     name = keys.get("method")
     with errors_in(source):
+        if "command" in keys and kind is None and not _takes_command(keys):
+            return CommandEstimator.from_keys(keys, folder or Path())
         if names_a_function(name):
             return _user_method(keys, kind, folder)
         name = _known_name(name, kind)
@@ -66,6 +69,11 @@ def method_from(
         if "cost" in chosen.model_fields and names_a_function(keys.get("cost")):
             keys = _with_user_cost(keys, chosen, folder)
     return validated(chosen, dict(keys), source)
+
+
+def _takes_command(keys: Mapping[str, Any]) -> bool:
+    """Whether a user's function is named, whose own argument `command` may be."""
+    return names_a_function(keys.get("method")) or names_a_function(keys.get("cost"))
 
 
 def _known_name(name: Any, kind: Kind | None) -> str:

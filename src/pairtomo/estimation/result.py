@@ -82,6 +82,8 @@ class Estimate:
     """Why this method was chosen, where the user left the choice open."""
     assumptions: tuple[Diagnostic, ...] = field(default=(), compare=False)
     """Diagnostics that are too usual to be among the `warnings`."""
+    extras: dict[str, float] = field(default_factory=dict)
+    """Further numbers from a user's method, which become columns of a campaign's tables."""
 
     def __post_init__(self) -> None:
         """Withhold the intervals that the diagnostics rule out, whichever method made them."""
@@ -153,4 +155,5 @@ class Estimate:
                 {key: value for key, value in asdict(check).items() if key != "evidence"}
                 for check in self.checks
             ],
+            "extras": {k: v if math.isfinite(v) else None for k, v in self.extras.items()},
         }

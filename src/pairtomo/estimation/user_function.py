@@ -44,6 +44,9 @@ class UserFunction:
     is_stored: bool = False
     """Whether its results are kept under the hash, which must then miss none of its files."""
 
+    passed: int = 2
+    """How many arguments pairtomo passes by position."""
+
     @classmethod
     def find(cls, given: Any, folder: Path | None = None, is_stored: bool = False) -> Self:
         """Import the function. A name that leads to none is an InputError."""
@@ -139,11 +142,15 @@ class UserFunction:
 
     @property
     def keywords(self) -> dict[str, inspect.Parameter]:
-        """Its parameters after the two that pairtomo passes."""
-        passed = [p.name for p in self._parameters[:2] if p.kind in _BY_POSITION]
+        """Its parameters after those that pairtomo passes."""
+        passed = [p.name for p in self._parameters[: self.passed] if p.kind in _BY_POSITION]
         return {
             p.name: p for p in self._parameters if p.kind in _BY_KEYWORD and p.name not in passed
         }
+
+    @property
+    def takes_any_keyword(self) -> bool:
+        return any(p.kind is p.VAR_KEYWORD for p in self._parameters)
 
     @property
     def whole_number_keywords(self) -> list[str]:
@@ -161,23 +168,24 @@ class UserFunction:
     def with_arguments(
         self, arguments: Mapping[str, Any], passed: str, other_keys: Any = ()
     ) -> Self:
-        """Check the keyword arguments against the signature. `passed` names the first two."""
-        keywords = self.keywords
-        if not any(p.kind is p.VAR_KEYWORD for p in self._parameters):
+        """Check the keyword arguments against the signature. `passed` names those before them."""
+        changed = copy.copy(self)
+        # The copy keeps the imported code, as a sweep may make a million copies.
+        vars(changed).update(vars(self), passed=passed.count(",") + 1)
+        keywords = changed.keywords
+        if not self.takes_any_keyword:
             for key in (key for key in arguments if key not in keywords):
                 hint = f"it takes: {', '.join(keywords)}" if keywords else "it takes none"
                 close = _close(str(key), [*keywords, *other_keys], hint)
                 raise InputError(f"{self.name} has no keyword argument '{key}'; {close}")
         try:
-            inspect.signature(self.function).bind(None, None, **arguments)
+            inspect.signature(self.function).bind(*[None] * changed.passed, **arguments)
         except TypeError as error:
             call = f"({', '.join([passed, *map(str, arguments)])})"
             raise InputError(f"{self.name} cannot be called with {call}: {error}") from None
         if self.given is None:
             arguments = {key: _typed(value, keywords.get(key)) for key, value in arguments.items()}
-        changed = copy.copy(self)
-        # The copy keeps the imported code, as a sweep may make a million copies.
-        vars(changed).update(vars(self), arguments=dict(arguments))
+        vars(changed).update(arguments=dict(arguments))
         return changed
 
     def error(self, problem: str, line: int | None = None) -> InputError:
@@ -192,9 +200,9 @@ class UserFunction:
         return InputError(f"{self.name} {problem}{place}")
 
     @contextmanager
-    def running(self) -> Iterator[None]:
+    def running(self, doing: str = "raised ") -> Iterator[None]:
         """Surround any run of the user's code: it gets its own modules, and reports its errors."""
-        with self._own_modules(), self.reporting_errors():
+        with self._own_modules(), self.reporting_errors(doing):
             yield
 
     @contextmanager

@@ -5,9 +5,10 @@ from pkgutil import resolve_name
 
 import pandas as pd
 
-from pairtomo.campaign.expand.cases import CampaignCases
-from pairtomo.campaign.expand.columns import SEPARATOR
+from pairtomo.campaign.expand.cases import CampaignCases, title_of
+from pairtomo.campaign.expand.columns import SEPARATOR, TRAINING_TIME
 from pairtomo.campaign.score.results import CampaignResults
+from pairtomo.campaign.score.targets import targets_headline
 from pairtomo.campaign.store.job import JobRecord
 from pairtomo.plots.fonts import MISSING_FONT
 from pairtomo.plots.style import notice_figure, styled, write_figure
@@ -18,6 +19,7 @@ from pairtomo.report.winners import add_winners, headline
 
 _FIGURE_NAMES = ["effects", "front", "tracks", "estimates", "truth", "pairs", "cpu_time"]
 _FIGURE_NAMES += ["influence", "heat_tracking_rmse*", "heat_stationary_sd", "heat_settling_blocks"]
+_FIGURE_NAMES += ["metric_*"]
 _NOTHING = "The results hold nothing for this figure. summary.html lists any runs that failed."
 
 
@@ -30,15 +32,18 @@ def write_report(
     one_per_run = runs.drop_duplicates(["title", "estimator", "setting", "replicate"])
     failed = int((one_per_run["failure"] != "").sum())
     _add_overview(page, cases, len(one_per_run), failed)
+    if cases.campaign.targets:
+        page.heading("Targets")
+        page.table(results["targets"])
     add_winners(page, results)
+    _add_training(page, results)
     _add_figures(page, "Main figures", [one for one in drawn if one.is_main], folder)
     _add_notes(page, one_per_run, [] if has_fonts else [MISSING_FONT])
     _add_figures(page, "More figures", [one for one in drawn if not one.is_main], folder)
     _add_tables(page, results)
     page.write(folder / "summary.html")
-    in_brief = (
-        f"{headline(results)} {_counted(failed, 'run')} failed." if failed else headline(results)
-    )
+    parts = [targets_headline(results["targets"]) if cases.campaign.targets else headline(results)]
+    in_brief = " ".join([*parts, f"{_counted(failed, 'run')} failed."] if failed else parts)
     return JobRecord([], warnings=[] if has_fonts else [MISSING_FONT], headline=in_brief)
 
 
@@ -71,6 +76,26 @@ def _add_overview(page: Page, cases: CampaignCases, runs: int, failed: int) -> N
     if failed:
         text = f"{failed:,} of the runs failed. Their causes are under Failed cases."
         page.paragraph(text, style="alert")
+
+
+def _add_training(page: Page, results: CampaignResults) -> None:
+    summary = results["summary"]
+    if TRAINING_TIME not in summary:
+        return
+    seconds = summary.groupby("setting")[TRAINING_TIME].first()
+    trained = {one.training.key: one for one in results.cases.settings if one.training}
+    rows = [
+        (title_of(one), one.training.function.name, len(one.training.traces), seconds.get(one.key))
+        for one in trained.values()
+        if one.training
+    ]
+    page.heading("Training")
+    page.paragraph(
+        "Each model was trained once. Its time leaves out simulating and reading the traces, and "
+        "is no part of a run's CPU time."
+    )
+    columns = ["estimator", "function", "training traces", "CPU seconds"]
+    page.long_table(pd.DataFrame(rows, columns=columns), "summary.csv")
 
 
 def _add_figures(page: Page, title: str, figures: list[FigureChoice], folder: Path) -> None:

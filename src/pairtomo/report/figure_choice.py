@@ -42,6 +42,7 @@ def chosen_figures(cases: CampaignCases) -> list[FigureChoice]:
         if any(key.is_sampled for key in cases.swept):
             chosen.append(_plain("influence", "influence"))
         chosen += [_plain("effects", "effects"), _plain("truth", "estimates")]
+        chosen += _metric_figures(cases, key_pairs[:1])
         chosen.append(_plain("cpu_time", "efficiency"))
         is_stationary = any(case.is_stationary for case in cases.scenarios)
         chosen += [_plain("front", "trackers", False)] * (trackers > 1 and is_stationary)
@@ -52,6 +53,17 @@ def chosen_figures(cases: CampaignCases) -> list[FigureChoice]:
 
 def _plain(name: str, module: str, is_main: bool = True) -> FigureChoice:
     return FigureChoice(name, f"{module}:{name}_figure", name, is_main=is_main)
+
+
+def _metric_figures(
+    cases: CampaignCases, key_pairs: list[tuple[str, str]]
+) -> Iterator[FigureChoice]:
+    """Each of the user's metrics along each swept key, and over the first pair of keys."""
+    for name in cases.metrics:
+        yield FigureChoice(f"metric_{name}", "effects:effects_figure", "metric", (name,))
+        for keys in key_pairs:
+            function = "heat_maps:heat_figure"
+            yield FigureChoice(f"metric_{name}_heat", function, "metric_heat", (name, *keys))
 
 
 def _heat_maps(

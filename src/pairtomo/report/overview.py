@@ -13,6 +13,7 @@ import pandas as pd
 from pairtomo import __version__
 from pairtomo.campaign.expand.cases import CampaignCases
 from pairtomo.campaign.store.job import Job, read_marker
+from pairtomo.estimation.user_function import UserFunction
 from pairtomo.report.page import Link, Page, PageLink, body_of
 from pairtomo.report.rule_graph import rule_graph
 from pairtomo.report.texts import caption
@@ -132,5 +133,9 @@ def _job_table(results: Path, jobs: Sequence[Job]) -> pd.DataFrame:
 
 def _user_functions(jobs: Sequence[Job]) -> dict[str, str]:
     campaigns = (one for job in jobs for one in job.arguments if isinstance(one, CampaignCases))
-    functions = (setting.method.user_function for cases in campaigns for setting in cases.settings)
+    functions: list[UserFunction | None] = []
+    for cases in campaigns:
+        functions += [setting.method.user_function for setting in cases.settings]
+        functions += [*(one.function for one in cases.trainings), *cases.metrics.values()]
+        functions += [getattr(case.simulator, "function", None) for case in cases.scenarios]
     return {function.name: function.source_hash for function in functions if function}

@@ -30,6 +30,8 @@ def add_winners(page: Page, results: CampaignResults) -> None:
         _add_contests(page, results)
     elif len(results["best"]):
         _add_best(page, results)
+    for name in results.cases.metrics:
+        _add_metric(page, results, name)
     if len(untrue := runs[runs["truth"].isna() & runs["estimate"].notna() & runs["is_load"]]):
         page.heading("Estimates where no truth is given")
         columns = [*results.cases.setting_axes, "unknown", "estimate", "low", "high", "pairs"]
@@ -64,6 +66,18 @@ def _add_contests(page: Page, results: CampaignResults) -> None:
         "runner-up's failed runs": by_case["versus_failed"].where(by_case["versus_failed"] > 0),
     }
     page.long_table(pd.DataFrame(table), "differences.csv")
+
+
+def _add_metric(page: Page, results: CampaignResults, name: str) -> None:
+    table = results["metric_differences"]
+    if not len(table) or not len(own := table[table["metric"] == name]):
+        return
+    page.heading(f"Which estimator won by {name}")
+    found = winners(own, "scenario")
+    is_split = found.duplicated("scenario", keep=False)
+    for row, split in list(zip(found.itertuples(), is_split, strict=True))[:_MOST_SENTENCES]:
+        page.paragraph(_sentence(row, name), f"{row.scenario}{_AMONG[row.kind] if split else ''}:")
+    page.paragraph(f"Less is better. {name} is {results.cases.metrics[name]}.", style="note")
 
 
 def _name_those_left_out(page: Page, results: CampaignResults) -> None:
@@ -118,20 +132,20 @@ def _interval(row: Any) -> str:
     return f"{_number(-row.difference_high)} to {_number(-row.difference_low)}"
 
 
-def _sentence(row: Any) -> str:
+def _sentence(row: Any, score: str = "error") -> str:
     errors = f"{row.mean_error:.3g} against {row.versus_mean_error:.3g}"
     lead = f"{_number(-row.difference)}" + f" ({_interval(row)})" * bool(_interval(row))
     if row.is_clear:
-        won = f"{row.estimator} won, with a mean error of {errors} for {row.versus}"
+        won = f"{row.estimator} won, with a mean {score} of {errors} for {row.versus}"
         return f"{won}: a lead of {lead}."
     if row.difference > 0 and row.versus_failed:
         return (
             f"{row.estimator} is first only because {row.versus} failed on some traces. "
-            f"On the others their errors are {errors}."
+            f"On the others their means are {errors}."
         )
     why = "within the noise" if _interval(row) else "from one trace, so it has no interval"
     return (
-        f"no clear winner. {row.estimator} has a mean error of {errors} for {row.versus}; "
+        f"no clear winner. {row.estimator} has a mean {score} of {errors} for {row.versus}; "
         f"its lead of {lead} is {why}."
     )
 

@@ -52,12 +52,14 @@ class Outcome:
     def warnings(self) -> list[str]:
         return [f"warning: {text}" for text in _shortened(self._recorded("warnings"))]
 
-    def failed_cases(self) -> str:
-        """Return a message that names the cases that failed, or an empty one."""
-        if not (failures := _shortened(self._recorded("failures"))):
-            return ""
-        heading = "some cases failed; the others are reported, and runs.csv has every cause"
-        return "\n  ".join([heading, *failures])
+    def failures(self) -> list[str]:
+        """Return a message that names the cases that failed, and one for the missed targets."""
+        headings = {
+            "failures": "some cases failed; the others are reported, and runs.csv has every cause",
+            "missed_targets": "some targets are missed",
+        }
+        found = {heading: _shortened(self._recorded(kind)) for kind, heading in headings.items()}
+        return ["\n  ".join([heading, *lines]) for heading, lines in found.items() if lines]
 
     def failed_jobs(self, since: float) -> list[str]:
         """Return the last line of the log of each job that has started `since`, and failed."""

@@ -20,7 +20,9 @@ _SECONDS_BETWEEN_LINES = (15, 120)
 _DOING = {
     "grid": "computing grids",
     "design": "designing probes",
+    "compile_ns3": "compiling ns-3",
     "simulate": "simulating",
+    "train": "training",
     "estimate": "estimating",
     "score": "scoring",
 }

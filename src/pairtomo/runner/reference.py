@@ -7,10 +7,12 @@ from pydantic.fields import FieldInfo
 from pydantic_core import to_jsonable_python
 
 from pairtomo.campaign.config import EstimatorKeys, Scenario, ScenarioFiles
+from pairtomo.campaign.config.models import SimulatorKeys
 from pairtomo.campaign.config.ranges import Range
 from pairtomo.campaign.config.sweeps import Variations
 from pairtomo.estimation.methods import METHODS, method_class
 from pairtomo.network import Network
+from pairtomo.network.shapes import Topology
 from pairtomo.runner.config import Config
 from pairtomo.support.schema import NameIn, Schema, nested_schemas
 
@@ -35,7 +37,7 @@ The name of a cost, such as `kl`, means `grid` with that cost. `paper` means `gr
 `pairtomo estimate`, and `adaptive` in `pairtomo track` and in campaigns. `idle` means
 `idle_track` in `pairtomo track`. `file.py:function` or
 `package.module:function` runs [your own method](../docs/own-methods.md), whose keyword arguments
-are its settings.
+are its settings. In a campaign, `command` in place of `method` runs a program.
 """
 
 
@@ -50,7 +52,7 @@ def _schemas() -> list[type[Schema]]:
                     visit(nested)
 
     tops: list[type[Schema]] = [Config, Scenario, ScenarioFiles, Variations, Range, Network]
-    tops += [EstimatorKeys, *map(method_class, METHODS)]
+    tops += [Topology, SimulatorKeys, EstimatorKeys, *map(method_class, METHODS)]
     for schema in tops:
         visit(schema)
     return found

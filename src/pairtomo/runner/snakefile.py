@@ -187,8 +187,8 @@ class SnakemakeRun:
         if self._is_main and not supervisor.current:
             outcome = self._outcome()
             self._say_result(outcome, [])
-            if succeeded and (failures := outcome.failed_cases()):
-                raise WorkflowError(failures)
+            if succeeded and (failures := outcome.failures()):
+                raise WorkflowError("\n".join(failures))
 
     def _outcome(self) -> Outcome:
         return Outcome(self.plan, self._results, self._asked, self._needed.values())
@@ -225,8 +225,7 @@ class SnakemakeRun:
             if not (errors := outcome.failed_jobs(self._start_time)):
                 self._terminal.show_log(_LOG_LINES_SHOWN)
             errors.append(f"error: the run is incomplete; Snakemake's log is {self._terminal.log}")
-        if failures := outcome.failed_cases():
-            errors.append(f"error: {failures}")
+        errors += [f"error: {message}" for message in outcome.failures()]
         self._say_result(outcome, errors)
         return status or int(bool(errors))
 

@@ -9,6 +9,7 @@ import xarray as xr
 
 from pairtomo.campaign.expand.cases import CampaignCases
 from pairtomo.campaign.score.results import CampaignResults
+from pairtomo.campaign.score.targets import targets_headline
 from pairtomo.campaign.store.job import JobRecord
 from pairtomo.plots.beyond import comparison_figure, fits_figure, trackers_figure
 from pairtomo.plots.style import save_both
@@ -26,7 +27,6 @@ from pairtomo.studies.settings import Beyond
 from pairtomo.studies.table1 import printed_table
 from pairtomo.studies.table1_report import rmse
 from pairtomo.studies.tracking import best_setting, first_track, rows_of
-from pairtomo.studies.verdicts import targets_headline
 from pairtomo.support.atomic_files import write_text
 from pairtomo.support.storage import write_csv
 

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pairtomo.campaign.score.targets import judged
 from pairtomo.studies.settings import Beyond
 from pairtomo.studies.table1 import printed_table
 from pairtomo.studies.table1_report import rmse
@@ -57,15 +58,8 @@ def _efficiency(fits: pd.DataFrame) -> MeasuredValue:
 
 def _row(what: str, paper: str, figure: MeasuredValue, most: float, least: float = 0) -> Row:
     value, low, high = figure
-    return {
-        "what": what,
-        "paper": paper,
-        "target": f"{least:g} to {most:g}" if least else f"{most:g} or less",
-        "measured": value,
-        "low": low,
-        "high": high,
-        "met": "yes" if least <= value <= most else "no",
-    }
+    row = judged(what, value, least or None, most) | {"paper": paper, "low": low, "high": high}
+    return {key: row[key] for key in ("what", "paper", "target", "measured", "low", "high", "met")}
 
 
 def _fit_targets(beyond: Beyond, fits: pd.DataFrame, delays: bool) -> Iterator[Row]:

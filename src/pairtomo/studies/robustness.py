@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from pairtomo.campaign.expand.cases import CampaignCases
+from pairtomo.campaign.score.targets import Row, judged, targets_headline
 from pairtomo.campaign.store.job import JobRecord
 from pairtomo.plots.robustness import robustness_figure
 from pairtomo.plots.style import save_both
@@ -14,7 +15,6 @@ from pairtomo.report.page import Page, markdown
 from pairtomo.report.texts import caption
 from pairtomo.studies.campaigns import read_results
 from pairtomo.studies.settings import Robustness
-from pairtomo.studies.verdicts import targets_headline
 from pairtomo.support.atomic_files import write_text
 from pairtomo.support.storage import write_csv
 
@@ -68,21 +68,21 @@ def target_table(runs: pd.DataFrame) -> pd.DataFrame:
     default = runs[runs["estimator"] == "auto"]
     rows = []
     for traffic, own in default.groupby("traffic", sort=False):
-        covered = own["covered"].dropna()
-        measured = f"{covered.mean():.1%} of {len(covered):,}"
         what = f"Coverage of the default choice, {_TRAFFIC[str(traffic)]} traffic"
-        rows.append(
-            (what, f"{LEAST_COVERAGE:.0%} or more", measured, covered.mean() >= LEAST_COVERAGE)
-        )
+        rows.append(_share_target(what, own["covered"].dropna(), least=LEAST_COVERAGE))
     chosen = default[default["traffic"] == "poisson"].groupby(["variant", "replicate"])
     left = chosen["chosen_method"].first() != "fit"
-    what, measured = (
-        "Poisson runs in which it leaves the fit",
-        f"{left.mean():.1%} of {len(left):,}",
+    rows.append(
+        _share_target("Poisson runs in which it leaves the fit", left, most=MOST_DEPARTURES)
     )
-    rows.append((what, f"{MOST_DEPARTURES:.0%} or less", measured, left.mean() <= MOST_DEPARTURES))
-    table = pd.DataFrame(rows, columns=["what", "target", "measured", "met"])
-    return table.assign(met=table["met"].map({True: "yes", False: "no"}))
+    return pd.DataFrame(rows)
+
+
+def _share_target(
+    what: str, outcomes: pd.Series, least: float | None = None, most: float | None = None
+) -> Row:
+    row = judged(what, outcomes.mean(), least, most, form=".0%")
+    return row | {"measured": f"{outcomes.mean():.1%} of {len(outcomes):,}"}
 
 
 def write_robustness(

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from pairtomo.campaign.score.statistics import mean_interval
 from pairtomo.support.arrays import Floats
@@ -53,16 +52,6 @@ def verdict(outcomes: Sequence[str]) -> str:
     if "fails" in outcomes:
         return "holds in part" if "passes" in outcomes else "does not hold"
     return "inconclusive" if "is open" in outcomes else "holds"
-
-
-def targets_headline(targets: pd.DataFrame) -> str:
-    """Return how many of a study's targets are met, and name the first that is missed."""
-    missed = targets[targets["met"] == "no"]
-    text = f"{(targets['met'] == 'yes').sum()} of {len(targets)} targets are met."
-    if len(missed):
-        more = f", and {len(missed) - 1} more" if len(missed) > 1 else ""
-        text += f" Missed: {missed['what'].iloc[0]}{more}."
-    return text
 
 
 def geometric_mean(values: Any) -> MeasuredValue:

@@ -14,6 +14,8 @@ from pairtomo.support.import_scanning import imported_files, named_files
 from pairtomo.support.library_files import is_installed, is_library
 from pairtomo.support.module_sets import ModuleSet, active_set, true_path
 
+USER_MODULE_PREFIX = "pairtomo_user_"
+
 
 class UserCode(ModuleSet):
     """A file, or a module given by its name, imported into a set of modules of its own."""
@@ -46,7 +48,7 @@ class UserCode(ModuleSet):
                 return False
 
     def _run(self, file: Path) -> ModuleType:
-        name = f"pairtomo_user_{hashlib.sha256(os.fsencode(file)).hexdigest()[:16]}"
+        name = USER_MODULE_PREFIX + hashlib.sha256(os.fsencode(file)).hexdigest()[:16]
         code = compile(self.read(file), file, "exec", dont_inherit=True)
         module = module_from_spec(spec_from_file_location(name, file) or ModuleSpec(name, None))
         sys.modules[name] = module  # dataclasses and pickle look a class's module up

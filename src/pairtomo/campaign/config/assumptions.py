@@ -7,6 +7,7 @@ from typing import Any
 from pairtomo.campaign.config.dotted_keys import nested, overridden
 from pairtomo.measurements import Observations
 from pairtomo.network import Network, Parameter, parameters, unknowns
+from pairtomo.network.shapes import EVERY_QUEUE
 from pairtomo.support.errors import InputError, errors_in
 from pairtomo.support.schema import validated
 
@@ -15,7 +16,7 @@ def assumed_network(truth: Network, assume: Mapping[str, Any]) -> Network:
     if not assume:
         return truth
     with errors_in("assume"):
-        stated = nested(_for_each_queue(assume, truth), true_keys := truth.model_dump())
+        stated = _for_each_queue(nested(dict(assume), true_keys := truth.model_dump()), truth)
         keys = overridden(true_keys, stated)
         if isinstance(keys.get("queues"), dict):
             for name, queue in keys["queues"].items():
@@ -27,16 +28,13 @@ def assumed_network(truth: Network, assume: Mapping[str, Any]) -> Network:
     return told
 
 
-def _for_each_queue(assume: Mapping[str, Any], truth: Network) -> dict[str, Any]:
-    """A key that starts with `queues.*.` stands for every queue that no other key names for it."""
-    prefix = "queues.*."
-    each = {
-        f"queues.{name}.{key.removeprefix(prefix)}": value
-        for key, value in assume.items()
-        if str(key).startswith(prefix)
-        for name in truth.queues
-    }
-    return each | {key: value for key, value in assume.items() if not str(key).startswith(prefix)}
+def _for_each_queue(stated: dict[str, Any], truth: Network) -> dict[str, Any]:
+    """`queues.*.KEY` stands for every queue for which no other key sets it."""
+    if not isinstance(queues := stated.get("queues"), dict) or EVERY_QUEUE not in queues:
+        return stated
+    named = {name: keys for name, keys in queues.items() if name != EVERY_QUEUE}
+    each = dict.fromkeys(truth.queues, queues[EVERY_QUEUE])
+    return stated | {"queues": overridden(each, named)}
 
 
 def _settle_load(name: str, queue: Any, stated: Any, truth: Network) -> None:

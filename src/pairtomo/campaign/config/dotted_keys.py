@@ -6,7 +6,7 @@ from typing import Any
 
 from pairtomo.support.errors import InputError
 
-_WHOLE_VALUES = ("separation", "packet_bytes", "batch_sizes", "change", "rows")
+_WHOLE_VALUES = ("separation", "packet_bytes", "batch_sizes", "change", "rows", "topology")
 """Mappings that are one law, so that merging two would give neither."""
 
 

@@ -1,8 +1,8 @@
 """A campaign's config. These models are the one source of its checks and of its reference."""
 
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from pairtomo.campaign.config.scoring_settings import Scoring
 from pairtomo.campaign.config.sweeps import Sweepable
@@ -11,7 +11,7 @@ from pairtomo.network import Network
 from pairtomo.network.schedule import Load
 from pairtomo.simulation.run import WARMUP
 from pairtomo.support.limits import Limits
-from pairtomo.support.schema import Count, Name, Natural, Positive, Probability, Schema
+from pairtomo.support.schema import Count, Name, Natural, Number, Positive, Probability, Schema
 
 
 def _as_list(given: Any) -> Any:
@@ -20,10 +20,25 @@ def _as_list(given: Any) -> Any:
     return [given] if isinstance(given, str) else given
 
 
+def _one_or_more(given: Any) -> Any:
+    return [given] if isinstance(given, str) else given
+
+
+Texts = Annotated[tuple[str, ...], BeforeValidator(_one_or_more)]
+
+
 def _has_replicate(parts: tuple[str, ...]) -> tuple[str, ...]:
     if "replicate" not in parts:
         raise ValueError("without `replicate`, every replicate would be the same; add it")
     return parts
+
+
+def _names_a_simulator(given: Any) -> Any:
+    if not isinstance(given, str | dict):
+        raise ValueError(
+            "expected builtin, ns3, file.py:function, or a mapping such as {command: ...}"
+        )
+    return given
 
 
 SeedPart = Literal["network", "slots", "warmup", "replicate", "role"]
@@ -49,12 +64,71 @@ class ScenarioFiles(Schema):
 
 
 class RunResources(Schema):
-    """What one run of an estimator takes. Jobs are sized from it, and no result depends on it."""
+    """What one run, trace or training takes. Jobs are sized from it; no result depends on it."""
 
     seconds: Positive | None = None
     """CPU time. For your own method, the default is 0.1 and 1 more per million pairs."""
     megabytes: Positive | None = None
     """Memory."""
+
+
+class TrainKeys(Schema):
+    """How an estimator's model is trained. Any other key is a keyword argument of `function`."""
+
+    function: str
+    """`file.py:function`. It gets an iterable of `(network, pairs, loads)`, and returns a model."""
+    data: Annotated[Texts, Field(min_length=1)]
+    """The name of a scenario under the campaign's `training`, or a list of names."""
+    depends_on: Texts = ()
+    """Files whose content is in the model's hash, besides the estimator's own."""
+    timeout: Positive | None = None
+    """Seconds after which training fails."""
+    resources: RunResources = RunResources()
+    """What training takes. The default is a minute and 2,000 MB."""
+
+
+class SimulatorKeys(Schema):
+    """The long form of a scenario's `simulator`. Any other key is a keyword argument of `function`,
+    or fills a placeholder of `command`."""
+
+    name: str | None = None
+    """`builtin` or `ns3`."""
+    function: str | None = None
+    """`file.py:function`. It gets `(network, slots, seed)`, and returns `(data, loads)`."""
+    command: Any = None
+    """A line or a list of words, with `{seed}` and `{output}`, and any of `{network}`, `{slots}`
+    and `{warmup}`. It writes the data to `{output}`, and prints the loads as JSON."""
+    depends_on: Texts = ()
+    """Files, folders or patterns whose content is in the traces' hash."""
+    timeout: Positive | None = None
+    """Seconds after which a trace fails, and its processes are ended."""
+    resources: RunResources = RunResources()
+    """What one trace takes."""
+
+
+class Target(Schema):
+    """A figure that the campaign must reach. A miss, or a failed run in it, fails the command."""
+
+    score: str
+    """Over the loads of each scenario: the worst `rmse`, the worst `bias`, the `largest_error` of
+    any run, or the `coverage` of all intervals, where a missing one counts as a miss. Or the mean
+    of one of your `metrics`."""
+    least: Number | None = None
+    """The least value that meets it."""
+    most: Number | None = None
+    """The largest value that meets it."""
+    scenarios: Texts = ("*",)
+    """Names, or patterns such as `path-*`."""
+    estimators: Texts = ("*",)
+    """The same. Every setting of an estimator counts."""
+    what: str = ""
+    """Its name in `targets.csv`."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.least is None and self.most is None:
+            raise ValueError("give `least`, `most` or both")
+        return self
 
 
 class EstimatorKeys(Schema):
@@ -65,12 +139,18 @@ class EstimatorKeys(Schema):
     truth. Sweep it as `assume.dotted.key`, or as a whole. `queues.*.KEY` stands for every queue."""
     resources: RunResources = RunResources()
     """Replaces pairtomo's own guess."""
+    depends_on: Texts = ()
+    """Files, folders or patterns whose content is in the runs' hash."""
+    timeout: Positive | None = None
+    """Seconds after which a run fails, and its processes are ended."""
+    train: TrainKeys | None = None
+    """Trains a model once, which your method gets as its argument `model`."""
 
 
 class Scenario(Network):
     """A network, and where its pairs come from."""
 
-    other_keys = ("sweep", "sample", "network", "each")
+    other_keys = ("sweep", "sample", "network", "each", "topology")
 
     slots: Count = 20_000_000
     """The length of each simulation."""
@@ -80,9 +160,15 @@ class Scenario(Network):
     """Measurements in place of a simulation: a file, a list, or `{leaf: file}`, relative to the
     config file. Loads, if given, are then the truth to score against."""
     read: ReadOptions = ReadOptions()
-    """How to read `data`."""
+    """How to read `data`, or the output of your own simulator."""
     design: ProbeDesign | None = None
     """Replaces `probes.separation` and `probes.guard` in a simulation. `{}` takes the defaults."""
+    simulator: Annotated[Any, AfterValidator(_names_a_simulator)] = "builtin"
+    """`builtin`, `ns3`, `file.py:function`, or the keys of [SimulatorKeys](#simulatorkeys)."""
+    depends_on: Texts = ()
+    """As in those keys."""
+    timeout: Positive | None = None
+    """As in those keys."""
 
     @property
     def network(self) -> Network:
@@ -100,8 +186,11 @@ class Campaign(Schema):
     """By name: the keys of [Scenario](#scenario), [ScenarioFiles](#scenariofiles) and
     [Variations](#variations)."""
     estimators: Annotated[dict[Name, Sweepable], Field(min_length=1)]
-    """By name: `method` with that method's keys, and the keys of [EstimatorKeys](#estimatorkeys)
-    and [Variations](#variations)."""
+    """By name: `method` with that method's keys or a `command`, and the keys of
+    [EstimatorKeys](#estimatorkeys) and [Variations](#variations)."""
+    training: dict[Name, Sweepable] = {}
+    """Scenarios that only `train` gets. Each variant is simulated once, or `replicates` times if
+    the scenario has that key, with seeds that no scored trace has."""
     replicates: Count = 4
     """Simulations of each scenario. Every estimator gets the same ones."""
     tuning_replicates: Natural = 0
@@ -125,6 +214,8 @@ class Campaign(Schema):
     """How runs are scored."""
     heat_maps: Annotated[tuple[tuple[str, str], ...], Field(max_length=50)] = ()
     """`[[key, key], ...]`: pairs of swept keys to draw, besides those that are chosen for you."""
+    targets: tuple[Target, ...] = ()
+    """Figures to reach, which `targets.csv` judges."""
 
 
 class Jobs(Schema):

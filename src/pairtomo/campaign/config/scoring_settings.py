@@ -1,10 +1,10 @@
 """The keys of a campaign's `scoring`."""
 
-from typing import Annotated
+from typing import Annotated, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
-from pairtomo.support.schema import Count, Positive, Probability, Schema
+from pairtomo.support.schema import Count, Name, Positive, Probability, Schema
 
 
 class Scoring(Schema):
@@ -20,3 +20,20 @@ class Scoring(Schema):
     """The most blocks to keep of a track of the first replicate."""
     histograms: bool = False
     """Also write `histograms.csv`, which counts the dispersions of each simulated trace."""
+    metrics: dict[Name, str] = {}
+    """Your own scores, as `{name: file.py:function}`. Each gets a run's estimated and true loads,
+    and returns a number, of which less is better."""
+    choose_by: str | None = None
+    """The one of `metrics` whose mean chooses each estimator's best setting. Default: the error."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.choose_by is not None and self.choose_by not in self.metrics:
+            known = ", ".join(self.metrics) or "none"
+            raise ValueError(f"choose_by: '{self.choose_by}' is not among the metrics: {known}")
+        return self
+
+    @property
+    def of_one_run(self) -> Self:
+        """Without the keys that no stored run depends on."""
+        return self.model_copy(update={"metrics": {}, "choose_by": None})

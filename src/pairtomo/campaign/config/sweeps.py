@@ -16,6 +16,7 @@ from pairtomo.support.schema import Schema, validated
 
 Labels = dict[str, Any]
 """The swept keys of one combination, each with its value as a table shows it."""
+_RANGE_KEYS = {"from", "to", "step", "count"}
 _UNSTORABLE = re.compile(r"[\x00\ud800-\udfff]")
 """Text in a result file ends at a NUL, and UTF-8 has no lone surrogates."""
 
@@ -24,10 +25,16 @@ class Variations(Schema):
     """Keys of any scenario or estimator. Every combination of their values is run."""
 
     sweep: dict[Any, Any] | None = None
-    """`{dotted.key: values}`, where the values are a list or a [Range](#range). Keys that vary
-    together are joined by commas, and take a list of lists, or one range for all of them."""
+    """`{dotted.key: values}`, where the values are a list, a [Range](#range), or a mapping from
+    labels to values. Keys that vary together are joined by commas, and take a list of lists, or one
+    range for all of them. `queues.*.KEY` gives every queue the same value."""
     sample: SobolSample | None = None
-    """Values drawn from intervals."""
+    """Values drawn from intervals. In a scenario, `queues.*.KEY` is drawn for each queue anew."""
+
+
+class Step(NamedTuple):
+    values: dict[str, Any]
+    labels: Labels
 
 
 class Axis(NamedTuple):
@@ -35,6 +42,8 @@ class Axis(NamedTuple):
 
     keys: list[str]
     values: list[Any] | Range | SobolSample
+    labels: list[Any] | None = None
+    """What the tables show for each of a list of values, in place of the value."""
 
     @property
     def size(self) -> int:
@@ -42,14 +51,18 @@ class Axis(NamedTuple):
             return self.values.count
         return self.values.size if isinstance(self.values, Range) else len(self.values)
 
-    def steps(self, seed: int, is_whole: Callable[[str], bool]) -> list[dict[str, Any]]:
+    def steps(self, seed: int, is_whole: Callable[[str], bool]) -> list[Step]:
         whole = [key for key in self.keys if is_whole(key)]
         rows: Any = self.values
         if isinstance(self.values, SobolSample):
             rows = self.values.points(seed, whole)
         elif isinstance(self.values, Range):
             rows = ([value] * len(self.keys) for value in self.values.values(bool(whole)))
-        return [dict(zip(self.keys, row, strict=True)) for row in rows]
+        steps = [dict(zip(self.keys, row, strict=True)) for row in rows]
+        if self.labels:
+            named = zip(steps, self.labels, strict=True)
+            return [Step(step, dict.fromkeys(step, label)) for step, label in named]
+        return [Step(step, {key: label_of(v) for key, v in step.items()}) for step in steps]
 
 
 def axes_of(entry: Mapping[str, Any]) -> list[Axis]:
@@ -64,8 +77,11 @@ def axes_of(entry: Mapping[str, Any]) -> list[Axis]:
 
 def _axis(joined: str, values: Any) -> Axis:
     keys = [key.strip() for key in joined.split(",")]
-    if isinstance(values, dict):
+    labels = None
+    if isinstance(values, dict) and (not values or _RANGE_KEYS & values.keys()):
         return Axis(keys, validated(Range, values, f"sweep.{joined}"))
+    if isinstance(values, dict):
+        labels, values = list(map(label_of, values)), list(values.values())
     if not isinstance(values, list | tuple) or not values:
         raise InputError(f"sweep.{joined}: give a list of values, or {{from, to, step}}")
     rows = values if len(keys) > 1 else [[value] for value in values]
@@ -73,7 +89,9 @@ def _axis(joined: str, values: Any) -> Axis:
         raise InputError(f"sweep.{joined}: give a list of {len(keys)} values for each step")
     if len({tuple(map(label_of, row)) for row in rows}) < len(rows):
         raise InputError(f"sweep.{joined}: a value is given twice")
-    return Axis(keys, list(rows))
+    if labels and len(set(labels)) < len(labels):
+        raise InputError(f"sweep.{joined}: a label is given twice")
+    return Axis(keys, list(rows), labels)
 
 
 def _check(entry: dict[str, Any]) -> dict[str, Any]:
@@ -82,7 +100,7 @@ def _check(entry: dict[str, Any]) -> dict[str, Any]:
     if "" in paths:
         raise InputError("sweep: a key is empty; name it, or drop the extra comma")
     rows = (row for axis in axes if isinstance(axis.values, list) for row in axis.values)
-    for text in itertools.chain(paths, *rows):
+    for text in itertools.chain(paths, *rows, *(axis.labels or () for axis in axes)):
         if isinstance(text, str) and (found := _UNSTORABLE.search(text)):
             raise InputError(
                 f"sweep: result files cannot hold the {found[0]!a} in {text!a}; drop it"
@@ -132,13 +150,14 @@ def combinations(entry: Mapping[str, Any]) -> int:
 
 def swept_values(
     entry: Mapping[str, Any], seed: int, is_whole: Callable[[str], bool]
-) -> Iterator[dict[str, Any]]:
-    """The swept keys' values in every combination, the last key changing fastest.
+) -> Iterator[Step]:
+    """The swept keys' values and labels in every combination, the last key changing fastest.
 
     Computed values are rounded for a key that `is_whole`.
     """
     for steps in itertools.product(*(axis.steps(seed, is_whole) for axis in axes_of(entry))):
-        yield {key: value for step in steps for key, value in step.items()}
+        values = {key: value for step in steps for key, value in step.values.items()}
+        yield Step(values, {key: label for step in steps for key, label in step.labels.items()})
 
 
 def with_swept_values(entry: Mapping[str, Any], values: Mapping[str, Any]) -> dict[str, Any]:

@@ -1,1 +1,1 @@
-"""The third stage: run each estimator setting on each trace, and score each run."""
+"""The fourth stage: run each estimator setting on each trace, and score each run."""

@@ -11,7 +11,8 @@ from pairtomo.campaign.config import Jobs
 from pairtomo.campaign.config.scoring_settings import Scoring
 from pairtomo.campaign.expand.cases import CampaignCases, EstimatorSetting, ScenarioCase, Trace
 from pairtomo.campaign.store.cache_keys import cache_key
-from pairtomo.estimation.effort import Effort, model_size
+from pairtomo.estimation.effort import Effort
+from pairtomo.estimation.user_function import UserFunction
 from pairtomo.support.limits import Limits
 
 Item = TypeVar("Item")
@@ -36,21 +37,9 @@ class EstimationBatch:
     limits: Limits
     scoring: Scoring
     store_traces: bool
-    tuning: tuple[list[str], list[EstimatorSetting]] | None
-    """Where tuning runs choose among the settings: their files, and all the settings."""
-
-
-def simulation_effort(case: ScenarioCase) -> Effort:
-    """The cost of simulating one trace."""
-    network, queues = case.scenario.network, len(case.scenario.queues)
-    per_slot = 4e-10
-    if link := network.link:
-        per_slot = 1e-8 * link.probe_bytes / sum(size * p for size, p in link.sizes.items())
-    seconds = 0.02 + queues * (per_slot * case.scenario.slots + 1e-7 * case.pairs)
-    effort = Effort(seconds, case.pairs * (130 + 16 * queues) / 1e6)
-    if case.scenario.design and case.scenario.design.pilot_share:
-        effort += Effort(0.4 * queues, 400 + model_size(network)[0] * 2e-4)
-    return effort
+    tuning: tuple[list[str], list[EstimatorSetting], dict[str, UserFunction]] | None
+    """Where tuning runs choose among the settings: their files, all the settings, and any metric
+    of the user's that chooses."""
 
 
 def estimation_batches(
@@ -65,7 +54,7 @@ def estimation_batches(
     costs, loading = _setting_costs(cases.scenarios, settings), {}
     for case in cases.scenarios:
         stored = cases.campaign.store_traces or case.scenario.data
-        loading[case.key] = _READING if stored else simulation_effort(case)
+        loading[case.key] = _READING if stored else case.simulation_effort
         if only_best and not case.scenario.data:
             share = len(cases.campaign.estimators) / len(settings)
             costs[case.key] = [Effort(share * c.seconds, c.megabytes) for c in costs[case.key]]

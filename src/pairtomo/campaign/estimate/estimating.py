@@ -6,6 +6,7 @@ from functools import partial
 from pathlib import Path
 
 from pairtomo.campaign.estimate.batches import EstimationBatch, TraceTask
+from pairtomo.campaign.estimate.metrics import with_metrics
 from pairtomo.campaign.estimate.run_files import RUN_KEY, Runs, read_scores
 from pairtomo.campaign.estimate.run_index import index_of, stored_runs
 from pairtomo.campaign.estimate.trace_runs import run_task
@@ -57,8 +58,9 @@ def _tuned(batch: EstimationBatch, results: Path) -> list[TraceTask]:
     """The tasks, with only each estimator's best setting where tuning runs have chosen one."""
     if batch.tuning is None:
         return batch.tasks
-    files, settings = batch.tuning
-    best = best_settings(read_scores(results / file for file in files)[0], settings)
+    files, settings, chooser = batch.tuning
+    scores, _ = with_metrics(read_scores(results / file for file in files)[0], chooser)
+    best = best_settings(scores, settings, next(iter(chooser), None))
     chosen = dict(
         zip(zip(best["variant"], best["estimator"], strict=True), best["setting"], strict=True)
     )

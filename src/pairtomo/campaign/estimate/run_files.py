@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from pairtomo.campaign.expand.columns import RUN_COLUMNS, TRACK_COLUMNS
+from pairtomo.campaign.expand.columns import EXTRA, RUN_COLUMNS, TRACK_COLUMNS, TRAINING_TIME
 from pairtomo.support.arrays import Floats
 from pairtomo.support.errors import InputError
 from pairtomo.support.storage import dataset_table, read_dataset, table_dataset, write_dataset
@@ -50,7 +50,8 @@ class Runs:
         table = table.assign(end=table["track_points"].cumsum())
         table = table[np.array([key in left for key in keys]) & (table["failure"] == "")]
         points = dataset_table(dataset, "track").reindex(columns=TRACK_COLUMNS).to_numpy()
-        self.rows += table.reindex(columns=RUN_COLUMNS, fill_value="").to_dict("records")
+        own = [name for name in _optional_columns(table) if table[name].notna().any()]
+        self.rows += table.reindex(columns=[*RUN_COLUMNS, *own], fill_value="").to_dict("records")
         spans = zip(table["end"] - table["track_points"], table["end"], strict=True)
         self.tracks += [points[start:end].copy() for start, end in spans]
         counts = dataset_table(dataset, "counts").reindex(columns=COUNT_COLUMNS)
@@ -59,7 +60,8 @@ class Runs:
         left -= set(table[RUN_KEY].itertuples(index=False, name=None))
 
     def write(self, path: Path, settings: dict[str, Any], seed: int) -> None:
-        table = pd.DataFrame(self.rows).reindex(columns=RUN_COLUMNS)
+        table = pd.DataFrame(self.rows)
+        table = table.reindex(columns=[*RUN_COLUMNS, *_optional_columns(table)])
         dataset = table_dataset(table.assign(track_points=list(map(len, self.tracks))))
         points = pd.DataFrame(np.concatenate(self.tracks, dtype=np.float32), columns=TRACK_COLUMNS)
         counts = pd.DataFrame(self.counts, columns=COUNT_COLUMNS).drop_duplicates()
@@ -67,6 +69,11 @@ class Runs:
             if len(extra):
                 dataset = dataset.merge(table_dataset(extra, name))
         write_dataset(dataset, path, "runs", settings, seed)
+
+
+def _optional_columns(table: pd.DataFrame) -> list[str]:
+    """Those that only some methods give, in an order that does not depend on the batching."""
+    return sorted(name for name in table if name == TRAINING_TIME or name.startswith(EXTRA))
 
 
 def read_scores(files: Iterable[Path]) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -78,6 +85,7 @@ def read_scores(files: Iterable[Path]) -> tuple[pd.DataFrame, pd.DataFrame]:
         counts += [dataset_table(dataset, "counts")] if "counts" in dataset.dims else []
     order = ["variant", "setting", "replicate"]
     scores = pd.concat(rows).drop_duplicates([*order, "unknown"])
+    scores = scores[[*RUN_COLUMNS, *_optional_columns(scores)]]
     counted = pd.concat(counts) if counts else pd.DataFrame(columns=COUNT_COLUMNS)
     return (
         scores.sort_values(order, kind="stable", ignore_index=True),

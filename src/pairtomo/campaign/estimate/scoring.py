@@ -1,14 +1,14 @@
 """Score one estimator run against the truth, with a row for each unknown."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from pairtomo.campaign.config.scoring_settings import Scoring
-from pairtomo.estimation.result import Estimate
+from pairtomo.estimation.result import Estimate, Value
 from pairtomo.estimation.tracks import pairs_seen
 from pairtomo.measurements.observations import Observations
 from pairtomo.network import Parameter
@@ -102,33 +102,41 @@ def score_track(
     ]
 
 
-def score_estimate(free: Sequence[Parameter], found: Estimate) -> list[Row]:
-    """A load that follows a schedule is scored against its mean.
+def score_estimate(
+    free: Sequence[Parameter], found: Estimate, true_loads: Mapping[str, float]
+) -> list[Row]:
+    """Return a row for each unknown, and for each group of queues that the method gave.
 
-    `free` may hold more than the method gave, such as the through shares.
+    `free` may hold more than the method gave, such as the through shares. A load that follows a
+    schedule is scored against its mean. A group's load is the share of probes that wait in it.
     """
     means = truths(free, np.linspace(0, 1, 1001)).mean(axis=0).round(12)
     rows, true_value = [], dict(zip((p.name for p in free), means, strict=True))
+    true_value |= true_loads
     for parameter, value in found.values.items():
-        if parameter.kind == "through" and parameter.name not in true_value:
-            continue
-        truth = true_value[parameter.name]
-        low, high = value.interval
-        rows.append(
-            {
-                "unknown": parameter.name,
-                "is_load": parameter.kind == "load",
-                "truth": truth,
-                "estimate": value.estimate,
-                "stderr": value.stderr,
-                "low": low,
-                "high": high,
-                "covered": math.nan if math.isnan(truth + low) else float(low <= truth <= high),
-                "error": value.estimate - truth,
-                "rmse": abs(value.estimate - truth),
-            }
-        )
+        if parameter.kind != "through" or parameter.name in true_value:
+            is_load = parameter.kind == "load"
+            rows.append(_row(parameter.name, is_load, true_value[parameter.name], value))
+    for names, value in found.groups.items():
+        truth = 1 - math.prod(1 - true_loads.get(name, math.nan) for name in names)
+        rows.append(_row("+".join(names), True, truth, value))
     return rows
+
+
+def _row(name: str, is_load: bool, truth: float, value: Value) -> Row:
+    low, high = value.interval
+    return {
+        "unknown": name,
+        "is_load": is_load,
+        "truth": truth,
+        "estimate": value.estimate,
+        "stderr": value.stderr,
+        "low": low,
+        "high": high,
+        "covered": math.nan if math.isnan(truth + low) else float(low <= truth <= high),
+        "error": value.estimate - truth,
+        "rmse": abs(value.estimate - truth),
+    }
 
 
 def track_points(

@@ -1,41 +1,33 @@
-"""Run estimator settings on one trace, and time and score each. A failure costs only its rows."""
+"""Run estimator settings on one trace, and time each. A failure costs only its rows."""
 
 import time
 from collections import defaultdict
 from collections.abc import Hashable, Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
-from functools import cache, lru_cache
+from functools import cache, lru_cache, partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from pairtomo.campaign.config.assumptions import assumed_network, in_assumed_slots, scored_unknowns
+from pairtomo.campaign.config.assumptions import assumed_network, in_assumed_slots
 from pairtomo.campaign.estimate.batches import EstimationBatch, TraceTask
-from pairtomo.campaign.estimate.run_files import NO_TRACK, Runs
-from pairtomo.campaign.estimate.scoring import (
-    on_even_blocks,
-    score_estimate,
-    score_track,
-    track_points,
-)
+from pairtomo.campaign.estimate.run_files import Runs
+from pairtomo.campaign.estimate.run_rows import Scorer, add_failure
 from pairtomo.campaign.expand.cases import EstimatorSetting, Trace
-from pairtomo.campaign.expand.columns import SEPARATOR
 from pairtomo.campaign.precompute.precomputing import probed_network
 from pairtomo.campaign.simulate.traces import load_trace
 from pairtomo.campaign.store.progress_files import count_progress
+from pairtomo.campaign.train.training import fresh_model, stored_model
 from pairtomo.estimation.method import Method, Result
-from pairtomo.estimation.result import Estimate
 from pairtomo.estimation.running import run_methods
 from pairtomo.estimation.sample import Sample
-from pairtomo.estimation.tracks import track_warnings
 from pairtomo.measurements import Observations
-from pairtomo.network import Parameter
-from pairtomo.network.parameters import through_shares
 from pairtomo.support.errors import InputError, cause_of
+from pairtomo.support.processes import subprocess_seconds
 from pairtomo.support.storage import read_dataset
+from pairtomo.support.time_limits import within_time
 
 
 def run_task(task: TraceTask, results: Path, batch: EstimationBatch) -> Runs:
@@ -45,7 +37,7 @@ def run_task(task: TraceTask, results: Path, batch: EstimationBatch) -> Runs:
         pairs = load_trace(trace, network, results, batch.limits, batch.store_traces)
     except Exception as error:
         for setting in task.settings:
-            _add_failure(runs, trace, setting, cause_of(error))
+            add_failure(runs, trace, setting, cause_of(error))
         return runs
     if not trace.case.scenario.data:
         runs.counts += _counts(trace, pairs, batch.scoring.histograms)
@@ -58,11 +50,9 @@ def run_task(task: TraceTask, results: Path, batch: EstimationBatch) -> Runs:
         told = assumed_network(network, assume)
         grids = {} if assume else dict(_grids(results, task))
         sample = Sample(told, in_assumed_slots(pairs, network, told), batch.limits, grids)
-        scorer = _Scorer(
-            runs, trace, pairs, scored_unknowns(network, told), through_shares(network)
-        )
+        scorer = Scorer(runs, trace, pairs, network, told)
         for together in _batches(settings):
-            _run_settings(scorer, sample, together)
+            _run_settings(scorer, sample, together, results)
             count_progress(len(together))
     return runs
 
@@ -71,9 +61,9 @@ def _batches(settings: list[EstimatorSetting]) -> Iterator[list[EstimatorSetting
     """Only settings that cost the same run together, since they share the CPU time equally."""
     groups: dict[Hashable, list[EstimatorSetting]] = defaultdict(list)
     for setting in settings:
-        groups[setting.method.size_key()].append(setting)
+        groups[setting.method.size_key(), setting.timeout].append(setting)
     for group in groups.values():
-        size = group[0].method.batch_size
+        size = 1 if group[0].timeout else group[0].method.batch_size
         yield from (group[start : start + size] for start in range(0, len(group), size))
 
 
@@ -82,75 +72,46 @@ def _warm_up(method: type[Method]) -> None:
     method.warm_up()
 
 
-def _run_settings(scorer: "_Scorer", sample: Sample, settings: Sequence[EstimatorSetting]) -> None:
-    first = settings[0].method
+def _run_settings(
+    scorer: Scorer, sample: Sample, settings: Sequence[EstimatorSetting], results: Path
+) -> None:
+    first, training_seconds = settings[0], None
     try:
-        _warm_up(type(first))
-        if first.user_function:
-            first.user_function.function  # noqa: B018 (imports the user's file)
-        start = time.process_time() + sample.seconds_reused
-        found = run_methods([one.method for one in settings], sample)
-        seconds = (time.process_time() + sample.seconds_reused - start) / len(settings)
+        _warm_up(type(first.method))
+        if first.method.user_function:
+            first.method.user_function.function  # noqa: B018 (imports the user's file)
+        methods, timeout = [one.method for one in settings], first.timeout
+        if first.training:  # a user's method runs alone
+            stored = stored_model(results, first.training)
+            trained = {first.model_argument: fresh_model(stored, first.training)}
+            methods = [first.method.model_copy(update={"trained": trained})]
+            training_seconds = stored.cpu_seconds
+        if first.method.is_program:  # it keeps the timeout itself, and so its last lines
+            methods, timeout = [first.method.model_copy(update={"timeout": timeout})], None
+        found, seconds = within_time(partial(_timed, methods, sample), timeout, first.method.method)
+        for one in settings:
+            one.dependencies.require_unchanged()
     except Exception as error:
         if len(settings) == 1:
-            _add_failure(scorer.runs, scorer.trace, settings[0], cause_of(error))
+            add_failure(scorer.runs, scorer.trace, first, cause_of(error))
         else:  # find out whose fault it is
             for one in settings:
-                _run_settings(scorer, sample, [one])
+                _run_settings(scorer, sample, [one], results)
         return
     for setting, result in zip(settings, found, strict=True):
-        scorer.add(setting, result, seconds)
+        scorer.add(setting, result, seconds / len(settings), training_seconds)
 
 
-def _keys(trace: Trace, setting: EstimatorSetting) -> dict[str, Any]:
-    return {"variant": trace.case.key, "replicate": trace.replicate, "setting": setting.key}
-
-
-def _add_failure(runs: Runs, trace: Trace, setting: EstimatorSetting, cause: str) -> None:
-    notes = {"warnings": f"not run: {cause}", "failure": cause}
-    notes |= {"chosen_method": "", "diagnostics": ""}
-    network = trace.case.scenario.network
-    for p in scored_unknowns(network, assumed_network(network, setting.assume)):
-        runs.rows.append(
-            _keys(trace, setting) | {"unknown": p.name, "is_load": p.kind == "load"} | notes
-        )
-        runs.tracks.append(NO_TRACK)
-
-
-@dataclass
-class _Scorer:
-    """Adds the results on one trace to `runs`."""
-
-    runs: Runs
-    trace: Trace
-    pairs: Observations
-    free: list[Parameter]
-    shares: list[Parameter]
-    """The true through shares, which count where a method estimates them."""
-
-    def add(self, setting: EstimatorSetting, result: Result, seconds: float) -> None:
-        trace, scoring = self.trace, setting.scoring
-        if isinstance(result, Estimate):
-            rows = score_estimate(self.free + self.shares, result)
-            warnings, diagnostics = result.warnings, result.diagnostics
-        else:
-            result = on_even_blocks(result, len(self.pairs))
-            rows = score_track(self.free, self.pairs, result, scoring)
-            warnings = diagnostics = track_warnings(result)
-        # The nth warning has the nth code, so none may hold the separator.
-        messages = (one.replace(SEPARATOR, " / ") for one in warnings)
-        notes = {"warnings": SEPARATOR.join(messages), "failure": ""}
-        notes["diagnostics"] = SEPARATOR.join(one.code for one in diagnostics)
-        notes["chosen_method"] = (
-            result.method if isinstance(result, Estimate) and result.reason else ""
-        )
-        sizes = {"pairs": len(self.pairs), "cpu_seconds": seconds}
-        self.runs.rows += [_keys(trace, setting) | row | notes | sizes for row in rows]
-        if isinstance(result, Estimate) or trace.replicate != 1:
-            self.runs.tracks += [NO_TRACK] * len(rows)
-        else:
-            most = len(self.pairs) if trace.case.scenario.data else scoring.track_points
-            self.runs.tracks += track_points(self.free, self.pairs, result, most)
+def _timed(methods: Sequence[Method], sample: Sample) -> tuple[list[Result], float]:
+    """Return the results, and the CPU seconds of the methods and of their subprocesses."""
+    first = methods[0]
+    # Only a user's code starts subprocesses, and looking for them takes milliseconds.
+    others = subprocess_seconds if first.is_program or first.user_function else float
+    start_of_others, start = others(), time.process_time() + sample.seconds_reused
+    found = run_methods(methods, sample)
+    # A program is not charged for the time in which we write its files.
+    own = 0 if first.is_program else time.process_time() + sample.seconds_reused - start
+    return found, own + max(others() - start_of_others, 0)
 
 
 def _grids(results: Path, task: TraceTask) -> Iterator[tuple[float, xr.Dataset]]:
@@ -166,9 +127,11 @@ def _read_grid(path: Path) -> xr.Dataset:
 
 def _counts(trace: Trace, pairs: Observations, histograms: bool) -> Iterator[tuple[Any, ...]]:
     """How often each separation was sent and, if asked, each dispersion seen, to 0.1 slot."""
-    assert pairs.separation is not None
-    for value, count in zip(*np.unique(pairs.separation, return_counts=True), strict=True):
-        yield trace.case.key, trace.replicate, "separation", float(value), int(count)
+    # A simulator's log need not tell the separations.
+    sent = np.empty(0) if pairs.separation is None else pairs.separation
+    for value, count in zip(*np.unique(sent, return_counts=True), strict=True):
+        if not np.isnan(value):
+            yield trace.case.key, trace.replicate, "separation", float(value), int(count)
     for name, values in zip(pairs.leaves, pairs.dispersion.T, strict=True) if histograms else ():
         counts = np.bincount(np.fmax(10 * values + 1.5, 0).astype(np.intp))[1:]  # NaN goes to 0
         for tenths in np.flatnonzero(counts).tolist():

@@ -15,27 +15,38 @@ def load_rows(scores: pd.DataFrame) -> pd.DataFrame:
     return scores[is_load | ~is_load.groupby(scores["variant"]).transform("any")]
 
 
+def _estimated_loads(scores: pd.DataFrame) -> pd.DataFrame:
+    """Without the queues for which a group stands. A failed run keeps its rows."""
+    loads = load_rows(scores)
+    return loads[loads["estimate"].notna() | (loads["failure"] != "")]
+
+
 def setting_errors(scores: pd.DataFrame) -> pd.DataFrame:
     """`chosen_on_rmse` for each scenario and setting; NaN for one that failed on some run."""
-    loads = load_rows(scores)
+    loads = _estimated_loads(scores)
     squares = (loads["rmse"] ** 2).groupby([loads[key] for key in CASE_KEY])
     complete = squares.count() == squares.size()
     return (squares.mean().where(complete) ** 0.5).rename("chosen_on_rmse").reset_index()
 
 
-def best_settings(scores: pd.DataFrame, settings: Sequence[EstimatorSetting]) -> pd.DataFrame:
+def best_settings(
+    scores: pd.DataFrame, settings: Sequence[EstimatorSetting], metric: str | None = None
+) -> pd.DataFrame:
     """For each `variant` and `estimator`, the `setting` with the least error in these scores.
 
-    Settings that failed on fewer runs come first, whatever their errors.
+    With `metric`, the least mean of that column counts. Settings that failed on fewer runs come
+    first, whatever their scores.
     """
     names = pd.DataFrame([(s.name, s.key) for s in settings], columns=["estimator", "setting"])
-    loads = load_rows(scores)
+    loads = _estimated_loads(scores)
     squares = (loads["rmse"] ** 2).groupby([loads[key] for key in CASE_KEY])
-    found = {
-        "chosen_on_rmse": squares.mean() ** 0.5,
-        "failed": 1 - squares.count() / squares.size(),
-    }
+    found = {"chosen_on_rmse": squares.mean() ** 0.5}
+    judged, criterion = squares, "chosen_on_rmse"
+    if metric:
+        judged = loads.drop_duplicates([*CASE_KEY, "replicate"]).groupby(CASE_KEY)[metric]
+        found[criterion := f"chosen_on_{metric}"] = judged.mean()
+    found["failed"] = 1 - judged.count() / judged.size()
     table = names.merge(pd.DataFrame(found).reset_index(), on="setting").dropna()
-    ranked = table.sort_values(["failed", "chosen_on_rmse"], kind="stable")
+    ranked = table.sort_values(["failed", criterion], kind="stable")
     best = ranked.drop_duplicates(["variant", "estimator"]).drop(columns="failed")
     return best.sort_values(["variant", "estimator"], kind="stable")

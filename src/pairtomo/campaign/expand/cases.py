@@ -13,14 +13,26 @@ from pairtomo.campaign.config.assumptions import assumed_network
 from pairtomo.campaign.config.sweeps import Labels
 from pairtomo.campaign.expand.seeds import case_seed
 from pairtomo.campaign.expand.variant_names import variant_names
+from pairtomo.campaign.simulators.shipped import BuiltinSimulator
+from pairtomo.campaign.simulators.simulator import Simulator
 from pairtomo.campaign.store.cache_keys import CodeHash, cache_key, code_hash, file_hash
-from pairtomo.estimation.effort import Effort
+from pairtomo.campaign.store.dependencies import Dependencies
+from pairtomo.estimation.effort import Effort, model_size
 from pairtomo.estimation.method import Method
 from pairtomo.estimation.methods import code_behind
+from pairtomo.estimation.user_function import UserFunction
+from pairtomo.estimation.user_method import UserEstimator
 from pairtomo.network import Network
 from pairtomo.network.parameters import without_truth
 
-_ESTIMATING = ("pairtomo.campaign.estimate.estimating", "pairtomo.campaign.estimate.trace_runs")
+_ESTIMATING = (
+    "pairtomo.campaign.estimate.estimating",
+    "pairtomo.campaign.estimate.trace_runs",
+    "pairtomo.campaign.estimate.run_rows",
+    "pairtomo.campaign.simulate.true_loads",
+)
+_SIMULATING = ("pairtomo.campaign.expand.seeds", "pairtomo.campaign.simulate.traces")
+_TRAINING = ("pairtomo.campaign.train.training", "pairtomo.campaign.simulate.true_loads")
 _PILOT = "pairtomo.estimation.probe_design.pilot"
 
 
@@ -33,16 +45,15 @@ class ScenarioCase:
     scenario: Scenario
     master_seed: int
     seed_from: tuple[str, ...]
+    simulator: Simulator
 
     @cached_property
     def code(self) -> CodeHash:
         """Of the code that makes or reads its traces."""
         if self.scenario.data:
             return code_hash("pairtomo.measurements.reading")
-        modules = ["pairtomo.simulation.run", *[_PILOT] * bool(self.scenario.design)]
-        return code_hash(
-            *modules, alone=("pairtomo.campaign.expand.seeds", "pairtomo.campaign.simulate.traces")
-        )
+        modules = [type(self.simulator).__module__, *self.simulator.modules]
+        return code_hash(*modules, *[_PILOT] * bool(self.scenario.design), alone=_SIMULATING)
 
     @cached_property
     def file_hashes(self) -> list[str]:
@@ -59,7 +70,15 @@ class ScenarioCase:
         """The cache key of its traces. Moving the data's folder does not change it."""
         scenario = self.scenario.with_trace_files(self.traffic_hashes.get)
         if not scenario.data:
-            return f"{self.name}-{cache_key(self.master_seed, self.seed_from, scenario, self.code)}"
+            # These keys count through the simulator, whose time and memory change no trace.
+            scenario = scenario.model_copy(update=dict.fromkeys(["simulator", "timeout"]))
+            simulator = (
+                str(self.simulator),
+                self.simulator.identity,
+                self.simulator.dependencies.hashes,
+            )
+            seeds = self.master_seed, self.seed_from
+            return f"{self.name}-{cache_key(*seeds, scenario, simulator, self.code)}"
         leaves = list(scenario.data) if isinstance(scenario.data, dict) else None
         files = leaves, [Path(path).name for path in scenario.files], self.file_hashes
         return f"{self.name}-{cache_key(scenario.network, scenario.read, files, self.code)}"
@@ -78,6 +97,26 @@ class ScenarioCase:
     @property
     def design_file(self) -> str:
         return f"store/designs/{self.design_key}.json"
+
+    @property
+    def scores_realised_loads(self) -> bool:
+        """Whether runs are scored against the loads that each trace had, and not the config's.
+
+        Our own simulator keeps the config's loads in the long run, unless packets can be dropped
+        or the traffic reacts to the queues.
+        """
+        queues = self.scenario.queues.values()
+        is_offered = any(queue.buffer or queue.arrivals.law == "tcp" for queue in queues)
+        return is_offered or not isinstance(self.simulator, BuiltinSimulator)
+
+    @property
+    def simulation_effort(self) -> Effort:
+        """The cost of simulating one trace."""
+        scenario, given = self.scenario, self.simulator.resources
+        own = self.simulator.effort(scenario.network, scenario.slots)
+        if scenario.design and scenario.design.pilot_share:
+            own += Effort(0.4 * len(scenario.queues), 400 + model_size(scenario.network)[0] * 2e-4)
+        return Effort(given.seconds or own.seconds, given.megabytes or own.megabytes)
 
     @property
     def is_stationary(self) -> bool:
@@ -115,6 +154,31 @@ class Trace(NamedTuple):
         return case_seed(case.master_seed, *(parts[name] for name in names))
 
 
+@dataclass(frozen=True, repr=False, eq=False)
+class Training:
+    """How one model is made. Settings that train alike share it."""
+
+    function: UserFunction
+    traces: list[Trace]
+    assume: dict[str, Any]
+    dependencies: Dependencies
+    timeout: float | None
+    resources: RunResources
+
+    @cached_property
+    def code(self) -> CodeHash:
+        return code_hash(*code_behind(UserEstimator), alone=_TRAINING)
+
+    @cached_property
+    def key(self) -> str:
+        inputs = [trace.key for trace in self.traces], repr(self.assume), self.dependencies.hashes
+        return cache_key(self.function.describe(), inputs, self.code)
+
+    @property
+    def file(self) -> str:
+        return f"store/models/{self.key}.pickle"
+
+
 @dataclass(frozen=True)
 class EstimatorSetting:
     """One estimator, with one value for each of its swept keys."""
@@ -125,6 +189,12 @@ class EstimatorSetting:
     scoring: Scoring
     assume: dict[str, Any] = field(default_factory=dict)
     resources: RunResources = field(default_factory=RunResources)
+    dependencies: Dependencies = field(default_factory=Dependencies)
+    timeout: float | None = None
+    training: Training | None = None
+    model_argument: str = ""
+    """The name by which the user's function takes the trained model."""
+    timeout_is_in_key: bool = False
 
     @cached_property
     def code(self) -> CodeHash:
@@ -136,12 +206,19 @@ class EstimatorSetting:
         """The cache key of its runs. Two names for one method share it."""
         settings = self.method.model_dump_json(exclude={"method"})
         kind = type(self.method).__name__
-        return cache_key(kind, settings, repr(self.assume), self.scoring, self.code)
+        files = self.dependencies.hashes, self.training and self.training.key
+        timeout = self.timeout if self.timeout_is_in_key else None
+        return cache_key(kind, settings, repr(self.assume), self.scoring, files, timeout, self.code)
 
     def resolved(self) -> dict[str, Any]:
         """Every key, with the defaults, as JSON data."""
         assume = {"assume": to_jsonable_python(self.assume)} if self.assume else {}
-        return self.method.model_dump(mode="json") | assume
+        keys = self.method.model_dump(mode="json") | assume
+        if self.dependencies.hashes:
+            keys["depends_on"] = dict(self.dependencies.hashes)
+        if self.training:
+            keys["train"] = self.training.function.describe() | {"model": self.training.file}
+        return keys
 
     def size_key(self) -> Hashable:
         """Settings with equal keys cost the same, and pass the same checks."""
@@ -184,6 +261,18 @@ class CampaignCases:
     settings: list[EstimatorSetting]
     seed: int
     swept: list[SweptKey]
+    metrics: dict[str, UserFunction] = field(default_factory=dict)
+
+    @property
+    def chooser(self) -> dict[str, UserFunction]:
+        """The user's metric that chooses the best settings, by its name; else empty."""
+        name = self.campaign.scoring.choose_by
+        return {name: self.metrics[name]} if name else {}
+
+    @property
+    def trainings(self) -> list[Training]:
+        every = (setting.training for setting in self.settings)
+        return list({one.key: one for one in every if one}.values())
 
     @property
     def setting_axes(self) -> list[str]:

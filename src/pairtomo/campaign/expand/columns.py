@@ -5,17 +5,37 @@ from pairtomo.campaign.config import Scenario
 RUN_COLUMNS = ["variant", "setting", "replicate", "unknown", "is_load", "truth", "estimate"]
 RUN_COLUMNS += ["stderr", "low", "high", "covered", "error", "rmse", "sd", "settling_blocks"]
 RUN_COLUMNS += ["warnings", "failure", "pairs", "cpu_seconds", "pairs_per_block", "chosen_method"]
-RUN_COLUMNS += ["diagnostics"]
+RUN_COLUMNS += ["diagnostics", "realised_load", "long_run_load"]
+TRAINING_TIME = "training_cpu_seconds"
+"""A column only where some estimator is trained."""
+EXTRA = "extra."
+"""Starts the stored name of each extra number of a method."""
 SEPARATOR = " | "
 """Between the entries of the cells of `warnings` and `diagnostics`."""
 TRACK_COLUMNS = ["block", "time", "truth", "estimate", "low", "high"]
 INTERNAL_COLUMNS = ["variant", "variant_name", "setting", "title", "is_load", "pairs_per_block"]
 METRICS = ["tracking_rmse", "stationary_sd", "stationary_bias", "settling_blocks"]
 
-_TAKEN = {*RUN_COLUMNS, *TRACK_COLUMNS, *INTERNAL_COLUMNS, *METRICS, *Scenario.model_fields}
+_TAKEN = {*RUN_COLUMNS, *TRACK_COLUMNS, *INTERNAL_COLUMNS, *METRICS, TRAINING_TIME}
+# Released versions show a swept argument that has one of the newer keys' names under that name.
+_TAKEN |= Scenario.model_fields.keys() - {"simulator", "depends_on", "timeout"}
 _TAKEN |= {"scenario", "estimator", "file", "network", "bound", "replicates", "coverage", "run"}
 _TAKEN |= {"settling_pairs", "never_settled", "failed", "warned", "failed_runs", "chosen_on_rmse"}
 _PREFIX = "argument."
+
+
+def is_taken(name: str) -> bool:
+    """Whether a table has, or may have, a column of this name."""
+    stem = name.removesuffix("_low").removesuffix("_high")
+    others = (
+        "a",
+        "block_size",
+        "step_size",
+        "method",
+        "runs_with_warnings",
+        "spread_and_bias_from",
+    )
+    return stem in _TAKEN or name in others or name.startswith(EXTRA)
 
 
 def setting_label(key: str, is_argument: bool) -> str:

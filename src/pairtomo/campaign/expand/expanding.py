@@ -2,104 +2,154 @@
 
 import math
 from collections.abc import Iterator, Mapping
+from fnmatch import fnmatchcase
 from pathlib import Path
 from typing import Any
 
-from pairtomo.campaign.config import Campaign, EstimatorKeys, RunSettings, Scenario
+from pairtomo.campaign.config import Campaign, RunSettings, Scenario
 from pairtomo.campaign.config.assumptions import assumed_network
 from pairtomo.campaign.config.ranges import SobolSample
 from pairtomo.campaign.config.sweeps import (
     axes_of,
     combinations,
-    label_of,
-    swept_values,
-    with_swept_values,
 )
-from pairtomo.campaign.expand.cases import CampaignCases, EstimatorSetting, ScenarioCase, SweptKey
-from pairtomo.campaign.expand.columns import setting_label
-from pairtomo.campaign.expand.scenarios import is_measured, swept_scenarios, with_each_swept
-from pairtomo.estimation.methods import METHODS, method_class, method_from
-from pairtomo.estimation.user_function import UserFunction, names_a_function
-from pairtomo.network import Network, unknowns
+from pairtomo.campaign.expand.cases import (
+    CampaignCases,
+    EstimatorSetting,
+    ScenarioCase,
+    SweptKey,
+    Trace,
+)
+from pairtomo.campaign.expand.columns import is_taken
+from pairtomo.campaign.expand.estimators import EstimatorReader, told_apart
+from pairtomo.campaign.expand.scenarios import (
+    is_measured,
+    swept_scenarios,
+    with_each_swept,
+    with_sample_by_queue,
+)
+from pairtomo.campaign.expand.seeds import case_seed
+from pairtomo.campaign.simulators.shipped import BuiltinSimulator
+from pairtomo.campaign.simulators.table import simulator_of
+from pairtomo.estimation.user_function import UserFunction
+from pairtomo.network import unknowns
 from pairtomo.network.traffic import require_exact_law
-from pairtomo.simulation.run import check_simulation
 from pairtomo.support.errors import InputError, errors_in
 from pairtomo.support.limits import Limits
-from pairtomo.support.schema import validated, whole_number_keys
+from pairtomo.support.schema import Count, checked
 
-_FUNCTION_KEYS = ("method", "cost")
-_NO_KEYS = EstimatorKeys()
+_TARGET_SCORES = ("rmse", "bias", "largest_error", "coverage")
 
 
 def expand(name: str, campaign: Campaign, shared: RunSettings, source: str) -> CampaignCases:
-    folder, entries = Path(shared.data_folder or ""), {}
-    for scenario_name, entry in campaign.scenarios.items():
-        with errors_in(f"{source}.scenarios.{scenario_name}"):
-            entries[scenario_name] = with_each_swept(entry, folder)
+    folder = Path(shared.data_folder or "")
+    entries = _entries(campaign.scenarios, folder, f"{source}.scenarios")
     replicates = campaign.replicates + campaign.tuning_replicates
     traces = sum(combinations(e) * (1 if is_measured(e) else replicates) for e in entries.values())
     runs = traces * sum(map(combinations, campaign.estimators.values()))
     shared.limits.check("cases", runs, source, "sweep fewer values, or use fewer replicates")
 
-    settings, scenarios = [], []
+    training = _training_traces(campaign, shared, f"{source}.training")
+    reader, settings, scenarios = EstimatorReader(campaign, shared, training), [], []
     swept: list[SweptKey] = []
     for estimator, entry in campaign.estimators.items():
         with errors_in(f"{source}.estimators.{estimator}"):
-            own = list(_settings(estimator, entry, campaign, shared))
+            own = list(reader.settings(estimator, entry))
         settings += own
         swept += _swept_keys(entry, own[0])
     # Settings that cost alike are checked and priced once, as there can be a million.
     examples = list({one.size_key(): one for one in settings}.values())
     for scenario_name, entry in entries.items():
         with errors_in(f"{source}.scenarios.{scenario_name}"):
-            for labels, scenario in swept_scenarios(entry, folder, shared.seed):
-                _check(scenario, examples, shared.limits)
-                seeds = shared.seed, campaign.seed_from
-                scenarios.append(ScenarioCase(scenario_name, labels, scenario, *seeds))
+            for case in _scenario_cases(scenario_name, entry, shared, campaign.seed_from):
+                _check(case.scenario, examples, shared.limits)
+                scenarios.append(case)
         swept += _swept_keys(entry, scenarios[-1])
     if campaign.store_traces:
         stored = replicates * sum(case.pairs for case in scenarios if not case.scenario.data)
+        stored += sum(trace.case.pairs for own in training.values() for trace in own)
         remedy = "use fewer slots or replicates, or `store_traces: false`"
         shared.limits.check("stored_pairs", stored, source, remedy)
-    return CampaignCases(name, campaign, scenarios, settings, shared.seed, swept)
+    with errors_in(source):
+        metrics = _metrics(campaign, swept, folder)
+        _check_targets(campaign)
+    return CampaignCases(
+        name, campaign, scenarios, told_apart(settings), shared.seed, swept, metrics
+    )
 
 
-def _settings(
-    name: str, entry: Mapping[str, Any], campaign: Campaign, shared: RunSettings
-) -> Iterator[EstimatorSetting]:
-    folder = Path(shared.data_folder or "")
-    functions = _user_functions(entry, folder)
-    whole = {name for function in functions.values() for name in function.whole_number_keywords}
-    whole_settings = set().union(*(whole_number_keys(method_class(name)) for name in METHODS))
-    arguments = {keyword for function in functions.values() for keyword in function.keywords}
-
-    def is_whole(key: str) -> bool:
-        if key.startswith("assume."):
-            return key.rpartition(".")[2] in whole_number_keys(Network)
-        return key in (whole if key in arguments else whole_settings)
-
-    for values in swept_values(entry, shared.seed, is_whole):
-        keys = with_swept_values(entry, values)
-        given = {key: keys.pop(key) for key in EstimatorKeys.model_fields if key in keys}
-        extra = validated(EstimatorKeys, given, "") if given else _NO_KEYS
-        for key in _FUNCTION_KEYS if functions else ():
-            if isinstance(keys.get(key), str):
-                keys[key] = functions.get(keys[key], keys[key])
-        method = method_from(keys, "", folder=folder)
-        labels = {setting_label(key, key in arguments): label_of(v) for key, v in values.items()}
-        assume, resources = extra.assume or {}, extra.resources
-        yield EstimatorSetting(name, labels, method, campaign.scoring, assume, resources)
+def _entries(given: Mapping[str, Any], folder: Path, source: str) -> dict[str, dict[str, Any]]:
+    entries = {}
+    for name, entry in given.items():
+        with errors_in(f"{source}.{name}"):
+            entries[name] = with_sample_by_queue(with_each_swept(entry, folder), folder)
+    return entries
 
 
-def _user_functions(entry: Mapping[str, Any], folder: Path) -> dict[str, UserFunction]:
-    """The user's functions that the entry names, each imported and hashed once."""
-    names: list[Any] = [entry.get(key) for key in _FUNCTION_KEYS]
-    for axis in axes_of(entry):
-        for place, key in enumerate(axis.keys):
-            if key in _FUNCTION_KEYS and isinstance(axis.values, list):
-                names += [row[place] for row in axis.values]
-    own = filter(names_a_function, names)
-    return {name: UserFunction.find(name, folder, is_stored=True) for name in own}
+def _scenario_cases(
+    name: str,
+    entry: Mapping[str, Any],
+    shared: RunSettings,
+    seed_from: tuple[str, ...],
+    is_training: bool = False,
+) -> Iterator[ScenarioCase]:
+    folder, simulators = Path(shared.data_folder or ""), {}
+    # Under the master seed itself, a training sample would have the very loads of a scored one.
+    seed = case_seed(shared.seed, "training", name) if is_training else shared.seed
+    for labels, scenario in swept_scenarios(entry, folder, seed):
+        if (
+            key := repr((scenario.simulator, scenario.depends_on, scenario.timeout))
+        ) not in simulators:
+            simulators[key] = simulator_of(scenario, folder)
+        simulator = simulators[key]
+        unknowns(scenario.network)
+        if not scenario.data:
+            simulator.check(scenario.network, scenario.slots, scenario.warmup, shared.limits)
+        has_pilot = scenario.design and scenario.design.pilot_share
+        if has_pilot and not isinstance(simulator, BuiltinSimulator):
+            raise InputError("design.pilot_share: only the built-in simulator can run a pilot")
+        yield ScenarioCase(name, labels, scenario, seed, seed_from, simulator)
+
+
+def _training_traces(
+    campaign: Campaign, shared: RunSettings, source: str
+) -> dict[str, list[Trace]]:
+    """By the name of each training scenario. No two of these traces share their random numbers."""
+    traces, seed_from = {}, Campaign.model_fields["seed_from"].default
+    for name, entry in _entries(campaign.training, Path(shared.data_folder or ""), source).items():
+        with errors_in(f"{source}.{name}"):
+            count = checked(entry.pop("replicates", 1), Count, "replicates")
+            shared.limits.check("cases", count * combinations(entry), "it", "sample fewer points")
+            traces[name] = [
+                Trace(case, replicate)
+                for case in _scenario_cases(name, entry, shared, seed_from, is_training=True)
+                for replicate in range(1, 2 if case.scenario.data else count + 1)
+            ]
+    return traces
+
+
+def _metrics(campaign: Campaign, swept: list[SweptKey], folder: Path) -> dict[str, UserFunction]:
+    metrics, given = {}, campaign.scoring.metrics
+    for name, function in given.items():
+        with errors_in(f"scoring.metrics.{name}"):
+            others = {key.label for key in swept} | {*_TARGET_SCORES}
+            others |= {f"{one}_{end}" for one in given for end in ("low", "high")}
+            if is_taken(name) or name in others:
+                raise InputError("that is already the name of a column; choose another")
+            found = UserFunction.find(function, folder, is_stored=True)
+            metrics[name] = found.with_arguments({}, "estimate, truth")
+    return metrics
+
+
+def _check_targets(campaign: Campaign) -> None:
+    scores = [*_TARGET_SCORES, *campaign.scoring.metrics]
+    for target in campaign.targets:
+        if target.score not in scores:
+            raise InputError(f"targets: no score '{target.score}'; use one of: {', '.join(scores)}")
+        for kind in ("scenarios", "estimators"):
+            for pattern in getattr(target, kind):
+                if not any(fnmatchcase(name, pattern) for name in getattr(campaign, kind)):
+                    raise InputError(f"targets: none of the {kind} matches '{pattern}'")
 
 
 def _swept_keys(
@@ -108,17 +158,16 @@ def _swept_keys(
     labels, number = iter(example.labels), 0
     for axis in axes_of(entry):
         is_sampled = isinstance(axis.values, SobolSample)
-        for place in range(len(axis.keys)):
+        for place, key in enumerate(axis.keys):
             number += is_sampled or place == 0
             of_scenario = isinstance(example, ScenarioCase)
-            yield SweptKey(next(labels), of_scenario, example.name, number, is_sampled, axis.size)
+            label = key if of_scenario else next(labels)
+            yield SweptKey(label, of_scenario, example.name, number, is_sampled, axis.size)
 
 
 def _check(scenario: Scenario, settings: list[EstimatorSetting], limits: Limits) -> None:
     network = scenario.network
-    unknowns(network)
     if not scenario.data:
-        check_simulation(network, scenario.slots, scenario.warmup, limits)
         pairs = scenario.slots / network.probes.mean_gap
         least = max(one.method.least_pairs() for one in settings)
         if pairs - 5 * math.sqrt(pairs) < least:

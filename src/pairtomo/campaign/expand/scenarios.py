@@ -2,20 +2,25 @@
 
 import glob
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from functools import cache
 from pathlib import Path
 from typing import Any
 
 from pairtomo.campaign.config import Scenario, ScenarioFiles
 from pairtomo.campaign.config.dotted_keys import overridden, value_at
-from pairtomo.campaign.config.sweeps import Labels, label_of, swept_values, with_swept_values
+from pairtomo.campaign.config.sweeps import Labels, swept_values, with_swept_values
+from pairtomo.network.shapes import EVERY_QUEUE, Topology, written_out
 from pairtomo.simulation.replay import with_trace_loads
 from pairtomo.support.errors import InputError, errors_in
 from pairtomo.support.schema import validated, whole_number_keys
 from pairtomo.support.yaml_files import naming_odd_spaces, read_yaml
 
 _NETWORK_SUFFIXES = (".yaml", ".yml")
+_STAR = f"queues.{EVERY_QUEUE}."
+_BY_QUEUE = "sampled keys by queue"
+"""In an entry: the sampled keys that stand for a `*`, each with its queue."""
+_NetworkReader = Callable[[Path], dict[str, Any]]
 
 
 def with_each_swept(entry: Mapping[str, Any], folder: Path) -> dict[str, Any]:
@@ -66,28 +71,84 @@ def _files_of(entry: Mapping[str, Any]) -> list[str]:
 def swept_scenarios(
     entry: Mapping[str, Any], folder: Path, seed: int
 ) -> Iterator[tuple[Labels, Scenario]]:
-    """Every combination of an entry from `with_each_swept`."""
+    """Every combination of an entry from `with_each_swept` and `with_sample_by_queue`."""
     read_network, has_each = cache(_read_network), bool(_files_of(entry))
     file = entry.get("network")
     is_unslotted = entry.get("link") or (
         isinstance(file, str) and read_network(folder / file).get("link")
     )
-    whole_keys = whole_number_keys(Scenario) | (set() if is_unslotted else {"separation"})
-    for values in swept_values(entry, seed, lambda key: key.rpartition(".")[2] in whole_keys):
-        labels = {key: label_of(value) for key, value in values.items()}
+    whole_keys = whole_number_keys(Scenario) | whole_number_keys(Topology)
+    whole_keys |= set() if is_unslotted else {"separation"}
+    for values, labels in swept_values(entry, seed, lambda k: k.rpartition(".")[2] in whole_keys):
         if has_each:
-            labels["file"] = values.pop("file")["path"]
-            values[_key_for(labels["file"])] = labels["file"]
-        keys = {key: value for key, value in entry.items() if key != "network"}
-        named = {"network": values.pop("network", entry.get("network"))}
-        if named["network"] is None:
-            scenario = validated(Scenario, with_swept_values(keys, values), "")
+            labels["file"] = values["file"]["path"]
+        keys, unused, name = _keys_of_variant(entry, values, folder, read_network)
+        labels = {key: label for key, label in labels.items() if key not in unused}
+        if name is None:
+            scenario = validated(Scenario, keys, "")
         else:
-            path = folder / str(validated(ScenarioFiles, named, "").network)
-            keys = with_swept_values(overridden(read_network(path), keys), values)
-            with naming_odd_spaces(path):
-                scenario = validated(Scenario, keys, f"with the network {named['network']}")
+            with naming_odd_spaces(folder / name):
+                scenario = validated(Scenario, keys, f"with the network {name}")
         yield labels, _with_files(_with_traces(scenario, folder), folder)
+
+
+def _keys_of_variant(
+    entry: Mapping[str, Any], swept: Mapping[str, Any], folder: Path, read_network: _NetworkReader
+) -> tuple[dict[str, Any], set[str], str | None]:
+    """Return one variant's keys, the sampled keys of queues that it lacks, and its network file.
+
+    Later ones win: the file, the entry's `*`, the entry, a swept `*`, and the other swept keys.
+    """
+    values = dict(swept)
+    if _files_of(entry):
+        file = values.pop("file")["path"]
+        values[_key_for(file)] = file
+    own = {key: value for key, value in entry.items() if key not in ("network", _BY_QUEUE)}
+    name = values.pop("network", entry.get("network"))
+    base = {}
+    if name is not None:
+        name = validated(ScenarioFiles, {"network": name}, "").network
+        base = read_network(folder / name)
+
+    def merged(own: Mapping[str, Any], values: Mapping[str, Any]) -> dict[str, Any]:
+        return written_out(with_swept_values(overridden(base, own) if base else own, values))
+
+    by_queue = {key: queue for key, queue in entry.get(_BY_QUEUE, {}).items() if key in values}
+    starred = {key: values.pop(key) for key in list(values) if key.startswith(_STAR)}
+    has_star = isinstance(own.get("queues"), dict) and EVERY_QUEUE in own["queues"]
+    if not (starred or by_queue or has_star):
+        return merged(own, values), set(), name
+    plain = {key: value for key, value in values.items() if key not in by_queue}
+    names = list(map(str, merged(own, plain).get("queues") or ()))
+    if has_star:
+        queues = dict(own["queues"])
+        own["queues"] = overridden(dict.fromkeys(names, queues.pop(EVERY_QUEUE)), queues)
+    unused = {key for key, queue in by_queue.items() if queue not in names}
+    each = {_for_queue(key, queue): value for key, value in starred.items() for queue in names}
+    kept = {key: value for key, value in values.items() if key not in unused}
+    return with_swept_values(merged(own, plain), each | kept), unused, name
+
+
+def _for_queue(key: str, queue: str) -> str:
+    return f"queues.{queue}.{key.removeprefix(_STAR)}"
+
+
+def with_sample_by_queue(entry: Mapping[str, Any], folder: Path) -> dict[str, Any]:
+    """The entry with each sampled `queues.*.KEY` as a key for each queue that any variant has."""
+    keys = value_at(dict(entry), "sample.keys") or {}
+    if not (starred := [key for key in keys if key.startswith(_STAR)]):
+        return dict(entry)
+    unsampled = {key: value for key, value in entry.items() if key != "sample"}
+    read_network, names = cache(_read_network), {}
+    for values, _ in swept_values(unsampled, 0, lambda key: key.startswith("topology.")):
+        queues = _keys_of_variant(unsampled, values, folder, read_network)[0].get("queues")
+        names |= dict.fromkeys(map(str, queues or ()))
+    added = {_for_queue(key, name): (name, keys[key]) for key in starred for name in names}
+    added = {key: found for key, found in added.items() if key not in keys}
+    sampled = {key: ends for key, (_, ends) in added.items()}
+    sampled |= {key: ends for key, ends in keys.items() if key not in starred}
+    by_queue = {key: name for key, (name, _) in added.items()}
+    return {**entry, "sample": entry["sample"] | {"keys": sampled}, _BY_QUEUE: by_queue}
 
 
 def _read_network(path: Path) -> dict[str, Any]:
@@ -109,6 +170,8 @@ def _with_traces(scenario: Scenario, folder: Path) -> Scenario:
 def _with_files(scenario: Scenario, folder: Path) -> Scenario:
     if not scenario.data:
         return scenario
+    if scenario.simulator != "builtin":
+        raise InputError("`data` takes the place of a simulator; drop one of the two")
     if scenario.design:
         raise InputError("`design` chooses the probes of a simulation; drop it, or drop `data`")
     paths = [str(folder / file) for file in scenario.files]

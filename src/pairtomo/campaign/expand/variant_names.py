@@ -36,7 +36,7 @@ def _name(scenario: str, labels: Labels) -> str:
         if isinstance(value, float):
             text = str(int(value)) if value.is_integer() else f"{value:g}"
             is_exact &= float(text) == value
-        part = f"{re.sub(r'^(queues|probes)[.]', '', key)}-{text}"
+        part = f"{re.sub(r'^(queues|probes)[.]', '', key).replace('*', 'all')}-{text}"
         parts.append(re.sub(r"[^\w.]+", "-", part).strip("-."))
         is_exact &= parts[-1] == part
     name = "_".join(parts)

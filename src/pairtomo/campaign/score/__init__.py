@@ -1,1 +1,1 @@
-"""The fourth stage: aggregate the runs into a campaign's tables and its cube."""
+"""The fifth stage: aggregate the runs into a campaign's tables and its cube."""

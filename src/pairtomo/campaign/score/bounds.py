@@ -20,7 +20,8 @@ def trace_bounds(
 ) -> pd.DataFrame:
     """`bound` by `variant`, `replicate` and `unknown`, for scenarios with constant loads."""
     sent = dict(list(counts[counts["column"] == "separation"].groupby("variant")))
-    stationary = {c.key: c for c in cases.scenarios if c.is_stationary and c.key in sent}
+    modelled = (c for c in cases.scenarios if c.is_stationary and c.simulator.follows_network)
+    stationary = {case.key: case for case in modelled if case.key in sent}
     work = [(case, sent[key]) for key, case in stationary.items()]
     parts = parallel_map(partial(_bounds, results=results), work, workers)
     columns = {"variant": str, "replicate": int, "unknown": str, "bound": float}

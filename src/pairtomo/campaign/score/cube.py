@@ -21,19 +21,20 @@ def score_cube(results: CampaignResults) -> xr.Dataset:
     keys to make a usable array are laid out along one dimension, `run`.
     """
     cases, table = results.cases, results["replicates"]
+    metrics = [*METRICS, *cases.metrics]
     several = ["estimator"] if len(cases.campaign.estimators) > 1 else []
     axes = ["scenario", *cases.scenario_axes, *several, *cases.setting_axes, "replicate"]
     coords = {axis: _values(table[axis], axis in ("scenario", "estimator")) for axis in axes}
     shape = tuple(map(len, coords.values()))
     if math.prod(shape) > MOST_CELLS or len(axes) > _MOST_AXES:
         along = {axis: ("run", _plain(table[axis])) for axis in axes}
-        return xr.Dataset({name: ("run", table[name].to_numpy()) for name in METRICS}, along)
+        return xr.Dataset({name: ("run", table[name].to_numpy()) for name in metrics}, along)
 
     places = np.column_stack([pd.Index(coords[axis]).get_indexer(table[axis]) for axis in axes])
-    cube = np.full((*shape, len(METRICS)), np.nan)
-    for place, scores in zip(places, table[METRICS].to_numpy(), strict=True):
+    cube = np.full((*shape, len(metrics)), np.nan)
+    for place, scores in zip(places, table[metrics].to_numpy(), strict=True):
         cube[tuple(slice(None) if index < 0 else index for index in place)] = scores
-    return xr.Dataset({name: (axes, cube[..., k]) for k, name in enumerate(METRICS)}, coords)
+    return xr.Dataset({name: (axes, cube[..., k]) for k, name in enumerate(metrics)}, coords)
 
 
 def _values(column: pd.Series, in_order: bool) -> Any:

@@ -22,10 +22,12 @@ _COLUMNS += ["difference_low", "difference_high", "wins", "losses", "failed", "v
 _COLUMNS += ["held_out"]
 
 
-def paired_runs(cases: CampaignCases, scores: pd.DataFrame, best: pd.DataFrame) -> pd.DataFrame:
-    """For each two estimators and each trace, both errors."""
+def paired_runs(
+    cases: CampaignCases, scores: pd.DataFrame, best: pd.DataFrame, metric: str | None = None
+) -> pd.DataFrame:
+    """For each two estimators and each trace, both errors, or both values of a user's `metric`."""
     stationary = [case.key for case in cases.scenarios if case.is_stationary]
-    errors = _run_errors(cases, scores, best)
+    errors = _run_errors(cases, scores, best, metric)
     each = [errors[errors["estimator"] == name] for name in cases.campaign.estimators]
     parts = []
     for first, second in combinations(each, 2):
@@ -39,7 +41,9 @@ def paired_runs(cases: CampaignCases, scores: pd.DataFrame, best: pd.DataFrame) 
     return pd.concat(parts, ignore_index=True).rename(columns={"versus_estimator": "versus"})
 
 
-def _run_errors(cases: CampaignCases, scores: pd.DataFrame, best: pd.DataFrame) -> pd.DataFrame:
+def _run_errors(
+    cases: CampaignCases, scores: pd.DataFrame, best: pd.DataFrame, metric: str | None
+) -> pd.DataFrame:
     settings = pd.DataFrame(
         [(one.name, one.key, one.method.kind) for one in cases.settings],
         columns=["estimator", "setting", "kind"],
@@ -47,13 +51,20 @@ def _run_errors(cases: CampaignCases, scores: pd.DataFrame, best: pd.DataFrame) 
     has_choice = settings.duplicated("estimator", keep=False)
     chosen = settings[has_choice].merge(best[["variant", "estimator", "setting"]])
     loads = load_rows(scores)
+    own = [*_TRACE, "setting", "unknown", "failure", "rmse", *filter(None, [metric])]
+    loads = loads[own].assign(is_grouped=loads["estimate"].isna())
+    loads = loads[~loads["unknown"].str.contains("+", regex=False)]
     loads = pd.concat([loads.merge(settings[~has_choice]), loads.merge(chosen)], ignore_index=True)
     # With `assume`, one estimator may be told a load that another has to find.
     seekers = loads.groupby(["variant", "unknown"])["estimator"].transform("nunique")
     loads = loads[seekers == seekers.groupby(loads["variant"]).transform("max")]
-    runs = loads.assign(error=loads["rmse"] ** 2, failed=loads["failure"] != "")
-    runs = runs.groupby([*_TRACE, "estimator", "kind"]).agg({"error": "mean", "failed": "any"})
-    runs = runs.assign(error=runs["error"] ** 0.5, held_out=True).reset_index()
+    runs = pd.DataFrame({"error": loads[metric] if metric else loads["rmse"] ** 2})
+    # A run that gave some queues only as a group cannot be compared load by load.
+    runs = runs.assign(failed=loads["failure"] != "", is_partial=loads["is_grouped"])
+    by = [loads[key] for key in (*_TRACE, "estimator", "kind")]
+    runs = runs.groupby(by).agg({"error": "mean", "failed": "any", "is_partial": "any"})
+    errors = runs["error"].mask(runs.pop("is_partial"))
+    runs = runs.assign(error=errors if metric else errors**0.5, held_out=True).reset_index()
     if not has_choice.any() or cases.campaign.tuning_replicates:
         return runs
     is_spare = (runs["replicate"] % 2 == 0) & (cases.campaign.choose_best_on == "odd")
@@ -74,6 +85,17 @@ def pooled_differences(paired: pd.DataFrame, cases: CampaignCases) -> pd.DataFra
     if "network" not in cases.campaign.seed_from or "slots" not in cases.campaign.seed_from:
         return _differences(paired, "scenario", "replicate")
     return _differences(paired.assign(trace=paired.groupby(_TRACE).ngroup()), "scenario", "trace")
+
+
+def metric_differences(
+    cases: CampaignCases, scores: pd.DataFrame, best: pd.DataFrame
+) -> pd.DataFrame:
+    """The pooled differences under each of the user's metrics."""
+    parts = {
+        name: pooled_differences(paired_runs(cases, scores, best, name), cases)
+        for name in cases.metrics
+    }
+    return pd.concat(parts, names=["metric"]).reset_index("metric").reset_index(drop=True)
 
 
 def _differences(paired: pd.DataFrame, case: str, independent: str) -> pd.DataFrame:

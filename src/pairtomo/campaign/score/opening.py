@@ -14,7 +14,15 @@ from pairtomo.support.errors import InputError
 from pairtomo.support.storage import read_csv, read_dataset
 
 _TEXT_COLUMNS = ["scenario", "estimator", "versus", "method", "unknown", "file", "key", "column"]
-_TEXT_COLUMNS += ["warnings", "diagnostics", "failure", "spread_and_bias_from", "variant"]
+_TEXT_COLUMNS += [
+    "warnings",
+    "diagnostics",
+    "failure",
+    "spread_and_bias_from",
+    "variant",
+    "metric",
+    "what",
+]
 
 
 @dataclass(frozen=True, repr=False)
@@ -32,6 +40,8 @@ class CampaignTables:
     influence: pd.DataFrame
     tuning: pd.DataFrame
     histograms: pd.DataFrame
+    metric_differences: pd.DataFrame
+    targets: pd.DataFrame
 
     def __getitem__(self, name: str) -> Any:
         return vars(self)[name]

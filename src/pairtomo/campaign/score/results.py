@@ -10,7 +10,7 @@ import pandas as pd
 
 from pairtomo.campaign.config.sweeps import label_at, label_of
 from pairtomo.campaign.expand.cases import CampaignCases, EstimatorSetting, ScenarioCase, title_of
-from pairtomo.campaign.expand.columns import INTERNAL_COLUMNS, setting_keys
+from pairtomo.campaign.expand.columns import EXTRA, INTERNAL_COLUMNS, is_taken, setting_keys
 from pairtomo.estimation.user_method import UserEstimator
 from pairtomo.support.storage import dataset_table, read_dataset
 
@@ -42,8 +42,14 @@ class CampaignResults:
         return self._labelled[name]
 
     def for_users(self, name: str) -> pd.DataFrame:
-        """A table as its CSV file has it. There, `variant` is a name and not a cache key."""
+        """A table as its CSV file has it. There, `variant` is a name and not a cache key.
+
+        A method's extra number has its own name, unless another column has that.
+        """
         table = self[name].drop(columns=INTERNAL_COLUMNS, errors="ignore")
+        short = {one: one.removeprefix(EXTRA) for one in table if one.startswith(EXTRA)}
+        free = (one for one, own in short.items() if not (is_taken(own) or own in table))
+        table = table.rename(columns={one: short[one] for one in free})
         return table.assign(variant=self[name]["variant_name"]) if name == "runs" else table
 
     @cached_property

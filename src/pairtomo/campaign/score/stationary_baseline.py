@@ -10,7 +10,8 @@ from pairtomo.campaign.store.cache_keys import cache_key
 def _all_but_loads(case: ScenarioCase) -> str:
     scenario = case.scenario
     queues = {name: q.model_copy(update={"load": None}) for name, q in scenario.queues.items()}
-    return cache_key(queues, scenario.probes, scenario.link, scenario.slots, scenario.design)
+    network = scenario.network.model_copy(update={"queues": queues})
+    return cache_key(network, scenario.slots, scenario.design, repr(scenario.simulator))
 
 
 def _shares_constant_loads(changing: ScenarioCase, stationary: ScenarioCase) -> bool:

@@ -8,6 +8,7 @@ from scipy.special import chdtri
 
 from pairtomo.campaign.estimate.tuning import CASE_KEY, best_settings, load_rows
 from pairtomo.campaign.expand.cases import CampaignCases, title_of
+from pairtomo.campaign.expand.columns import EXTRA, TRAINING_TIME
 from pairtomo.campaign.score.stationary_baseline import stationary_baselines
 from pairtomo.campaign.score.statistics import means, medians, root_means
 
@@ -22,6 +23,8 @@ class Summaries:
         table = pd.DataFrame(links, columns=["variant", "baseline"], dtype=str)
         self._stationary = table.merge(self._loads.rename(columns={"variant": "baseline"}))
         """For each scenario, the scores of its stationary baseline."""
+        self._extras = [name for name in scores if name == TRAINING_TIME or name.startswith(EXTRA)]
+        self._own_columns = [*cases.metrics, *self._extras]
 
     @cached_property
     def by_run(self) -> pd.DataFrame:
@@ -38,6 +41,7 @@ class Summaries:
             "warned": (loads["warnings"] != "").groupby(own).first(),
             "failed": (loads["failure"] != "").groupby(own).first(),
         }
+        columns |= {name: loads[name].groupby(own).first() for name in self._own_columns}
         # After tuning, a baseline may have run other settings than its scenario did.
         return pd.DataFrame(columns, index=columns["failed"].index).reset_index()
 
@@ -66,7 +70,10 @@ class Summaries:
         titles = {key: title_of(one) for key, one in self._baselines.items() if one.key != key}
         table["spread_and_bias_from"] = [titles.get(key, "") for key in table["variant"]]
         table = table.join(runs["failed"].groupby(by).sum().rename("failed_runs"), on=CASE_KEY)
-        return table.assign(pairs=sizes["pairs"], bound=sizes["bound"] ** 0.5)
+        table = table.assign(pairs=sizes["pairs"], bound=sizes["bound"] ** 0.5)
+        for name in self._cases.metrics:
+            table = table.join(means(runs[name], by, name), on=CASE_KEY)
+        return table.join(runs[self._extras].groupby(by).mean(), on=CASE_KEY)
 
     def _spread_between_runs(self) -> pd.DataFrame:
         """For estimators that give one value per run."""
@@ -95,4 +102,7 @@ class Summaries:
             scoring = scoring[scoring["replicate"] % 2 == 0]
         by = [scoring[key] for key in CASE_KEY]
         errors = root_means(scoring["tracking_rmse"] ** 2, by, "tracking_rmse").reset_index()
-        return best_settings(choosing, self._cases.settings).merge(errors, "left", CASE_KEY)
+        for name in self._cases.metrics:
+            errors = errors.join(means(scoring[name], by, name), on=CASE_KEY)
+        best = best_settings(choosing, self._cases.settings, self._cases.campaign.scoring.choose_by)
+        return best.merge(errors, "left", CASE_KEY)

@@ -5,21 +5,30 @@ from pathlib import Path
 import pandas as pd
 import xarray as xr
 
+from pairtomo.campaign.estimate.metrics import with_metrics
 from pairtomo.campaign.estimate.run_files import read_scores, read_tracks
 from pairtomo.campaign.estimate.tuning import CASE_KEY, setting_errors
 from pairtomo.campaign.expand.cases import CampaignCases
 from pairtomo.campaign.score.bounds import trace_bounds
 from pairtomo.campaign.score.cube import score_cube
-from pairtomo.campaign.score.differences import differences_by_case, paired_runs, pooled_differences
+from pairtomo.campaign.score.differences import (
+    differences_by_case,
+    metric_differences,
+    paired_runs,
+    pooled_differences,
+)
 from pairtomo.campaign.score.influence import influence_table
 from pairtomo.campaign.score.results import CampaignResults
 from pairtomo.campaign.score.summary import Summaries
+from pairtomo.campaign.score.targets import campaign_targets, missed
+from pairtomo.campaign.store.job import JobRecord
 from pairtomo.support.storage import table_dataset, write_csv, write_dataset
 
 
-def write_tables(results: Path, workers: int, cases: CampaignCases, files: list[str]) -> None:
+def write_tables(results: Path, workers: int, cases: CampaignCases, files: list[str]) -> JobRecord:
     paths, folder = [results / file for file in files], results / cases.name
     every, counts = read_scores(paths)
+    every, failures = with_metrics(every, cases.metrics)
     scores, tuning = every[every["replicate"] > 0], every[every["replicate"] < 0]
     counts = counts[counts["replicate"] > 0]
     scores = scores.merge(trace_bounds(cases, counts, results, workers), "left")
@@ -36,8 +45,14 @@ def write_tables(results: Path, workers: int, cases: CampaignCases, files: list[
         "pooled_differences": pooled_differences(paired, cases),
     }
     if len(tuning):
-        failures = tuning.groupby(CASE_KEY)["failure"].max()
-        tables["tuning"] = setting_errors(tuning).join(failures, on=CASE_KEY)
+        each_run = tuning.drop_duplicates([*CASE_KEY, "replicate"]).groupby(CASE_KEY)
+        own = each_run.agg({"failure": "max", **dict.fromkeys(cases.metrics, "mean")})
+        tables["tuning"] = setting_errors(tuning).join(own, on=CASE_KEY)
+    if cases.metrics:
+        tables["metric_differences"] = metric_differences(cases, scores, summaries.best)
+    if cases.campaign.targets:
+        runs = CampaignResults(cases, tables)["runs"]
+        tables["targets"] = campaign_targets(cases.campaign.targets, runs)
     if cases.campaign.scoring.histograms:
         tables["histograms"] = counts
     if any(key.is_sampled for key in cases.swept):
@@ -46,7 +61,7 @@ def write_tables(results: Path, workers: int, cases: CampaignCases, files: list[
         tables["influence"] = influence_table(cases, labelled["summary"], tuned)
 
     labelled = CampaignResults(cases, {**tables, "replicates": summaries.by_run})
-    for name in ("tuning", "histograms", "influence"):
+    for name in ("tuning", "histograms", "influence", "metric_differences", "targets"):
         (folder / f"{name}.csv").unlink(missing_ok=True)  # an earlier config's
     for name in tables:
         write_csv(labelled.for_users(name), folder / f"{name}.csv")
@@ -58,3 +73,5 @@ def write_tables(results: Path, workers: int, cases: CampaignCases, files: list[
     write_dataset(score_cube(labelled), folder / "cube.nc", "cube", resolved, cases.seed)
     whole = xr.merge([table_dataset(table, name) for name, table in tables.items()])
     write_dataset(whole, folder / "scores.nc", "scores", resolved, cases.seed)
+    misses = missed(tables["targets"]) if "targets" in tables else []
+    return JobRecord([], failures, missed_targets=misses)

@@ -37,6 +37,8 @@ class JobRecord:
     """A message for each case that failed. The job runs again next time, for those alone."""
     warnings: list[str] = field(default_factory=list)
     """The command prints each of these once, however many jobs give it."""
+    missed_targets: list[str] = field(default_factory=list)
+    """The command names each, and fails."""
     headline: str = ""
     """Its result in a few words, for the top of the report."""
     runs: Any = None
@@ -122,17 +124,22 @@ class Job:
         if not self.has_run(results):
             own = filter(None, [self.marker, self.file, *self.output_paths])
             return any((results / path).exists() for path in own)
+        has_failures = bool(read_marker(results / self.marker).get("failures"))
+        return has_failures or not self._is_intact(results)
+
+    def _is_intact(self, results: Path) -> bool:
         try:
             record = read_marker(results / self.marker)
-            return bool(record["failures"]) or not all(
+            return all(
                 _is_intact(results / name, fingerprint, record["may_be_deleted"])
                 for name, fingerprint in record["files"].items()
             )
-        except (KeyError, TypeError, ValueError):  # the marker itself is damaged
-            return True
+        except (AttributeError, KeyError, TypeError, ValueError):  # the marker itself is damaged
+            return False
 
     def is_done(self, results: Path) -> bool:
-        return self.has_run(results) and not self.must_run_again(results)
+        """Whether its files are current and whole, even if they hold failed cases."""
+        return self.has_run(results) and self._is_intact(results)
 
 
 def _remove_markers(marker: Path) -> None:

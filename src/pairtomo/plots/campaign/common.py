@@ -18,7 +18,7 @@ from pairtomo.plots.style import COLOURS, plain
 
 MOST_PANELS = 12
 MARKERS = "osD^vP*X<>ph"
-METRIC_NAMES = {
+_METRIC_NAMES = {
     "tracking_rmse": "root-mean-square error",
     "stationary_sd": "stationary spread",
     "settling_blocks": "blocks to settle",
@@ -26,6 +26,11 @@ METRIC_NAMES = {
 _MOST_SETTINGS_SHOWN = 8
 # The palette's second orange and its pale pink come late, as they resemble earlier colours.
 _DISTINCT = [COLOURS[k] for k in (0, 1, 2, 4, 3, 9, 7, 5, 8, 6)]
+
+
+def metric_name(column: str) -> str:
+    """The name of a score on an axis. A user's metric has its own."""
+    return _METRIC_NAMES.get(column) or plain(column)
 
 
 def heading(text: object, width: int = 44) -> str:
@@ -125,6 +130,8 @@ def error_bar_ends(rows: pd.DataFrame, metric: str) -> tuple[pd.Series, pd.Serie
     From few replicates, the lower end of Student's interval falls to 0, which no error is. The bar
     then ends at the chi-square bound, which holds for normal errors however few they are.
     """
+    if metric not in _METRIC_NAMES:  # a user's metric is a plain mean, and may be negative
+        return rows[f"{metric}_low"], rows[f"{metric}_high"]
     count = np.maximum(rows["replicates"] - rows["failed_runs"], 1)
     normal_bound = rows[metric] * np.sqrt(count / chdtri(count, 0.025))
     low = rows[f"{metric}_low"]

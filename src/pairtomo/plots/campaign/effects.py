@@ -11,11 +11,11 @@ from pairtomo.campaign.expand.cases import SweptKey
 from pairtomo.campaign.score.results import CampaignResults
 from pairtomo.plots.campaign.common import (
     MARKERS,
-    METRIC_NAMES,
     colours_for,
     error_bar_ends,
     estimator_colours,
     legend_entry,
+    metric_name,
     ordered,
     scenario_titles,
     scores_along,
@@ -39,17 +39,21 @@ class _Effect(NamedTuple):
     """With the columns `line` (a scenario), `estimator`, `value` and the scores."""
 
 
-def effects_figure(results: CampaignResults) -> Figure | None:
-    """The colour tells the estimator and the marker the scenario. One estimator leaves the colours
-    to the scenarios."""
-    every = [one for one in _effects(results) if len(one.points)]
+def effects_figure(results: CampaignResults, own_metric: str | None = None) -> Figure | None:
+    """Draw the error and the spread, or else one of the user's metrics.
+
+    The colour tells the estimator and the marker the scenario. One estimator leaves the colours to
+    the scenarios.
+    """
+    metrics = (own_metric,) if own_metric else _METRICS
+    every = [one for one in _effects(results, metrics) if len(one.points)]
     if not (effects := every[:_MOST_KEYS]):
         return None
     scenarios = list(dict.fromkeys(name for one in effects for name in one.points["line"]))
     styles = _Styles(estimator_colours(results), scenarios[: len(MARKERS)])
     shown = [
         (effect._replace(points=rows), metric)
-        for metric in _METRICS
+        for metric in metrics
         for effect in effects
         if len(
             rows := effect.points[effect.points["line"].isin(styles.scenarios)].dropna(
@@ -63,7 +67,8 @@ def effects_figure(results: CampaignResults) -> Figure | None:
     for ax, (effect, metric) in zip(axes, shown, strict=True):
         _draw(ax, effect, metric, styles)
     title = "Each swept key, with the estimator's other keys at their best"
-    title = title if results.cases.swept else "Error and spread of each estimator"
+    if not results.cases.swept:
+        title = f"{metric_name(own_metric) if own_metric else 'Error and spread'} of each estimator"
     if len(scenarios) > len(styles.scenarios):
         title += f" (the first {len(styles.scenarios)} of {len(scenarios)} scenarios)"
     set_title(figure, title, len(effects), len(every))
@@ -73,7 +78,7 @@ def effects_figure(results: CampaignResults) -> Figure | None:
     return figure
 
 
-def _effects(results: CampaignResults) -> list[_Effect]:
+def _effects(results: CampaignResults, metrics: tuple[str, ...]) -> list[_Effect]:
     axes: dict[Any, list[SweptKey]] = defaultdict(list)
     for key in sorted(results.cases.swept, key=lambda one: not one.of_scenario):
         axes[key.of_scenario, key.owner, key.axis].append(key)
@@ -81,20 +86,22 @@ def _effects(results: CampaignResults) -> list[_Effect]:
     alike: dict[Any, list[SweptKey]] = defaultdict(list)
     for keys in axes.values():
         alike[tuple(key.label for key in keys), keys[0].is_sampled] += keys
-    effects = [_effect(results, list(labels), keys) for (labels, _), keys in alike.items()]
-    table = results["summary"].dropna(subset="tracking_rmse")
+    effects = [_effect(results, list(labels), keys, metrics) for (labels, _), keys in alike.items()]
+    table = results["summary"].dropna(subset=metrics[0])
     unswept = table.assign(line=table["title"], value=table["estimator"])
     return effects or [_Effect("estimator", False, unswept)]
 
 
-def _effect(results: CampaignResults, labels: list[str], keys: list[SweptKey]) -> _Effect:
+def _effect(
+    results: CampaignResults, labels: list[str], keys: list[SweptKey], metrics: tuple[str, ...]
+) -> _Effect:
     rows, is_sampled = (
-        scores_along(results, keys).dropna(subset="tracking_rmse"),
+        scores_along(results, keys).dropna(subset=metrics[0]),
         keys[0].is_sampled,
     )
     joined = [", ".join(map(value_text, row)) for row in rows[labels].itertuples(index=False)]
     rows = rows.assign(value=joined if len(labels) > 1 else rows[labels[0]])
-    best = rows.groupby(["variant", "estimator", "value"])["tracking_rmse"].idxmin()
+    best = rows.groupby(["variant", "estimator", "value"])[metrics[0]].idxmin()
     samples = {key[1:3] for key in keys if key.is_sampled}
     along = [*labels, *(k.label for k in results.cases.swept if k.is_sampled and k[1:3] in samples)]
     rows = rows.loc[best].sort_index()
@@ -104,7 +111,8 @@ def _effect(results: CampaignResults, labels: list[str], keys: list[SweptKey]) -
         return _Effect(name, is_sampled, rows)
     # Too many lines to follow, so a scenario's other swept values are pooled, without intervals.
     groups = [rows["scenario"].rename("line"), rows["estimator"], rows["value"]]
-    pooled = (rows[list(_METRICS)] ** 2).groupby(groups, sort=False).mean() ** 0.5
+    power = 2 if metrics == _METRICS else 1
+    pooled = (rows[list(metrics)] ** power).groupby(groups, sort=False).mean() ** (1 / power)
     return _Effect(f"{name}\n(the scenario's other keys pooled)", is_sampled, pooled.reset_index())
 
 
@@ -146,9 +154,9 @@ def _draw(ax: Any, effect: _Effect, metric: str, styles: _Styles) -> None:
         ax.plot(rows["x"], rows[metric], **style | joined)
         if not is_sampled and "replicates" in rows:  # pooled rows have no intervals
             ax.vlines(rows["x"], *error_bar_ends(rows, metric), style["color"], lw=0.8)
-    # An interval from two replicates can be so long that it would flatten the rest.
-    top = min(1.05 * ax.get_ylim()[1], 2.5 * table[metric].max()) or 1
-    ax.set(ylabel=METRIC_NAMES[metric], xlabel=plain(key), ylim=(0, top))
+    ax.set(ylabel=metric_name(metric), xlabel=plain(key))
+    if metric in _METRICS:  # an interval from two replicates can be so long as to flatten the rest
+        ax.set_ylim(0, min(1.05 * ax.get_ylim()[1], 2.5 * table[metric].max()) or 1)
     if not is_sampled:
         _label_levels(ax, levels, is_number)
 

@@ -5,13 +5,13 @@ from matplotlib.figure import Figure
 from pairtomo.campaign.score.results import CampaignResults
 from pairtomo.plots.campaign.common import (
     MARKERS,
-    METRIC_NAMES,
     error_bar_ends,
     estimator_colours,
     first_groups,
     heading,
     legend_entry,
     log_scale,
+    metric_name,
     scenario_titles,
     set_title,
     with_series,
@@ -51,7 +51,7 @@ def pairs_figure(results: CampaignResults, key: str) -> Figure | None:
             ax.plot(
                 bounded["pairs"], bounded["bound"], color=TRUTH, label="Cramér-Rao bound", **style
             )
-        ax.set(title=heading(title), xlabel="pairs", ylabel=METRIC_NAMES[_ERROR])
+        ax.set(title=heading(title), xlabel="pairs", ylabel=metric_name(_ERROR))
         log_scale(ax, "x")
         log_scale(ax, "y")
     set_title(figure, "", len(scenarios), total)
@@ -83,7 +83,7 @@ def cpu_time_figure(results: CampaignResults) -> Figure | None:
                 )
                 if few:
                     ax.vlines(own["cpu_seconds"], *error_bar_ends(own, _ERROR), colour, lw=0.8)
-        ax.set(title=heading(title), xlabel="CPU seconds per run", ylabel=METRIC_NAMES[_ERROR])
+        ax.set(title=heading(title), xlabel="CPU seconds per run", ylabel=metric_name(_ERROR))
         log_scale(ax, "x")
         log_scale(ax, "y")
     set_title(figure, "", len(scenarios), total)

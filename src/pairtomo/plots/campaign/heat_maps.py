@@ -6,15 +6,16 @@ import numpy as np
 import pandas as pd
 import seaborn as sns
 from matplotlib.cm import ScalarMappable
-from matplotlib.colors import LogNorm
+from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
+from pairtomo.campaign.expand.columns import METRICS
 from pairtomo.campaign.score.results import CampaignResults
 from pairtomo.plots.campaign.common import (
-    METRIC_NAMES,
     heading,
+    metric_name,
     ordered,
     scenario_titles,
     scores_along,
@@ -65,7 +66,7 @@ def heat_figure(results: CampaignResults, metric: str, x: str, y: str) -> Figure
         _draw_block(axes, title, own, (x, y, metric), sampled)
         top += rows
     shown = sum(len(own) for _, own in blocks)
-    set_title(figure, METRIC_NAMES[metric].capitalize(), shown, total)
+    set_title(figure, metric_name(metric).capitalize(), shown, total)
     return figure
 
 
@@ -130,9 +131,11 @@ def _draw_block(
     x, y, metric = columns
     cells = [rows.groupby([y, x])[metric].min() for _, rows in panels]
     values = np.concatenate(cells)
-    finite = values[np.isfinite(values) & (values > 0)]
-    low, high = (finite.min(), 1.001 * finite.max()) if len(finite) else (1, 2)
-    norm = LogNorm(low, high, clip=True)
+    # A user's metric may be 0 or negative, which a logarithmic scale cannot show.
+    is_linear = metric not in METRICS
+    finite = values[np.isfinite(values) & (is_linear | (values > 0))]
+    low, high = (finite.min(), finite.max() + 1e-3 * abs(finite.max())) if len(finite) else (1, 2)
+    norm = (Normalize if is_linear else LogNorm)(low, high, clip=True)
     for ax, (name, rows), own in zip(axes, panels, cells, strict=True):
         failed = rows.groupby([y, x])["failed_runs"].min() > 0
         owners = {(True, rows["scenario"].iloc[0]), (False, rows["estimator"].iloc[0])}
@@ -145,13 +148,15 @@ def _draw_block(
         bar = axes[0].figure.colorbar(
             ScalarMappable(norm, _COLOUR_MAP), ax=axes, aspect=30, pad=0.01
         )
+        if is_linear:
+            return
         subs = (1, 2, 5) if high > 3 * low else range(1, 10)
         bar.ax.yaxis.set_major_locator(LogLocator(subs=subs))
         bar.ax.yaxis.set_major_formatter(FuncFormatter(short_number))
         bar.ax.yaxis.set_minor_formatter(NullFormatter())
 
 
-def _draw_points(ax: Any, cells: pd.Series, failed: pd.Series, norm: LogNorm) -> None:
+def _draw_points(ax: Any, cells: pd.Series, failed: pd.Series, norm: Normalize) -> None:
     places = []
     for axis, level in (("x", 1), ("y", 0)):
         values = cells.index.get_level_values(level)
@@ -168,11 +173,13 @@ def _draw_points(ax: Any, cells: pd.Series, failed: pd.Series, norm: LogNorm) ->
     ax.scatter(*places, c=colours, s=size, edgecolors=edges, linewidths=np.where(failed, 1.2, 0.3))
 
 
-def _draw_cells(ax: Any, series: pd.Series, failed: pd.Series, norm: LogNorm) -> None:
+def _draw_cells(ax: Any, series: pd.Series, failed: pd.Series, norm: Normalize) -> None:
     cells = series.unstack()
     cells = cells.loc[ordered(cells.index), ordered(cells.columns)]
     values = cells.to_numpy(float)
-    shown = np.ma.masked_invalid(np.maximum(values, 1e-300))
+    shown = np.ma.masked_invalid(
+        np.maximum(values, 1e-300) if isinstance(norm, LogNorm) else values
+    )
     ax.set_facecolor("0.93")
     ax.pcolormesh(shown, norm=norm, cmap=_COLOUR_MAP, rasterized=values.size > 1000)
     ax.grid(False)
@@ -195,7 +202,7 @@ def _tick_text(value: Any) -> str:
     return heading(value, 24) if isinstance(value, str) else short_number(value)
 
 
-def _cell_text(value: float, norm: LogNorm) -> tuple[str, Any]:
+def _cell_text(value: float, norm: Normalize) -> tuple[str, Any]:
     if not np.isfinite(value):
         return "never" if value > 0 else "", COLOURS[3]
     text = f"{value:.0f}" if value >= 10 else f"{value:.2g}" if value >= 1e-3 else f"{value:.4f}"

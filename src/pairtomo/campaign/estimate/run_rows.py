@@ -1,0 +1,110 @@
+"""Turn a run's result, or its failure, into rows of the table of runs."""
+
+import json
+import math
+from dataclasses import replace
+from typing import Any
+
+from pairtomo.campaign.config.assumptions import assumed_network, scored_unknowns
+from pairtomo.campaign.estimate.run_files import NO_TRACK, Runs
+from pairtomo.campaign.estimate.scoring import (
+    on_even_blocks,
+    score_estimate,
+    score_track,
+    track_points,
+)
+from pairtomo.campaign.expand.cases import EstimatorSetting, Trace
+from pairtomo.campaign.expand.columns import EXTRA, SEPARATOR, TRAINING_TIME
+from pairtomo.campaign.simulate.true_loads import long_run_loads, realised_loads, true_loads
+from pairtomo.diagnostics import Diagnostic, diagnose
+from pairtomo.estimation.method import Result
+from pairtomo.estimation.result import Estimate
+from pairtomo.estimation.tracks import track_warnings
+from pairtomo.measurements import Observations
+from pairtomo.network import Network
+from pairtomo.network.parameters import through_shares
+
+
+def _keys(trace: Trace, setting: EstimatorSetting) -> dict[str, Any]:
+    return {"variant": trace.case.key, "replicate": trace.replicate, "setting": setting.key}
+
+
+def add_failure(runs: Runs, trace: Trace, setting: EstimatorSetting, cause: str) -> None:
+    notes = {"warnings": f"not run: {cause}", "failure": cause}
+    notes |= {"chosen_method": "", "diagnostics": ""}
+    network = trace.case.scenario.network
+    for p in scored_unknowns(network, assumed_network(network, setting.assume)):
+        runs.rows.append(
+            _keys(trace, setting) | {"unknown": p.name, "is_load": p.kind == "load"} | notes
+        )
+        runs.tracks.append(NO_TRACK)
+
+
+class Scorer:
+    """Adds the results on one trace to `runs`. `told` is the network that the methods get."""
+
+    def __init__(
+        self, runs: Runs, trace: Trace, pairs: Observations, network: Network, told: Network
+    ) -> None:
+        self.runs, self.trace, self._pairs = runs, trace, pairs
+        case = trace.case
+        self._true_loads = true_loads(case, pairs)
+        self._loads = {
+            "realised_load": realised_loads(case, pairs),
+            "long_run_load": long_run_loads(case),
+        }
+        # A tracker is scored along a schedule, of which a simulator gives only the mean.
+        self._free = [
+            one
+            if isinstance(one.truth, tuple)
+            else replace(one, truth=self._truth(one.name, one.truth))
+            for one in scored_unknowns(network, told)
+        ]
+        self._shares = through_shares(network)
+        """The true through shares, which count where a method estimates them."""
+        self._notes: tuple[Diagnostic, ...] = ()
+        missing = [name for name in network.queues if name not in self._loads["realised_load"]]
+        if missing and case.scores_realised_loads and not case.scenario.data:
+            self._notes = (diagnose("loads-not-reported", missing, queues=", ".join(missing)),)
+
+    def _truth(self, name: str, of_the_config: float | None) -> float | None:
+        is_realised = self.trace.case.scores_realised_loads
+        return (
+            self._loads["realised_load"].get(name, of_the_config) if is_realised else of_the_config
+        )
+
+    def add(
+        self,
+        setting: EstimatorSetting,
+        result: Result,
+        seconds: float,
+        training_seconds: float | None,
+    ) -> None:
+        trace, pairs, scoring = self.trace, self._pairs, setting.scoring
+        if isinstance(result, Estimate):
+            rows = score_estimate(self._free + self._shares, result, self._true_loads)
+            warnings, diagnostics, extras = result.warnings, result.diagnostics, result.extras
+        else:
+            result = on_even_blocks(result, len(pairs))
+            rows = score_track(self._free, pairs, result, scoring)
+            warnings = diagnostics = track_warnings(result)
+            extras = json.loads(result.attrs.get("extras", "{}"))
+        # The nth warning has the nth code, so none may hold the separator.
+        messages = (one.replace(SEPARATOR, " / ") for one in (*self._notes, *warnings))
+        whole: dict[str, Any] = {"warnings": SEPARATOR.join(messages), "failure": ""}
+        whole["diagnostics"] = SEPARATOR.join(one.code for one in (*self._notes, *diagnostics))
+        whole["chosen_method"] = (
+            result.method if isinstance(result, Estimate) and result.reason else ""
+        )
+        whole |= {"pairs": len(pairs), "cpu_seconds": seconds}
+        whole |= {EXTRA + name: number for name, number in extras.items()}
+        if training_seconds is not None:
+            whole[TRAINING_TIME] = training_seconds
+        for row in rows:
+            loads = {key: own.get(row["unknown"], math.nan) for key, own in self._loads.items()}
+            self.runs.rows.append(_keys(trace, setting) | row | whole | loads)
+        if isinstance(result, Estimate) or trace.replicate != 1:
+            self.runs.tracks += [NO_TRACK] * len(rows)
+        else:
+            most = len(pairs) if trace.case.scenario.data else scoring.track_points
+            self.runs.tracks += track_points(self._free, pairs, result, most)

@@ -1,0 +1,1 @@
+"""Where a scenario's traces come from: our simulator, ns-3, or the user's function or program."""

@@ -1,0 +1,67 @@
+"""The simulators that come with pairtomo: its own, and ns-3."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from pairtomo.campaign.simulators.simulator import ExternalSimulator, Simulator, TraceRequest
+from pairtomo.estimation.effort import Effort
+from pairtomo.measurements import Observations
+from pairtomo.network import Network
+from pairtomo.simulation import ns3, simulate
+from pairtomo.simulation.run import check_simulation
+from pairtomo.support.limits import Limits
+from pairtomo.support.time_limits import within_time
+
+
+@dataclass(frozen=True, kw_only=True)
+class BuiltinSimulator(Simulator):
+    modules = ()
+    follows_network = True
+
+    def __str__(self) -> str:
+        return "the built-in simulator"
+
+    def check(self, network: Network, slots: int, warmup: int, limits: Limits) -> None:
+        check_simulation(network, slots, warmup, limits)
+
+    def effort(self, network: Network, slots: int) -> Effort:
+        queues, pairs, per_slot = len(network.queues), slots / network.probes.mean_gap, 4e-10
+        if link := network.link:
+            per_slot = 1e-8 * link.probe_bytes / sum(size * p for size, p in link.sizes.items())
+        seconds = 0.02 + queues * (per_slot * slots + 1e-7 * pairs)
+        return Effort(seconds, pairs * (130 + 16 * queues) / 1e6)
+
+    def simulate(self, request: TraceRequest) -> Observations:
+        network, slots, warmup, seed, _, limits, _ = request
+        return within_time(
+            lambda: simulate(network, slots, seed, warmup, limits), self.timeout, str(self)
+        )
+
+
+@dataclass(frozen=True, kw_only=True)
+class Ns3Simulator(ExternalSimulator):
+    follows_network = True
+
+    def __str__(self) -> str:
+        return "ns-3"
+
+    @property
+    def identity(self) -> str:
+        return ns3.build_key()
+
+    @property
+    def program_file(self) -> str:
+        """Under `results/`. The rule `compile_ns3` makes it."""
+        return f"store/programs/ns3-{self.identity}"
+
+    def check(self, network: Network, slots: int, warmup: int, limits: Limits) -> None:
+        ns3.check_network(network)
+        ns3.require_toolchain()
+
+    def effort(self, network: Network, slots: int) -> Effort:
+        return Effort(ns3.cpu_seconds(network, slots), 200) + super().effort(network, slots)
+
+    def write(self, request: TraceRequest, folder: Path) -> tuple[Path, dict[str, float], str]:
+        network, slots, warmup, seed, *_ = request
+        program = request.results.absolute() / self.program_file
+        return *ns3.run(program, network, slots, seed, warmup, folder), ""

@@ -1,0 +1,1 @@
+"""The third stage: train the models of those estimators that have `train`."""

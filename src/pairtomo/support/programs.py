@@ -1,0 +1,137 @@
+"""A user's program in any language. Its words are passed as arguments, never through a shell."""
+
+import difflib
+import os
+import re
+import shlex
+import shutil
+import subprocess
+import tempfile
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import IO, Any, NamedTuple, Self
+
+from pairtomo.support.errors import InputError
+from pairtomo.support.processes import end_group, ending_of
+
+_PLACEHOLDER = re.compile(r"\{(\w+)\}")
+_SHELL_OPERATORS = {"|", "||", "&&", ">", ">>", "<", "2>", "2>&1"}
+_SCRIPTS = (".awk", ".jar", ".jl", ".js", ".lua", ".m", ".pl", ".py", ".r", ".rb", ".sh")
+_MOST_BYTES_READ = 1_000_000
+"""Of the end of each output stream, which is where a result or a cause stands."""
+_LINES_SHOWN, _MOST_CHARACTERS_SHOWN = 5, 600
+
+
+class Output(NamedTuple):
+    stdout: str
+    stderr: str
+
+    @property
+    def ending(self) -> str:
+        """The last lines of both streams, as the end of an error message."""
+        parts = []
+        for name, text in (("output", self.stdout), ("error output", self.stderr)):
+            if lines := [line.strip() for line in text.splitlines() if line.strip()]:
+                shown = " / ".join(lines[-_LINES_SHOWN:])[-_MOST_CHARACTERS_SHOWN:]
+                printable = "".join(one if one.isprintable() else "?" for one in shown)
+                parts.append(f"its last {name}: {printable}")
+        return "; ".join(parts) or "it printed nothing"
+
+
+@dataclass(frozen=True)
+class Program:
+    words: tuple[str, ...]
+    """A word may hold placeholders such as `{data}`. Other braces stay as they are."""
+    folder: Path
+    """Where it runs."""
+
+    @classmethod
+    def find(cls, given: Any, folder: Path, placeholders: Collection[str]) -> Self:
+        """Split a command as a shell would, or take a list of words, and check what can be."""
+        if isinstance(given, str):
+            try:
+                words = shlex.split(given)
+            except ValueError as error:
+                raise InputError(f"command: {str(error).lower()}") from None
+            for operator in _SHELL_OPERATORS.intersection(given.split()).intersection(words):
+                raise InputError(
+                    f"command: no shell runs it, so `{operator}` would be an argument; put the "
+                    "line in a script, or give the words as a list"
+                )
+        elif isinstance(given, list | tuple) and all(
+            isinstance(w, str | int | float) for w in given
+        ):
+            words = list(map(str, given))
+        else:
+            raise InputError('command: give a line, or a list of words; quote a word like "{data}"')
+        if not words or any("\0" in word for word in words):
+            raise InputError("command: it is empty, or holds a NUL character")
+        program = cls(tuple(words), folder.absolute())
+        for name in program.placeholders - set(placeholders):
+            for close in difflib.get_close_matches(name, placeholders, n=1, cutoff=0.75):
+                raise InputError(f"command: no placeholder {{{name}}}; did you mean {{{close}}}?")
+        program._require_executable()
+        return program
+
+    def __str__(self) -> str:
+        return f"`{shlex.join(self.words[:2])}`"
+
+    @property
+    def placeholders(self) -> set[str]:
+        return {name for word in self.words for name in _PLACEHOLDER.findall(word)}
+
+    @property
+    def own_files(self) -> list[str]:
+        """The program if a path names it, and each script among its arguments."""
+        named = [word for word in self.words[1:] if word.lower().endswith(_SCRIPTS)]
+        if "/" in self.words[0]:
+            named.insert(0, self.words[0])
+        return [name for name in named if os.path.isfile(self.folder / name)]
+
+    def _require_executable(self) -> None:
+        name = self.words[0]
+        if _PLACEHOLDER.search(name) or shutil.which(self.folder / name if "/" in name else name):
+            return
+        if not os.path.isfile(self.folder / name):
+            place = self.folder if "/" in name else "PATH"
+            raise InputError(f"command: there is no program {name} in {place}")
+        remedy = "make it executable" if "/" in name else f"write ./{name}"
+        raise InputError(f"command: {name} cannot be run; {remedy}")
+
+    def run(self, values: Mapping[str, Any], timeout: float | None = None) -> Output:
+        """Run it with the placeholders filled. A failure is an InputError with its last lines."""
+        words = [
+            _PLACEHOLDER.sub(lambda found: str(values.get(found[1], found[0])), word)
+            for word in self.words
+        ]
+        # Files and not pipes, which a process that it leaves behind could keep open.
+        with tempfile.TemporaryFile() as stdout, tempfile.TemporaryFile() as stderr:
+            try:
+                process = subprocess.Popen(
+                    words,
+                    cwd=self.folder,
+                    stdin=subprocess.DEVNULL,
+                    stdout=stdout,
+                    stderr=stderr,
+                    process_group=0,
+                )
+            except (OSError, ValueError) as error:
+                raise InputError(f"{self} cannot be started ({error})") from None
+            try:
+                status = process.wait(timeout)
+                problem = ending_of(status) if status else ""
+            except subprocess.TimeoutExpired:
+                problem = f"was stopped at its timeout of {timeout:g} s"
+            finally:
+                end_group(process.pid)
+                process.wait()
+            output = Output(_end_of(stdout), _end_of(stderr))
+        if problem:
+            raise InputError(f"{self} {problem}; {output.ending}")
+        return output
+
+
+def _end_of(file: IO[bytes]) -> str:
+    file.seek(max(file.seek(0, os.SEEK_END) - _MOST_BYTES_READ, 0))
+    return file.read().decode(errors="replace")
