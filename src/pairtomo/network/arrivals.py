@@ -6,8 +6,10 @@ from dataclasses import dataclass
 from typing import Annotated, Any, NamedTuple, Self
 
 import numpy as np
-from pydantic import AfterValidator, ConfigDict, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, ConfigDict, Field, model_validator
 
+from pairtomo.network.probes import Duration, Rate
+from pairtomo.network.tcp import Tcp
 from pairtomo.support.arrays import Floats, trim_tail
 from pairtomo.support.errors import InputError
 from pairtomo.support.schema import (
@@ -27,6 +29,20 @@ Shape = Annotated[Number, Field(ge=1, le=50)]
 BatchSizes = Annotated[
     dict[Annotated[Count, Field(le=200)], NonNegative], AfterValidator(positive_weights)
 ]
+RoundTrips = Annotated[
+    tuple[Annotated[Duration, Field(gt=0, le=5)], ...],
+    Field(min_length=1, max_length=100),
+    BeforeValidator(lambda given: given if isinstance(given, list | tuple) else [given]),
+]
+
+
+class OnOff(NamedTuple):
+    """The keys of the law `on_off`, with their defaults."""
+
+    sources: int = 8
+    peak: float = 0.25
+    mean_on: float = 60.0
+    pareto_shape: float = 1.5
 
 
 @dataclass(frozen=True)
@@ -39,6 +55,8 @@ class ArrivalLaw:
     """For batches at Poisson times, which unslotted links need: their size law, given the shape."""
     per_slot: Callable[["Arrivals", float], Floats] | None = None
     """For other laws: P(A = k), given the load."""
+    optional_keys: tuple[str, ...] = ()
+    """The keys of `Arrivals` that it takes and has defaults for."""
 
     @property
     def has_memory(self) -> bool:
@@ -85,19 +103,11 @@ ARRIVAL_LAWS = {
     "negative_binomial": ArrivalLaw(("burstiness",), batch_sizes=_logarithmic_batches),
     "batch_poisson": ArrivalLaw(("batch_mean", "batch_sizes"), batch_sizes=_geometric_batches),
     "pmf": ArrivalLaw(("pmf",), per_slot=_rescaled_pmf),
-    "on_off": ArrivalLaw(),
+    "on_off": ArrivalLaw(optional_keys=OnOff._fields),
     "trace": ArrivalLaw(("file",)),
+    "tcp": ArrivalLaw(optional_keys=Tcp._fields),
 }
 """The one table of laws, which the model, the simulator and the config reference all read."""
-
-
-class OnOff(NamedTuple):
-    """The keys of the law `on_off`, with their defaults."""
-
-    sources: int = 8
-    peak: float = 0.25
-    mean_on: float = 60.0
-    pareto_shape: float = 1.5
 
 
 class Arrivals(Schema):
@@ -124,7 +134,21 @@ class Arrivals(Schema):
     mean_on: Annotated[Positive, Field(ge=0.1, le=1e7)] | None = None
     """`on_off`: the mean length of a burst, in slots. Default: 60."""
     pareto_shape: Annotated[Number, Field(gt=1)] | None = Field(None, alias="shape")
-    """`on_off`: the shape of the bursts' Pareto law; under 2 gives a heavy tail. Default: 1.5."""
+    """The shape of the Pareto law of bursts (`on_off`, default 1.5) or of connections' sizes
+    (`tcp`, default 1.4). Under 2 gives a heavy tail."""
+    mean_bytes: Annotated[Count, Field(ge=100, le=10**9)] | None = None
+    """`tcp`: the mean of the Pareto law of a connection's data, before the cut. Default: 30000."""
+    most_bytes: Annotated[Count, Field(le=10**9)] | None = None
+    """`tcp`: larger connections are cut to this. Default: 2000000."""
+    round_trip: RoundTrips | None = None
+    """`tcp`: a connection's propagation time there and back, such as `20 ms`, or a list drawn
+    uniformly. Default: 10, 25 and 55 ms."""
+    access_rate: Rate | None = None
+    """`tcp`: the rate of a sender's own link. Default: ten times `link.rate`."""
+    segment_bytes: Annotated[Count, Field(ge=200, le=65535)] | None = None
+    """`tcp`: a full segment on the wire, with 54 bytes of headers. Default: 1500."""
+    initial_window: Annotated[Count, Field(le=1000)] | None = None
+    """`tcp`: the segments that a connection sends at its start. Default: 10."""
     file: Annotated[str, Field(min_length=1)] | None = None
     """`trace`: a capture, or a table of `time` and `bytes`, relative to the file that names it."""
     estimate: bool = False
@@ -138,9 +162,16 @@ class Arrivals(Schema):
         for key in given:
             if key not in wanted:
                 raise ValueError(f"the {self.law} law takes no '{key}'; set `law` to one that does")
-        for key in self._on_off_keys if self.law != "on_off" else ():
-            name = key.removeprefix("pareto_")
-            raise ValueError(f"the {self.law} law takes no '{name}'; set `law: on_off`")
+        for other, law in ARRIVAL_LAWS.items():
+            for key in self._given(law.optional_keys):
+                if key not in ARRIVAL_LAWS[self.law].optional_keys:
+                    name = key.removeprefix("pareto_")
+                    raise ValueError(f"the {self.law} law takes no '{name}'; set `law: {other}`")
+        if self.tcp.most_bytes < self.tcp.mean_bytes:
+            raise ValueError(
+                f"most_bytes ({self.tcp.most_bytes}) is under mean_bytes ({self.tcp.mean_bytes}); "
+                "raise it"
+            )
         if self.estimate and self.shape_name is None:
             raise ValueError("`estimate` needs a law with `burstiness` or `batch_mean`")
         if len(given) > 1 or (wanted and not given and not self.estimate):
@@ -155,13 +186,16 @@ class Arrivals(Schema):
                 )
         return self
 
-    @property
-    def _on_off_keys(self) -> dict[str, Any]:
-        return {key: v for key in OnOff._fields if (v := getattr(self, key)) is not None}
+    def _given(self, keys: tuple[str, ...]) -> dict[str, Any]:
+        return {key: v for key in keys if (v := getattr(self, key)) is not None}
 
     @property
     def on_off(self) -> OnOff:
-        return OnOff(**self._on_off_keys)
+        return OnOff(**self._given(OnOff._fields))
+
+    @property
+    def tcp(self) -> Tcp:
+        return Tcp(**self._given(Tcp._fields))
 
     @property
     def has_memory(self) -> bool:

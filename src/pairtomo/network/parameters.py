@@ -89,11 +89,12 @@ def without_truth(network: Network) -> Network:
     """The network with no true value for any unknown: all that an estimator may know.
 
     The mean of a `pmf` law is the load, so that law is rescaled to a mean of 0.5. Through shares
-    are set to 0.
+    are set to 0, and flows keep only their routes.
     """
     free = unknowns(network)
     queues = {name: q.model_copy(update={"through": 0.0}) for name, q in network.queues.items()}
-    network = network.model_copy(update={"queues": queues})
+    flows = tuple(flow.model_copy(update={"load": None}) for flow in network.flows)
+    network = network.model_copy(update={"queues": queues, "flows": flows})
     if any(queue.arrivals.pmf for queue in network.queues.values()):
         network = with_values(network, [0.5 if p.kind == "load" else None for p in free])
     return with_values(network, [None] * len(free))

@@ -2,13 +2,13 @@
 
 from typing import Annotated, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from pairtomo.network.arrivals import Arrivals
 from pairtomo.network.delays import Delay, Fork
 from pairtomo.network.probes import Rate
-from pairtomo.network.schedule import Knots, LoadOrSchedule
-from pairtomo.support.schema import Name, Positive, Probability, Schema
+from pairtomo.network.schedule import Knots, LoadOrSchedule, knots_of, stable
+from pairtomo.support.schema import Count, Name, Positive, Probability, Schema
 
 
 class Queue(Schema):
@@ -16,8 +16,12 @@ class Queue(Schema):
 
     after: Name | None = None
     """The queue that feeds this one. The root has none; leaves are observed."""
+    buffer: Annotated[Count, Field(le=1_000_000)] | None = None
+    """Unslotted links: the packets that can wait, besides the one being sent. One that finds it
+    full is dropped, probe or not. Default: no limit."""
     load: LoadOrSchedule | None = None
-    """Mean cross traffic over capacity (λ), or a schedule `[[fraction of the run, load], ...]`."""
+    """Mean cross traffic offered, over capacity (λ), or a schedule `[[fraction of the run, load],
+    ...]`. It is below 1, unless there is a `buffer`."""
     fixed: bool = False
     """Estimators take `load` as known. Otherwise they ignore it."""
     arrivals: Arrivals = Arrivals()
@@ -38,6 +42,14 @@ class Queue(Schema):
     rate: Rate | None = None
     """Unslotted links: this queue's rate, where it is not the `link` block's."""
 
+    @field_validator("load")
+    @classmethod
+    def _check_load(cls, load: float | Knots | None, info: ValidationInfo) -> float | Knots | None:
+        # An invalid buffer is absent from the data, and has an error of its own.
+        if load is not None and info.data.get("buffer", 1) is None:
+            stable(max(level for _, level in knots_of(load)))
+        return load
+
     @model_validator(mode="after")
     def _check(self) -> Self:
         own = self.arrivals.own_load
@@ -49,6 +61,8 @@ class Queue(Schema):
             raise ValueError(f"load is {self.load:g} but the pmf has mean {own:g}; drop `load`")
         if self.fixed and not isinstance(self.true_load, float):
             raise ValueError("`fixed: true` needs a constant `load`")
+        if self.fixed and isinstance(self.load, float) and self.load >= 1:
+            raise ValueError("`fixed: true` needs a `load` below 1, as estimators model no drops")
         return self
 
     @property

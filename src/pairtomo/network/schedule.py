@@ -10,13 +10,25 @@ from pairtomo.support.arrays import Floats
 from pairtomo.support.schema import SWEEP_HINT, Number, Probability
 
 Knots = tuple[tuple[float, float], ...]
+MOST_OFFERED = 100
+"""In capacities of the link. A larger load is more likely a rate or a percentage."""
 
 
-def _stable(load: float) -> float:
+def _offered(load: float) -> float:
     if load < 0:
         raise ValueError(f"a load cannot be negative ({load:g})")
+    if load > MOST_OFFERED:
+        raise ValueError(f"a load is a share of the link's capacity, so {load:g} is too large")
+    return load
+
+
+def stable(load: float) -> float:
+    """Return the load, or refuse one that a queue without a `buffer` cannot carry."""
     if load >= 1:
-        raise ValueError(f"a load of {load:g} makes the queue unstable; it must be below 1")
+        raise ValueError(
+            f"a load of {load:g} makes the queue unstable; it must be below 1, unless the queue "
+            "has a `buffer`"
+        )
     return load
 
 
@@ -36,14 +48,15 @@ def _kind(given: Any) -> str:
     return "<schedule>" if isinstance(given, list | tuple) else "<constant>"
 
 
-Load = Annotated[Number, AfterValidator(_stable)]
+OfferedLoad = Annotated[Number, AfterValidator(_offered)]
+Load = Annotated[OfferedLoad, AfterValidator(stable)]
 LoadSchedule = Annotated[
-    tuple[tuple[Probability, Load], ...],
+    tuple[tuple[Probability, OfferedLoad], ...],
     BeforeValidator(_not_a_list_of_loads),
     AfterValidator(_ordered),
 ]
 LoadOrSchedule = Annotated[
-    Annotated[Load, Tag("<constant>")] | Annotated[LoadSchedule, Tag("<schedule>")],
+    Annotated[OfferedLoad, Tag("<constant>")] | Annotated[LoadSchedule, Tag("<schedule>")],
     Discriminator(_kind),
 ]
 

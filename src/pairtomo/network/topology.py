@@ -8,10 +8,11 @@ from typing import Annotated, Any, Self
 from pydantic import Field, model_validator
 
 from pairtomo.network.arrivals import ARRIVAL_LAWS
+from pairtomo.network.flows import Flow
 from pairtomo.network.probes import Link, Probes
 from pairtomo.network.queue import Queue
-from pairtomo.network.schedule import Knots, Load, knots_of
-from pairtomo.network.traffic import traffic_conflict
+from pairtomo.network.schedule import Knots, OfferedLoad, knots_of
+from pairtomo.network.traffic import flow_conflict, traffic_conflict
 from pairtomo.support.errors import InputError
 from pairtomo.support.schema import (
     Name,
@@ -35,6 +36,8 @@ class Network(Schema):
     """The probe plan."""
     link: Link | None = None
     """Makes the links unslotted. Files of timestamps need it."""
+    flows: Annotated[tuple[Flow, ...], Field(max_length=1000)] = ()
+    """Unslotted links: cross traffic over several links, each a part of their `load`."""
 
     @classmethod
     def path(cls, loads: Sequence[Any], **probes: Any) -> "Network":
@@ -69,6 +72,12 @@ class Network(Schema):
     def _check(self) -> Self:
         self._check_names()
         self._check_shape()
+        for key, value in (("probes.pairs", self.probes.pairs), ("flows", self.flows)):
+            if value and not self.link:
+                raise ValueError(f"{key}: this needs unslotted links; add a `link:` block")
+        for number, flow in enumerate(self.flows):
+            if problem := flow_conflict(self, flow):
+                raise ValueError(f"flows.{number}: {problem}")
         if not (self.link or self.probes.is_whole):
             raise ValueError(
                 "probes.separation: slotted links take whole numbers of slots; for others, add a "
@@ -113,6 +122,9 @@ class Network(Schema):
         if self.link is None:
             if queue.rate is not None:
                 return "`rate` needs a `link:` block; on slotted links use `speed`"
+            if queue.buffer or queue.arrivals.law == "tcp":
+                key = "`buffer`" if queue.buffer else "the tcp law"
+                return f"{key} needs unslotted links; add a `link:` block"
             if queue.after is None and queue.speed != 1:
                 return "`speed` is relative to the root, so the root's is 1"
         elif queue.delay or queue.exit_delay or queue.fork or queue.speed != 1:
@@ -154,6 +166,14 @@ class Network(Schema):
         own = self.queues[name].rate
         return self.link.rate / own if self.link and own else 1.0
 
+    @property
+    def has_probe_sizes(self) -> bool:
+        """Whether the plan has a probe of another size than `probe_bytes`."""
+        if not (self.link and self.probes.pairs):
+            return False
+        whole = self.link.probe_bytes
+        return any(kind.bytes != (whole, whole) for kind in self.probes.kinds(whole))
+
     def schedule(self, name: str) -> Knots:
         """A queue's true load over the run."""
         load = self.queues[name].true_load
@@ -162,7 +182,13 @@ class Network(Schema):
         return knots_of(load)
 
     def with_probes(self, **changes: Any) -> "Network":
-        probes = validated(Probes, {**self.probes.model_dump(), **changes}, "probes")
+        """The same network with these keys of `probes`. `separation` and `pairs` are one key."""
+        keys = self.probes.model_dump()
+        if changes.get("separation") is not None or changes.get("pairs"):
+            keys = {key: keys[key] for key in keys.keys() - {"separation", "pairs"}}
+        probes = validated(Probes, keys | changes, "probes")
+        if probes.pairs and not self.link:
+            raise InputError("probes.pairs: this needs unslotted links; add a `link:` block")
         return self.model_copy(update={"probes": probes})
 
     def with_loads(self, loads: Mapping[str, float]) -> "Network":
@@ -172,7 +198,7 @@ class Network(Schema):
         True
         """
         keys = self.model_dump()
-        for name, load in checked(loads, dict[Name, Load], "loads").items():
+        for name, load in checked(loads, dict[Name, OfferedLoad], "loads").items():
             if name not in self.queues:
                 raise InputError(f"loads: no queue '{name}'; use: {', '.join(self.queues)}")
             keys["queues"][name]["load"] = load
@@ -197,7 +223,8 @@ class Network(Schema):
     def slotted(self) -> "Network":
         """The same tree without its `link` block."""
         queues = {name: q.model_copy(update={"rate": None}) for name, q in self.queues.items()}
-        return validated(Network, {"queues": queues, "probes": self.probes}, "as slotted links")
+        keys = {"queues": queues, "probes": self.probes, "flows": self.flows}
+        return validated(Network, keys, "as slotted links")
 
 
 NetworkLike = Network | Mapping[str, Any] | str | os.PathLike[str]

@@ -4,6 +4,7 @@ from typing import Protocol
 
 import numpy as np
 
+from pairtomo.network.flows import Flow
 from pairtomo.network.probes import Link
 from pairtomo.network.queue import Queue
 from pairtomo.network.schedule import knots_of, load_at
@@ -21,6 +22,14 @@ class QueueTree(Protocol):
     @property
     def link(self) -> Link | None: ...
 
+    @property
+    def flows(self) -> tuple[Flow, ...]: ...
+
+    @property
+    def has_probe_sizes(self) -> bool: ...
+
+    def route(self, name: str) -> list[str]: ...
+
     def children(self, name: str) -> tuple[str, ...]: ...
 
     def probe_slots(self, name: str) -> float: ...
@@ -32,9 +41,25 @@ def rate_ratio(network: QueueTree, name: str) -> float:
     return network.probe_slots(name) / network.probe_slots(parent) if parent else 0.0
 
 
+def queues_of(network: QueueTree, flow: Flow) -> list[str]:
+    """Return the queues that a flow crosses, in order."""
+    route = network.route(flow.last)
+    return route[route.index(flow.first) :]
+
+
+def flow_load(network: QueueTree, name: str) -> float:
+    """Return the part of a queue's load that `flows` offer."""
+    return sum(
+        (flow.load or 0.0) * network.probe_slots(name) / network.probe_slots(flow.first)
+        for flow in network.flows
+        if name in queues_of(network, flow)
+    )
+
+
 def entering_load(network: QueueTree, name: str, load: float, parent_load: float) -> float:
-    """The part of a queue's load that does not come through the queue before."""
-    return load - network.queues[name].through * rate_ratio(network, name) * parent_load
+    """The part of a queue's load that is in no flow, and does not come through the queue before."""
+    through = network.queues[name].through * rate_ratio(network, name) * parent_load
+    return load - through - flow_load(network, name)
 
 
 def packet_slots(network: QueueTree, name: str) -> float:
@@ -66,6 +91,12 @@ def beyond_exact_law(network: QueueTree) -> str | None:
             return f"queues.{name}.arrivals: {queue.arrivals.law} traffic has memory"
         if queue.through:
             return f"queues.{name}.through: traffic crosses both {queue.after} and {name}"
+        if queue.buffer:
+            return f"queues.{name}.buffer: a full buffer drops packets"
+    for flow in network.flows:
+        return f"flows: traffic crosses both {flow.first} and {flow.last}"
+    if network.has_probe_sizes:
+        return "probes.pairs: the probes have several sizes"
     return None
 
 
@@ -75,6 +106,19 @@ def require_exact_law(network: QueueTree) -> None:
             f"{cause}, so no exact law exists. Simulate it, estimate with the method idle or "
             "through, or drop the key (in a campaign, with `assume`)"
         )
+
+
+def flow_conflict(network: QueueTree, flow: Flow) -> str | None:
+    """Return why a flow does not fit the network, if it does not."""
+    for key, name in (("from", flow.first), ("to", flow.last)):
+        if name not in network.queues:
+            return f"`{key}` names no queue ('{name}'); use: {', '.join(network.queues)}"
+    if flow.first not in network.route(flow.last)[:-1]:
+        return f"{flow.last} does not come after {flow.first}; a flow crosses two queues or more"
+    for name, queue in network.queues.items():
+        if queue.through:
+            return f"`flows` and queues.{name}.through do not combine; write that as a flow too"
+    return _too_few_sources(network.queues[flow.first], flow.load or 0.0)
 
 
 def traffic_conflict(network: QueueTree, name: str) -> str | None:
@@ -92,15 +136,20 @@ def traffic_conflict(network: QueueTree, name: str) -> str | None:
     if not (loads := _entering_loads(network, name)):
         return None
     if min(loads) < -_ROUNDING:
+        part = "the `flows` that cross it" if network.flows else f"the traffic from {queue.after}"
         return (
-            f"`load` includes the traffic from {queue.after}, and is {-min(loads):.3g} less than "
-            "that; raise `load`, or lower `through`"
+            f"`load` includes {part}, and is {-min(loads):.3g} less than that; raise `load`, or "
+            f"lower {'theirs' if network.flows else '`through`'}"
         )
+    return _too_few_sources(queue, max(loads))
+
+
+def _too_few_sources(queue: Queue, load: float) -> str | None:
     sources = queue.arrivals.on_off
-    if queue.arrivals.law == "on_off" and max(loads) >= sources.sources * sources.peak:
+    if queue.arrivals.law == "on_off" and load >= sources.sources * sources.peak:
         return (
             f"{sources.sources} sources with a peak of {sources.peak:g} would never pause at a "
-            f"load of {max(loads):g}; raise `sources` or `peak`"
+            f"load of {load:g}; raise `sources` or `peak`"
         )
     return None
 

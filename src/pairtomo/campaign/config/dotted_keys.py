@@ -8,6 +8,8 @@ from pairtomo.support.errors import InputError
 
 _WHOLE_VALUES = ("separation", "packet_bytes", "batch_sizes", "change", "rows")
 """Mappings that are one law, so that merging two would give neither."""
+_REPLACES = {"pairs": "separation", "separation": "pairs"}
+"""Keys of `probes` that stand in place of each other."""
 
 
 def first_key(mapping: Mapping[Any, Any], path: str) -> tuple[Any, str]:
@@ -72,6 +74,8 @@ def overridden(base: Any, changes: Any) -> Any:
         return changes
     merged = dict(base) if isinstance(base, dict) else {}
     for name, value in changes.items():
+        if name in _REPLACES and value is not None and _REPLACES[name] not in changes:
+            merged.pop(_REPLACES[name], None)
         key = next((key for key in merged if str(key) == str(name)), name)
         merged[key] = overridden(None if key in _WHOLE_VALUES else merged.get(key), value)
     return merged

@@ -86,7 +86,7 @@ class Scenario(Network):
 
     @property
     def network(self) -> Network:
-        return Network.model_construct(queues=self.queues, probes=self.probes, link=self.link)
+        return Network.model_construct(**{key: getattr(self, key) for key in Network.model_fields})
 
     @property
     def files(self) -> list[str]:
