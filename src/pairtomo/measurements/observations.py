@@ -15,7 +15,8 @@ if TYPE_CHECKING:
     import pandas as pd
     import xarray as xr
 
-_COLUMNS = ("dispersion", "separation", "slot", "pair", "overlapped", "delay")
+_COLUMNS = ("dispersion", "separation", "slot", "pair", "overlapped", "delay", "sizes")
+SIZE_COLUMNS = ("first_bytes", "second_bytes")
 _PART = 16_384
 
 
@@ -40,7 +41,7 @@ class Observations:
     """What a reader counted: lost, duplicated and reordered probes."""
     warnings: tuple[str, ...] = ()
     provenance: dict[str, Any] = field(default_factory=dict)
-    """For a simulation: its `seed`, `slots`, `warmup` and `network`."""
+    """For a simulation: its `seed`, `slots`, `warmup`, `network`, and the `loads` it really had."""
     delay: Floats | None = None
     """How long the first probe waited in all, one column per leaf. NaN where that is not known."""
     clocks: dict[str, dict[str, Any]] = field(default_factory=dict)
@@ -48,6 +49,9 @@ class Observations:
     in slots the `floor_error` and the `idle_spread`, the most that an idle probe seems to wait."""
     probe_bytes: int | None = None
     """The probes' size as the timestamps show it, where that is not the network file's."""
+    sizes: Floats | None = None
+    """The bytes of the first probe and the second, a column each, counted as `link.probe_bytes` is.
+    NaN where no receiver saw the probe. None where the probes have one size."""
 
     def __post_init__(self) -> None:
         names = isinstance(self.leaves, tuple | list) and all(
@@ -57,7 +61,9 @@ class Observations:
             raise InputError("Observations need the leaves' names, and an array with a column each")
         if self.delay is not None and getattr(self.delay, "shape", ()) != self.dispersion.shape:
             raise InputError("Observations: `delay` must be an array of the shape of `dispersion`")
-        for name in _COLUMNS[1:-1]:
+        if self.sizes is not None and getattr(self.sizes, "shape", ()) != (len(self), 2):
+            raise InputError("Observations: `sizes` must be an array with two entries per pair")
+        for name in _COLUMNS[1:-2]:
             values = getattr(self, name)
             if values is not None and getattr(values, "shape", ()) != (len(self),):
                 raise InputError(f"Observations: `{name}` must be an array with one entry per pair")
@@ -94,6 +100,10 @@ class Observations:
     def without_delays(self) -> Self:
         return replace(self, delay=None, clocks={})
 
+    def of_size(self, size: int) -> Self:
+        """Return the pairs in which both probes are known to have this size; all, without sizes."""
+        return self if self.sizes is None else self[np.asarray((self.sizes == size).all(axis=1))]
+
     def overlaps(self) -> Bools | None:
         """Which pairs overlap another pair in time; None where the data cannot tell."""
         if self.overlapped is not None or self.slot is None or self.separation is None:
@@ -106,10 +116,15 @@ class Observations:
         columns |= dict(zip(self.leaves, self.dispersion.T, strict=True))
         if self.delay is not None:
             columns |= dict(zip(map(delay_column, self.leaves), self.delay.T, strict=True))
+        if self.sizes is not None:
+            columns |= dict(zip(SIZE_COLUMNS, self.sizes.T, strict=True))
         return {name: values for name, values in columns.items() if values is not None}
 
     def to_frame(self) -> "pd.DataFrame":
-        """The table `pair,slot,separation,` and one column per leaf, then each `LEAF.delay`."""
+        """The table `pair,slot,separation,` and one column per leaf, then each `LEAF.delay`.
+
+        Probes of several sizes add `first_bytes` and `second_bytes`.
+        """
         import pandas as pd
 
         columns = {

@@ -77,6 +77,12 @@ def is_independent(network: QueueTree, name: str) -> bool:
     return not (has_through or network.queues[name].arrivals.has_memory)
 
 
+def needs_events(network: QueueTree) -> bool:
+    """Return whether a simulation must serve all queues together, one event after another."""
+    reacts = any(one.buffer or one.arrivals.law == "tcp" for one in network.queues.values())
+    return bool(reacts or network.flows or network.has_probe_sizes)
+
+
 def has_plain_link(network: QueueTree, name: str) -> bool:
     """Whether packets reach a queue just as they leave the queue before."""
     queue = network.queues[name]

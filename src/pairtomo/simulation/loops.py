@@ -114,14 +114,16 @@ def serve_slotted(
     now: int,
     end: int,
     backlog: int,
-) -> int:
+    scored: float,
+) -> tuple[int, int, int]:
     """Run from slot `now` to `end`, turning the probes' sorted arrival `times` into departures.
 
-    Returns the backlog at the end.
+    Returns the backlog at the end. Then the cross packets and the slots of the draws that start
+    between 0 and `scored`: a draw's packets are L - I + M.
     """
     cuts, pairs, starts = tables
     span = len(starts) - 2
-    probe = 0
+    probe, packets, counted, stop = 0, 0, 0, int(scored)
     while True:
         target = times[probe] if probe < len(times) else end
         while now < target:
@@ -130,11 +132,16 @@ def serve_slotted(
                 length -= length % DIGIT
             start = starts[length]
             drawn = _draw(rng.random(), cuts, pairs, start, starts[length + 1] - start)
-            backlog = max(backlog - (drawn & (2**_IDLE_BITS - 1)), 0) + (drawn >> _IDLE_BITS)
+            idle, left = drawn & (2**_IDLE_BITS - 1), drawn >> _IDLE_BITS
+            backlog = max(backlog - idle, 0) + left
+            if 0 <= now < stop:
+                packets, counted = packets + length - idle + left, counted + length
             now += length
         if probe == len(times):
-            return backlog
+            return backlog, packets, counted
         batch = _draw(rng.random(), cuts, pairs, 0, starts[1])
+        if 0 <= now < stop:
+            packets, counted = packets + batch, counted + 1
         ahead = batch if priority == LOWEST else 0
         if priority == EQUAL:
             ahead = int(rng.random() * (batch + 1))
@@ -155,9 +162,14 @@ def serve_unslotted(
     now: float,
     end: float,
     free_at: float,
-) -> float:
-    """The same in continuous time, with batches at Poisson times. Returns when the link is free."""
+    scored: float,
+) -> tuple[float, float, float]:
+    """The same in continuous time, with batches at Poisson times.
+
+    Returns when the link is free. Then the cross traffic's work, and the time, up to `scored`.
+    """
     batches, sizes, rate, byte_time, probe_time = traffic
+    arrived, counted = 0, max(min(end, scored) - max(now, 0.0), 0.0)
     for probe in range(len(times) + 1):
         target = times[probe] if probe < len(times) else end
         while rate > 0:
@@ -169,8 +181,10 @@ def serve_unslotted(
             if len(batches[0]) > 1:
                 packets = _draw(rng.random(), batches[0], batches[1], 0, len(batches[0]))
             for _ in range(packets):
-                free_at += byte_time * _draw(rng.random(), sizes[0], sizes[1], 0, len(sizes[0]))
+                size = _draw(rng.random(), sizes[0], sizes[1], 0, len(sizes[0]))
+                free_at += byte_time * size
+                arrived += size * (0 <= now < scored)
         now = target  # the wait that overshot is drawn afresh, as it has no memory
         if probe < len(times):
             times[probe] = free_at = max(free_at, now) + probe_time
-    return free_at
+    return free_at, byte_time * arrived, counted

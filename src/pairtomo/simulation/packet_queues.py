@@ -13,6 +13,7 @@ from pairtomo.network.traffic import entering_load, packet_slots
 from pairtomo.simulation import packet_loops
 from pairtomo.simulation.queues import PRIORITIES, stairs
 from pairtomo.simulation.sources import random_bits, source_of
+from pairtomo.simulation.tally import Tally
 from pairtomo.support.arrays import Bools, Floats, Ints
 
 _STRETCH, _PACKETS = 1 << 17, 1 << 14
@@ -64,15 +65,17 @@ def serve_packets(
     warmup: int,
     rng: np.random.Generator,
     inflow: Any,
-) -> dict[str, Any]:
+) -> tuple[dict[str, Any], Tally]:
     """Turn the sorted times at which probes arrive at a queue into the times they leave it.
 
-    `inflow` is the traffic from the queue before. Returns the flows to the queues after, by name.
+    `inflow` is the traffic from the queue before. Returns the flows to the queues after, by name,
+    and the count of this queue's cross traffic.
     """
     if len(times) == 0:
-        return {}
+        return {}, Tally(slots)
     queue = _PacketQueue(network, name, rng, times, slots, warmup)
-    return queue.serve_unslotted(inflow) if network.link else queue.serve_slotted(inflow)
+    flows = queue.serve_unslotted(inflow) if network.link else queue.serve_slotted(inflow)
+    return flows, queue.tally
 
 
 class _PacketQueue:
@@ -88,6 +91,7 @@ class _PacketQueue:
         self._network, self._name, self._rng, self._times = network, name, rng, times
         self._source, speed = source_of(network, name, rng), network.queues[name].speed
         self._slots = slots * speed
+        self.tally = Tally(self._slots)
         self._start = min(-math.ceil(warmup * speed), math.floor(times[0]))
         self._end = math.floor(times[-1]) + 1
         self._fed = [one for one in network.children(name) if network.queues[one].through]
@@ -135,6 +139,7 @@ class _PacketQueue:
             self._source.count(start, load, counts)
             if inflow:
                 inflow.add_to(counts)
+            self.tally.add_slots(start, counts)
             sent_to = self._next_queues(len(counts) * bool(flows))
             backlog = packet_loops.serve_counts(
                 self._rng, counts, priority, probes, start, backlog, sent_to
@@ -160,6 +165,7 @@ class _PacketQueue:
                 packets, sizes = packet_loops.merged(
                     packets, sizes, inflow.times[rows], inflow.sizes[rows]
                 )
+            self.tally.add_packets(start, end, packets, sizes, byte_time)
             free_at = packet_loops.serve_packets(
                 packets, sizes, byte_time, probes, probe_time, free_at
             )

@@ -11,6 +11,7 @@ import numpy as np
 from pairtomo.network import Arrivals, Network
 from pairtomo.network.schedule import Knots
 from pairtomo.simulation import loops
+from pairtomo.simulation.tally import Tally
 from pairtomo.support.arrays import Floats, Ints
 
 STAIR = 0.002
@@ -31,14 +32,15 @@ def stairs(knots: Knots, slots: float) -> Iterator[tuple[float, float]]:
 
 def serve(
     network: Network, name: str, times: Any, slots: int, warmup: int, rng: np.random.Generator
-) -> None:
+) -> Tally:
     """Turn the sorted times at which probes arrive at a queue into the times they leave it.
 
     The queue's arrivals are independent, and none of its traffic comes from or goes to another.
     """
-    if len(times) == 0:
-        return
     queue = network.queues[name]
+    tally = Tally(slots * queue.speed)
+    if len(times) == 0:
+        return tally
     now: Any = min(-math.ceil(warmup * queue.speed), times[0].item())
     state: Any = float(now) if network.link else 0
     last = times[-1].item() + 1
@@ -50,12 +52,18 @@ def serve(
             continue
         if network.link:
             traffic = _unslotted_traffic(network, name, load)
-            state = loops.serve_unslotted(rng, traffic, probes, float(now), float(end), state)
+            state, *counted = loops.serve_unslotted(
+                rng, traffic, probes, float(now), float(end), state, tally.end
+            )
         else:
             tables = _span_tables(queue.arrivals, load, _span(end - now))
             priority = PRIORITIES[network.probes.priority]
-            state = loops.serve_slotted(rng, tables, priority, probes, now, end, state)
+            state, *counted = loops.serve_slotted(
+                rng, tables, priority, probes, now, end, state, tally.end
+            )
+        tally.add(*counted)
         now = end
+    return tally
 
 
 def _span(slots: int) -> int:

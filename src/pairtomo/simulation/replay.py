@@ -65,7 +65,7 @@ def _own_load(network: Network, name: str) -> float:
     trace = trace_of(network, name)
     load = _work(network, name, trace) * network.link.slot_seconds / trace.period
     load -= entering_load(network, name, 0.0, parent)
-    if load >= 1:
+    if load >= 1 and not queue.buffer:
         raise InputError(
             f"queues.{name}: the trace gives a load of {load:.3g}, and the queue is unstable; give "
             "a `load` to slow it down, or check the link's rate and the unit of its times"

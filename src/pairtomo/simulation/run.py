@@ -10,7 +10,7 @@ from pydantic import Field
 from pairtomo.diagnostics import Diagnostic, diagnose
 from pairtomo.measurements.observations import Observations
 from pairtomo.network import Network, NetworkLike, Probes, load_network, parameters
-from pairtomo.network.traffic import is_independent, packet_slots
+from pairtomo.network.traffic import is_independent, needs_events, packet_slots
 from pairtomo.simulation.replay import repetition_warnings, trace_of, with_trace_loads
 from pairtomo.simulation.transfers import delayed, moved, retimed
 from pairtomo.support.arrays import Bools, Floats, Ints
@@ -25,6 +25,9 @@ def check_simulation(network: Network, slots: int, warmup: int, limits: Limits) 
     """Refuse a run that lacks a true value or is too large."""
     for parameter in parameters(network):
         parameter.require_truth()
+    for number, flow in enumerate(network.flows):
+        if flow.load is None:
+            raise InputError(f"flows.{number}: no `load` is given, and a simulation needs it")
     for name in network.trace_queues:
         trace_of(network, name)
     remedy = "use fewer slots, and more replicates"
@@ -40,6 +43,8 @@ def _through_bytes(network: Network) -> float:
     fed = [
         (queue.after, queue) for queue in network.queues.values() if queue.after and queue.through
     ]
+    if needs_events(network):
+        return 0.0  # such packets are kept only while they are in a queue
     if network.link is None:
         return sum(queue.speed / 8 for _, queue in fed)
     packets = (
@@ -60,6 +65,8 @@ def simulate(
 ) -> Observations:
     """The pairs that start in `slots` slots, after `warmup` slots whose pairs are discarded.
 
+    `provenance["loads"]` has the load that each queue really had in those slots, without probes.
+
     >>> observed = simulate(Network.path([0.0, 0.0], separation=3, guard=10), 1000, seed=1)
     >>> set(observed.dispersion[:, 0].tolist())
     {3.0}
@@ -71,7 +78,7 @@ def simulate(
     rng = np.random.default_rng(seed)
     starts = _start_times(network.probes, -warmup, slots, rng)
     starts = starts if network.link else np.floor(starts, out=starts)
-    separations = _separations(network.probes, len(starts), rng)
+    separations, sizes = _kinds(network, len(starts), rng)
     times = np.empty((len(starts), 2), float if network.link else np.int64)
     times[:, 0] = starts
     np.add(times[:, 0], separations, out=times[:, 1])
@@ -79,20 +86,25 @@ def simulate(
     kept = slice(int(np.searchsorted(starts, 0)), None)
     # Recording the delays draws from a generator of its own, and so changes no pair.
     run = _Run(network, slots, warmup, rng, np.random.default_rng([seed, 1]))
-    waited = np.zeros(len(times)) if network.probes.delays else None
-    seen = dict(run.descend(network.root, times, None, waited))
+    if needs_events(network):
+        seen = dict(run.serve_together(times, sizes))
+    else:
+        waited = np.zeros(len(times)) if network.probes.delays else None
+        seen = dict(run.descend(network.root, times, None, waited))
     dispersion, delay = (
         _side_by_side([seen[leaf][part] for leaf in network.leaves], kept) for part in (0, 1)
     )
     settings = {"seed": seed, "slots": slots, "warmup": warmup}
+    loads = {name: run.loads[name] for name in network.queues}
     return Observations(
         network.leaves,
         dispersion,
         separation=separations[kept].astype(float),
         slot=np.round(starts[kept], 6) if network.link else starts[kept],
         warnings=(*_overloads(network), *repetition_warnings(network, slots)),
-        provenance={**settings, "network": network.model_dump(mode="json")},
+        provenance={**settings, "network": network.model_dump(mode="json"), "loads": loads},
         delay=delay,
+        sizes=None if sizes is None else sizes[kept],
     )
 
 
@@ -135,6 +147,17 @@ def _start_times(probes: Probes, start: int, end: int, rng: np.random.Generator)
     return times[: np.searchsorted(times, end)]
 
 
+def _kinds(
+    network: Network, count: int, rng: np.random.Generator
+) -> tuple[Ints | Floats, Floats | None]:
+    """Draw each pair's separation and, if the plan has several, its probes' sizes."""
+    if not (network.link and network.has_probe_sizes):
+        return _separations(network.probes, count, rng), None
+    separations, sizes, shares = zip(*network.probes.kinds(network.link.probe_bytes), strict=True)
+    chosen = rng.choice(len(shares), count, p=shares)
+    return np.array(separations)[chosen], np.array(sizes, float)[chosen]
+
+
 def _separations(probes: Probes, count: int, rng: np.random.Generator) -> Ints | Floats:
     values = np.array(list(probes.mix))
     if len(values) == 1:
@@ -143,9 +166,12 @@ def _separations(probes: Probes, count: int, rng: np.random.Generator) -> Ints |
 
 
 def _overloads(network: Network) -> Iterator[Diagnostic]:
+    whole = network.link.probe_bytes if network.link else 1
+    probes = sum(one.share * sum(one.bytes) for one in network.probes.kinds(whole)) / whole
     for name, queue in network.queues.items():
-        own = 2 * network.probe_slots(name) / (network.probes.mean_gap * queue.speed)
-        if (total := own + max(load for _, load in network.schedule(name))) >= 1:
+        own = probes * network.probe_slots(name) / (network.probes.mean_gap * queue.speed)
+        total = own + max(load for _, load in network.schedule(name))
+        if total >= 1 and not queue.buffer:
             yield diagnose("unstable-queue", [name], queue=name, load=total)
 
 
@@ -158,6 +184,27 @@ class _Run:
     delay_rng: np.random.Generator
     flows: dict[str, Any] = field(default_factory=dict)
     """By the queue that it goes to, the through traffic that has left the queue before."""
+    loads: dict[str, float] = field(default_factory=dict)
+    """The load that each queue had, once it has been served."""
+
+    def serve_together(
+        self, times: Floats, sizes: Floats | None
+    ) -> Iterator[tuple[str, tuple[Floats, Floats | None]]]:
+        """Yield each leaf's dispersions and delays, from one loop over all queues' events."""
+        from pairtomo.simulation.event_queues import serve_network  # numba is slow to import
+
+        network, link = self.network, self.network.link
+        assert link is not None
+        sizes = np.full(times.shape, float(link.probe_bytes)) if sizes is None else sizes
+        received, self.loads = serve_network(
+            network, times, sizes, self.slots, self.warmup, self.rng
+        )
+        for column, leaf in enumerate(network.leaves):
+            arrived, waited = received[..., column], None
+            if network.probes.delays:
+                byte_time = sum(map(network.probe_slots, network.route(leaf))) / link.probe_bytes
+                waited = arrived[:, 0] - times[:, 0] - byte_time * sizes[:, 0]
+            yield leaf, self._measured(arrived, np.isnan(arrived), waited)
 
     def descend(
         self, name: str, times: Any, lost: Bools | None, waited: Floats | None
@@ -212,9 +259,11 @@ class _Run:
         for name in series:
             queue = self.network, name, served, self.slots, self.warmup, self.rng
             if is_independent(self.network, name):
-                serve(*queue)
+                tally = serve(*queue)
             else:
-                self.flows |= serve_packets(*queue, self.flows.pop(name, None))
+                flows, tally = serve_packets(*queue, self.flows.pop(name, None))
+                self.flows |= flows
+            self.loads[name] = tally.load(self.network.schedule(name))
         served[sources] = served[places]
         departures = served.reshape(times.shape) if lost is None else times
         if lost is not None:  # a lost probe shadows its partner, so that later delays stay valid

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from pairtomo.network import Network
+from pairtomo.network.tcp import HEADER_BYTES
 from pairtomo.network.traffic import packet_slots
 from pairtomo.simulation import source_loops
 from pairtomo.simulation.replay import Replay
@@ -26,6 +27,11 @@ def random_bits(rng: np.random.Generator, count: int) -> Ints:
 
 def _uniforms(rng: np.random.Generator, count: int) -> Floats:
     return source_loops.as_uniforms(_words(rng, (count + 1) // 2).view(np.uint32)[:count])
+
+
+def _poisson_times(rng: np.random.Generator, mean_count: float, start: float, end: float) -> Floats:
+    count = int(rng.poisson(mean_count))
+    return source_loops.spread_over(np.log(_uniforms(rng, count + 1)), start, end)
 
 
 def _drawn(rng: np.random.Generator, table: LookupTable, count: int) -> Ints:
@@ -77,10 +83,10 @@ class IndependentSource(Source):
 
     def packets(self, start: float, end: float, load: float) -> tuple[Floats, Ints]:
         (mean_batch, batches), rng = self._batches, self._rng
-        count = int(rng.poisson(load * (end - start) / (mean_batch * self._packet_slots)))
-        times = source_loops.spread_over(np.log(_uniforms(rng, count + 1)), start, end)
+        mean_count = load * (end - start) / (mean_batch * self._packet_slots)
+        times = _poisson_times(rng, mean_count, start, end)
         if mean_batch > 1:
-            times = np.repeat(times, _drawn(rng, batches, count))
+            times = np.repeat(times, _drawn(rng, batches, len(times)))
         return times, _drawn(rng, self._sizes, len(times))
 
 
@@ -134,6 +140,27 @@ class TraceSource(Source):
     def packets(self, start: float, end: float, load: float) -> tuple[Floats, Ints]:
         times, sizes = self._replay.packets(start, end, load)
         return times, sizes.astype(np.int32)
+
+
+class TcpSource:
+    """Connections of Pareto size at Poisson times. When their packets come is up to the queues."""
+
+    def __init__(self, network: Network, name: str, rng: np.random.Generator) -> None:
+        assert network.link is not None
+        self._law, self._rng = network.queues[name].arrivals.tcp, rng
+        self._round_trips = np.array(self._law.round_trip) / network.link.slot_seconds
+        byte_time = network.probe_slots(name) / network.link.probe_bytes
+        self.connection_slots = self._law.mean_wire_bytes * byte_time
+        """The mean time that the queue takes to send a connection's segments, each once."""
+
+    def connections(self, start: float, end: float, load: float) -> tuple[Floats, Floats, Floats]:
+        """Return the sorted start times, the bytes on the wire, and the round-trip times."""
+        law, rng = self._law, self._rng
+        times = _poisson_times(rng, load * (end - start) / self.connection_slots, start, end)
+        data = law.least_bytes * (1 + rng.pareto(law.pareto_shape, len(times)))
+        data = np.ceil(np.minimum(data, law.most_bytes))
+        headers = HEADER_BYTES * np.ceil(data / (law.segment_bytes - HEADER_BYTES))
+        return times, data + headers, rng.choice(self._round_trips, len(times))
 
 
 _WITH_MEMORY = {"on_off": OnOffSource, "trace": TraceSource}

@@ -1,0 +1,39 @@
+"""The load that a queue without a buffer really had: it carries all the traffic that arrives."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pairtomo.network.schedule import Knots, load_at
+from pairtomo.support.arrays import Floats, Ints
+
+
+@dataclass
+class Tally:
+    """The cross traffic that reaches one queue from time 0 to `end`, all in the queue's slots."""
+
+    end: float
+    work: float = 0.0
+    counted: float = 0.0
+    """The time in which that work came. A queue is simulated only up to its last probe."""
+
+    def add(self, work: float, counted: float) -> None:
+        self.work, self.counted = self.work + work, self.counted + counted
+
+    def add_slots(self, start: int, counts: Ints) -> None:
+        """Add the packets of each slot from `start`."""
+        scored = counts[max(-start, 0) : max(int(self.end) - start, 0)]
+        self.add(int(scored.sum(dtype=scored.dtype)), len(scored))  # a wider type is slower
+
+    def add_packets(
+        self, start: float, end: float, times: Floats, sizes: Ints, byte_time: float
+    ) -> None:
+        """Add the packets of one stretch, whose `times` are sorted."""
+        scored = sizes[slice(*times.searchsorted([0, self.end]))]
+        self.add(byte_time * int(scored.sum()), max(min(end, self.end) - max(start, 0), 0))
+
+    def load(self, schedule: Knots) -> float:
+        """Return the load. If no probe came, none was simulated, and it is the schedule's mean."""
+        if self.counted:
+            return self.work / self.counted
+        return float(load_at(schedule, (np.arange(1000) + 0.5) / 1000).mean())
