@@ -205,5 +205,7 @@ def _tick_text(value: Any) -> str:
 def _cell_text(value: float, norm: Normalize) -> tuple[str, Any]:
     if not np.isfinite(value):
         return "never" if value > 0 else "", COLOURS[3]
-    text = f"{value:.0f}" if value >= 10 else f"{value:.2g}" if value >= 1e-3 else f"{value:.4f}"
-    return text.removeprefix("0") or "0", "white" if norm(max(value, 1e-300)) > 0.4 else "black"
+    size = abs(value)
+    text = f"{value:.0f}" if size >= 10 else f"{value:.2g}" if size >= 1e-3 else f"{value:.4f}"
+    shade = norm(max(value, 1e-300) if isinstance(norm, LogNorm) else value)
+    return text.removeprefix("0") or "0", "white" if shade > 0.4 else "black"
