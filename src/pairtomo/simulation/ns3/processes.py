@@ -1,0 +1,31 @@
+"""Run the compiler or the compiled program, and put a failure into words."""
+
+import signal
+import subprocess
+from collections.abc import Sequence
+from pathlib import Path
+
+from pairtomo.support.errors import InputError
+
+_LAST_LINES = 12
+
+
+def output_of(command: Sequence[str | Path], failure: str, stdin: str = "") -> str:
+    """Return a command's standard output, or raise `failure` with the last lines that it wrote."""
+    try:
+        done = subprocess.run(
+            command,
+            input=stdin,
+            capture_output=True,
+            encoding="utf-8",
+            errors="replace",
+            check=False,
+        )
+    except OSError as error:
+        raise InputError(f"{failure}: cannot start {command[0]} ({error.strerror})") from None
+    if done.returncode == 0:
+        return done.stdout
+    code = done.returncode
+    ending = f"exit status {code}" if code > 0 else signal.strsignal(-code)
+    lines = (done.stdout.splitlines() + done.stderr.splitlines())[-_LAST_LINES:]
+    raise InputError("\n".join([f"{failure} ({ending}){':' if lines else ''}", *lines]))
