@@ -12,7 +12,8 @@ from pairtomo.support.atomic_files import writing
 from pairtomo.support.errors import InputError
 
 SOURCES = Path(__file__).with_name("program")
-_FLAGS = ("-O2", "-std=c++17")
+_FLAGS = ("-O2", "-std=c++17", "-Wfatal-errors")
+"""The compiler stops at its first error, so that its last lines show the cause."""
 _LIBRARIES = ("core", "network", "internet", "point-to-point")
 _INSTALL = "on Debian or Ubuntu, run `sudo apt-get install g++ libns3-dev`"
 

@@ -17,19 +17,21 @@ inline void Require(bool condition, const std::string& message) {
   std::exit(2);
 }
 
+// A list is written as its length, and then its items.
+template <class Item>
+std::istream& operator>>(std::istream& file, std::vector<Item>& items) {
+  size_t count = 0;
+  file >> count;
+  items.resize(count);
+  for (Item& item : items) file >> item;
+  return file;
+}
+
 template <class Value>
 Value Read(std::istream& file) {
   Value value{};
   if (!(file >> value)) Require(false, "the scenario file is cut short or malformed");
   return value;
-}
-
-// A list is written as its length, and then its items.
-template <class Item>
-std::istream& operator>>(std::istream& file, std::vector<Item>& items) {
-  items.resize(Read<size_t>(file));
-  for (Item& item : items) file >> item;
-  return file;
 }
 
 template <class Value>
