@@ -10,7 +10,7 @@ RUN := $(BIN)/python -m pairtomo run config/config.yaml $(ARGS) -- --cores $(COR
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check \
   $(shell test -d "$$HOME" -a -w "$$HOME" || echo --no-cache-dir)
 
-.PHONY: paper sensitivity beyond robustness report test test-workflow test-slurm test-live test-lowest lint bench validate-ns3 validate-live docs install
+.PHONY: paper sensitivity beyond robustness report test test-workflow test-slurm test-live test-ns3 test-lowest lint bench validate-ns3 validate-live docs install
 
 paper: $(READY)
 	$(RUN) paper
@@ -40,6 +40,10 @@ test-slurm: $(READY)
 # Probes through Linux queues in network namespaces, as root.
 test-live: $(READY)
 	$(BIN)/pytest -q tests/testbed --testbed
+
+# Short runs of the simulator ns3, which needs g++ and libns3-dev.
+test-ns3: $(READY)
+	$(BIN)/pytest -q tests/ns3 --ns3
 
 # The tests again, with the lowest version of each dependency that pyproject.toml allows. They
 # are resolved as for a Mac, since elsewhere the Slurm plugin raises several of them.

@@ -8,12 +8,14 @@ import pytest
 def pytest_addoption(parser):
     parser.addoption("--slurm", action="store_true", help="start a two-node Slurm; needs root")
     parser.addoption("--testbed", action="store_true", help="make network namespaces; needs root")
+    parser.addoption("--ns3", action="store_true", help="compile and run ns-3; needs libns3-dev")
 
 
 def pytest_collection_modifyitems(config, items):
     # The campaigns are the longest tests, so they start first.
     items.sort(key=lambda item: item.path.parent.name != "campaign")
-    for folder, flag, target in (("cluster", "slurm", "slurm"), ("testbed", "testbed", "live")):
+    optional = ("cluster", "slurm", "slurm"), ("testbed", "testbed", "live"), ("ns3", "ns3", "ns3")
+    for folder, flag, target in optional:
         for item in items:
             if item.path.parent.name == folder and not config.getoption(f"--{flag}"):
                 item.add_marker(pytest.mark.skip(reason=f"run it with `make test-{target}`"))

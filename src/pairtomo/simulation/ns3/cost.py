@@ -1,6 +1,7 @@
 """A rough forecast of a run's CPU time, for packing runs into jobs."""
 
 from pairtomo.network import Network
+from pairtomo.network.schedule import knots_of
 from pairtomo.network.traffic import packet_slots
 
 _START_SECONDS = 0.1
@@ -8,7 +9,7 @@ _PROBE_SECONDS = 8e-6
 """For one probe on one link."""
 _PACKET_SECONDS = 2e-6
 """For one cross packet on one link."""
-_SEGMENT_SECONDS = 4e-5
+_SEGMENT_SECONDS = 6e-5
 """For one TCP segment on one link, with its access link and its acknowledgement."""
 _UNKNOWN_LOAD = 0.5
 """Stands for the load of a trace at its own pace, so that a forecast reads no file."""
@@ -21,8 +22,8 @@ def cpu_seconds(network: Network, slots: int) -> float:
 
 def _slot_seconds(network: Network, name: str) -> float:
     queue = network.queues[name]
-    loads = [_UNKNOWN_LOAD] if queue.true_load is None else [k[1] for k in network.schedule(name)]
-    load = sum(loads) / len(loads)
+    knots = knots_of(_UNKNOWN_LOAD if queue.load is None else queue.load)
+    load = sum(level for _, level in knots) / len(knots)
     probes = 2 * _PROBE_SECONDS / network.probes.mean_gap
     if network.link and queue.arrivals.law == "tcp":
         segment = queue.arrivals.tcp.segment_bytes / network.link.probe_bytes

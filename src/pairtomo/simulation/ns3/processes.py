@@ -1,5 +1,6 @@
 """Run the compiler or the compiled program, and put a failure into words."""
 
+import os
 import signal
 import subprocess
 from collections.abc import Sequence
@@ -12,6 +13,8 @@ _LAST_LINES = 12
 
 def output_of(command: Sequence[str | Path], failure: str, stdin: str = "") -> str:
     """Return a command's standard output, or raise `failure` with the last lines that it wrote."""
+    # Through these variables ns-3 takes other defaults, which no cache key would show.
+    environment = {key: value for key, value in os.environ.items() if not key.startswith("NS_")}
     try:
         done = subprocess.run(
             command,
@@ -19,6 +22,7 @@ def output_of(command: Sequence[str | Path], failure: str, stdin: str = "") -> s
             capture_output=True,
             encoding="utf-8",
             errors="replace",
+            env=environment,
             check=False,
         )
     except OSError as error:
