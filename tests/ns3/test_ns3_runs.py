@@ -15,8 +15,8 @@ TCP = {"law": "tcp"}
 
 
 def rows_of(log):
-    """Return the log with each probe's `delay` in slots, less its receiver's least."""
-    rows = pd.read_csv(log, dtype={"time": str, "send_time": str})
+    """Return the probes that arrived, with their `delay` in slots, less the receiver's least."""
+    rows = pd.read_csv(log, dtype={"time": str, "send_time": str}).dropna()
     for column in ("time", "send_time"):
         rows[column] = rows[column].str.replace(".", "").astype(np.int64)
     delay = rows.time - rows.send_time
@@ -141,15 +141,23 @@ def test_through_shares_split_the_traffic_at_a_fork(run_ns3, arrivals):
         "q4": {"after": "q3", "load": 0.2, "through": 1},
     }
     _, carried = run_ns3(network_of(queues), 20_000)
-    # At least 800 connections reach each queue: a standard error of 4%. TCP's handshakes add 4%.
+    # At least 800 connections reach each queue: a standard error of 4%.
     assert carried == pytest.approx({"q1": 0.4, "q2": 0.1, "q3": 0.1, "q4": 0.2}, rel=0.2)
     assert carried["q4"] == pytest.approx(2 * carried["q3"], rel=0.01)
+
+
+def test_the_load_of_tcp_includes_its_handshakes(run_ns3):
+    short = TCP | {"mean_bytes": 300, "shape": 10}
+    _, carried = run_ns3(network_of({"q1": {"load": 0.3, "arrivals": short}}), 5000)
+    # 2,900 connections: a standard error of 2%. Without their handshakes it would be 47% more.
+    assert carried["q1"] == pytest.approx(0.3, rel=0.08)
 
 
 def test_loss_hits_probes_and_no_cross_traffic(run_ns3):
     queues = {"q1": {"load": 0.3, "loss": 0.2}, "q2": {"after": "q1", "load": 0.3, "through": 1}}
     log, carried = run_ns3(network_of(queues, probes={"guard": 50}), 100_000)
     assert len(rows_of(log)) / 4000 == pytest.approx(0.8, abs=0.025)  # four standard errors
+    assert len(pd.read_csv(log)) == 4000  # the lost ones are listed without a time
     assert carried["q2"] == pytest.approx(carried["q1"], abs=1e-3)
 
 

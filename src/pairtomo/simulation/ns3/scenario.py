@@ -13,6 +13,8 @@ from pairtomo.simulation.ns3.sources import CrossSource, capacity, cross_sources
 
 SECOND_NS = 1e9
 _UNLIMITED_PACKETS = 2**32 - 2
+_HANDSHAKE_BYTES = 58 + 2 * HEADER_BYTES
+"""What a sender puts on the wire besides its data: a SYN, and two empty acknowledgements."""
 _RUN_BITS = 51
 """ns-3's generator has 2**51 disjoint substreams, and the run number picks one."""
 
@@ -121,7 +123,7 @@ def _trace_words(network: Network, name: str) -> Words:
 def _tcp_words(network: Network, name: str) -> Words:
     law = network.queues[name].arrivals.tcp
     return (
-        law.mean_wire_bytes,
+        law.mean_wire_bytes + _HANDSHAKE_BYTES,
         law.mean_bytes,
         law.most_bytes,
         law.pareto_shape,

@@ -1,6 +1,6 @@
 // Probe pairs over a tree of FIFO point-to-point links with cross traffic.
 //
-// Usage: PROGRAM SCENARIO LOG. Received probes go to the CSV file LOG, and each link's
+// Usage: PROGRAM SCENARIO LOG. The probes go to the CSV file LOG, and each link's
 // carried load to standard output.
 
 #include "ns3/rng-seed-manager.h"
@@ -53,6 +53,7 @@ int main(int argc, char** argv) {
   for (size_t k = 0; k < sources.size(); k++) sources[k] = ReadSource(file, k, tree, packets);
 
   Simulator::Run();
+  for (Receiver& receiver : receivers) receiver.LogLostProbes(sender.Count());
   log.Close();
   for (const Link& link : tree.links) std::printf("%.9f\n", link.CarriedLoad());
   Simulator::Destroy();

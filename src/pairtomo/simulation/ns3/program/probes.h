@@ -6,6 +6,7 @@
 #include "ns3/udp-socket-factory.h"
 
 #include <cinttypes>
+#include <optional>
 
 constexpr int64_t SECOND_NS = 1'000'000'000;
 constexpr uint16_t PROBE_PORT = 9000;
@@ -64,6 +65,7 @@ class Sender {
   }
 
   const Sent& Probe(uint32_t number) const { return m_sent.at(number); }
+  size_t Count() const { return m_sent.size(); }
 
  private:
   void Wait(double lastStart) {
@@ -114,9 +116,14 @@ class ArrivalLog {
                  plan.logSizes ? ",bytes" : "");
   }
 
-  void Write(const std::string& receiver, uint32_t number, int64_t arrival) {
+  // A lost probe has no arrival time.
+  void Write(const std::string& receiver, uint32_t number, std::optional<int64_t> arrival) {
     std::fprintf(m_file, "%s,%u,%u", receiver.c_str(), number / 2, number % 2 + 1);
-    WriteTime(arrival);
+    if (arrival) {
+      WriteTime(*arrival);
+    } else {
+      std::fputc(',', m_file);
+    }
     if (m_plan.logSendTimes) WriteTime(m_sender.Probe(number).time);
     if (m_plan.logSizes) std::fprintf(m_file, ",%u", m_sender.Probe(number).bytes);
     std::fputc('\n', m_file);
@@ -150,11 +157,20 @@ class Receiver {
     m_socket->SetRecvCallback(MakeCallback(&Receiver::Receive, this));
   }
 
+  void LogLostProbes(size_t sent) {
+    m_seen.resize(sent);
+    for (size_t number = 0; number < sent; number++) {
+      if (!m_seen[number]) m_log.Write(m_name, number, std::nullopt);
+    }
+  }
+
  private:
   void Receive(Ptr<Socket> socket) {
     uint32_t number;
     socket->Recv()->CopyData(reinterpret_cast<uint8_t*>(&number), sizeof number);
     if (number == UNSCORED) return;
+    if (number >= m_seen.size()) m_seen.resize(number + 1);
+    m_seen[number] = true;
     m_log.Write(m_name, number, m_clock.Now() + std::llround(m_noiseNs * m_normal->GetValue()));
   }
 
@@ -164,4 +180,5 @@ class Receiver {
   Ptr<NormalRandomVariable> m_normal;
   Ptr<Socket> m_socket;
   ArrivalLog& m_log;
+  std::vector<bool> m_seen;
 };
