@@ -8,6 +8,7 @@ os.environ["OPENBLAS_NUM_THREADS"] = "1"
 import default_estimate
 import library
 import readers
+import tcp
 import tracker_campaign
 
 import workflow
@@ -15,6 +16,7 @@ import workflow
 BENCHMARKS = {
     "simulator": library.simulator,
     "traffic": library.traffic,
+    "tcp": tcp.measure,
     "stored": library.stored,
     "settings": lambda: library.tracker() + tracker_campaign.measure(),
     "fit": library.fit,
