@@ -68,7 +68,7 @@ bench: $(READY)
 	$(BIN)/python benchmarks/run.py $(ONLY)
 
 validate-ns3: $(READY)
-	$(BIN)/python validation/ns3/validate.py --cores $(if $(filter all,$(CORES)),$$(getconf _NPROCESSORS_ONLN),$(CORES))
+	$(BIN)/python -m pairtomo run config/ns3.yaml $(ARGS) -- --cores $(CORES)
 
 # The accuracy on Linux queues, as root, on a machine that does nothing else.
 validate-live: $(READY)

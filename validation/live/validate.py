@@ -1,8 +1,8 @@
 """Compare pairtomo's estimates with the byte counters of real Linux queues.
 
 It measures the testbed's own noise first, then the `loads`, then the `rates` up to which hosts keep
-time. Name either part to run it alone. Exits with 1 if a load misses its limit, and with 2 if the
-testbed cannot be built or is too noisy to believe.
+time. Name either part to run it alone. A campaign then scores the logs. Exits with 1 if a target is
+missed, and with 2 if the testbed cannot be built or is too noisy to believe.
 """
 
 import argparse
@@ -14,15 +14,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+import yaml
 from measuring import PROBE_BYTES, Measurement, measure, network_keys, seconds_for, start_traffic
 from testbed import TestbedError, built
 
 import pairtomo
-from pairtomo.report.page import markdown
 
 PAIRS, LIMIT = 4000, 0.03
 SHORT_PAIRS = 2_000_000 // (2 * PROBE_BYTES)
-"""Two megabytes of probes, as pathload used on this testbed."""
+"""Two megabytes of probes, the budget of a quick measurement."""
 _NOISE_PAIRS, _MOST_NOISE_SLOTS = 500, 0.25
 
 
@@ -60,8 +60,8 @@ def run(case: Case, folder: Path, pairs: int, seed: int) -> Measurement:
         return measure(bed, folder / case.name, keys, pairs, seed)
 
 
-def noise_row(shape: str, folder: Path) -> dict[str, Any]:
-    """With no cross traffic, every delay is noise."""
+def check_noise(shape: str, folder: Path) -> Measurement:
+    """Measure the idle testbed, in which every delay is noise, and refuse a noisy one."""
     found = run(Case(shape, "none"), folder, _NOISE_PAIRS, 0)
     pairs = pairtomo.read_observations(found.logs, found.network)
     if pairs.delay is None or np.isnan(pairs.delay).mean() > 0.1:
@@ -69,76 +69,70 @@ def noise_row(shape: str, folder: Path) -> dict[str, Any]:
     low, high = np.nanquantile(pairs.delay, [0.025, 0.975])
     if high - low > _MOST_NOISE_SLOTS:
         raise TestbedError(f"idle delays spread over {high - low:.2f} slots; stop other work")
-    loads = pairtomo.estimate(found.network, pairs).loads
+    print(f"95% of its delays lie within {1000 * (high - low):.0f} us", file=sys.stderr)
+    return found
+
+
+def scenario_of(found: Measurement) -> dict[str, Any]:
+    """Return the keys of a campaign's scenario, with the byte counters as the true loads."""
     return {
-        "testbed": shape,
-        "spread of 95% of the delays (us)": round(1000 * (high - low)),
-        "highest load found": round(max(loads.values()), 3),
+        "network": str(found.network),
+        "data": list(map(str, found.logs)),
+        # Without cross traffic, a probe at the edge of the counted time can give a load below 0.
+        "queues": {queue: {"load": max(load, 0.0)} for queue, load in found.loads.items()},
     }
 
 
-def load_rows(case: Case, found: Measurement) -> list[dict[str, Any]]:
-    try:
-        estimate = pairtomo.estimate(found.network, found.logs)
-    except pairtomo.InputError as error:
-        return [{"case": case.name, "met": False, "warnings": str(error)}]
-    rows = []
-    for queue, truth in found.loads.items():
-        value, (low, high) = estimate[queue], estimate[queue].interval
-        row = {"case": case.name, "queue": queue, "method": estimate.method, "truth": truth}
-        row |= {"estimate": value.estimate, "error": value.estimate - truth, "low": low}
-        row |= {"high": high, "met": abs(value.estimate - truth) <= LIMIT and low <= truth <= high}
-        rows.append(row | {"warnings": " | ".join(estimate.warnings)})
-    return rows
+def in_short_parts(found: Measurement) -> dict[str, Any]:
+    """Split a path's log into parts of two megabytes, and return the scenario of those."""
+    (path,) = found.logs
+    log = pd.read_csv(path, dtype=str, comment="#")
+    for number, part in log.groupby(log["pair"].astype(int) // SHORT_PAIRS):
+        part.to_csv(path.with_name(f"part-{number + 1}.csv"), index=False)
+    keys = {key: value for key, value in scenario_of(found).items() if key != "data"}
+    return keys | {"each": str(path.with_name("part-*.csv"))}
 
 
-def short_rows(case: Case, found: Measurement) -> list[dict[str, Any]]:
-    """The tightest link's available bandwidth, from each two megabytes of one run."""
-    log, tightest, rows = pd.read_csv(found.logs[0], dtype=str, comment="#"), "q1", []
-    for _, part in log.groupby(log["pair"].astype(int) // SHORT_PAIRS):
-        queue = pairtomo.estimate(found.network, part).to_dict()["queues"][tightest]
-        low, high = np.array(queue["available_bandwidth_interval"] or [np.nan] * 2) / 1e6
-        row = {"seconds": np.ptp(part["send_time"].astype(float))}
-        row["truth"] = case.rate * (1 - found.loads[tightest]) / 1e6
-        rows.append(
-            row | {"estimate": queue["available_bandwidth"] / 1e6, "low": low, "high": high}
-        )
-    return rows
+def score(scenarios: dict[str, Any], judged: list[str], out: Path) -> int:
+    """Run the campaign `live` into `out/results/`, and return its exit status."""
+    targets = [
+        {"what": "Largest error of a load", "score": "largest_error", "most": LIMIT},
+        {"what": "Share of the intervals that hold the truth", "score": "coverage", "least": 1},
+    ]
+    campaign = {
+        "scenarios": scenarios,
+        "estimators": {"auto": {"method": "auto"}},
+        "targets": [target | {"scenarios": judged} for target in targets] if judged else [],
+    }
+    config = out / "results" / "live" / "config.yaml"
+    config.parent.mkdir(parents=True, exist_ok=True)
+    config.write_text(yaml.safe_dump({"campaigns": {"live": campaign}}, sort_keys=False))
+    return pairtomo.run_campaign(config, out)
 
 
-def show(title: str, rows: list[dict[str, Any]], path: Path) -> None:
-    table = pd.DataFrame(rows).round(3)
-    table.to_csv(path, index=False)
-    print(f"\n{title}\n\n{markdown(table.drop(columns='warnings', errors='ignore'))}", flush=True)
-
-
-def validate(parts: list[str], folder: Path, seed: int) -> bool:
-    folder.mkdir(parents=True, exist_ok=True)
-    noise = [noise_row(shape, folder) for shape in ("path", "tree")]
-    show("With no cross traffic", noise, folder / "noise.csv")
-    is_met = True
+def validate(parts: list[str], out: Path, seed: int) -> int:
+    folder = out.absolute() / "results" / "live" / "logs"
+    scenarios = {f"idle-{s}": scenario_of(check_noise(s, folder)) for s in ("path", "tree")}
+    judged = []
     if "loads" in parts:
-        runs = {case: run(case, folder, PAIRS, seed + n) for n, case in enumerate(LOADS)}
-        rows = [row for case, found in runs.items() for row in load_rows(case, found)]
-        show(f"Loads from {PAIRS:,} pairs; the limit is {LIMIT}", rows, folder / "loads.csv")
-        short = short_rows(LOADS[0], runs[LOADS[0]])
-        show("Available bandwidth of q1 from 2 MB, in Mbit/s", short, folder / "bandwidth.csv")
-        is_met = all(row["met"] for row in rows)
+        runs = {case.name: run(case, folder, PAIRS, seed + n) for n, case in enumerate(LOADS)}
+        scenarios |= {name: scenario_of(found) for name, found in runs.items()}
+        scenarios["two-megabytes"] = in_short_parts(runs[LOADS[0].name])
+        judged = list(runs)
     if "rates" in parts:
-        rows = [row for case in RATES for row in load_rows(case, run(case, folder, PAIRS, seed))]
-        show("Faster links, with no target", rows, folder / "rates.csv")
-    return is_met
+        scenarios |= {case.name: scenario_of(run(case, folder, PAIRS, seed)) for case in RATES}
+    return score(scenarios, judged, out)
 
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("part", nargs="?", choices=["loads", "rates"])
-    parser.add_argument("--out", type=Path, default=Path("results/live"))
+    parser.add_argument("--out", type=Path, default=Path(), help="results go to OUT/results/live/")
     parser.add_argument("--seed", type=int, default=1)
     given = parser.parse_args()
     parts = [given.part] if given.part else ["loads", "rates"]
     try:
-        return 0 if validate(parts, given.out, given.seed) else 1
+        return validate(parts, given.out, given.seed)
     except TestbedError as error:
         print(f"error: {error}", file=sys.stderr)
         return 2

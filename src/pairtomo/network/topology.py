@@ -12,6 +12,7 @@ from pairtomo.network.flows import Flow
 from pairtomo.network.probes import Link, Probes
 from pairtomo.network.queue import Queue
 from pairtomo.network.schedule import Knots, OfferedLoad, knots_of
+from pairtomo.network.shapes import written_out
 from pairtomo.network.traffic import flow_conflict, traffic_conflict
 from pairtomo.support.errors import InputError
 from pairtomo.support.schema import (
@@ -31,7 +32,8 @@ class Network(Schema):
     """What is probed, and how."""
 
     queues: Annotated[dict[Name, Queue], Field(min_length=1, max_length=MOST_QUEUES)]
-    """The queues, by name."""
+    """The queues, by name. The name `*` gives keys to all of them, and
+    [`topology`](#topology) beside `queues` makes a path or a tree in one line."""
     probes: Probes = Probes()
     """The probe plan."""
     link: Link | None = None
@@ -67,6 +69,11 @@ class Network(Schema):
             for number, (parent, load) in enumerate(zip(parents, loads, strict=True), start=1)
         }
         return validated(Network, {"queues": queues, "probes": probes}, "network")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _write_out(cls, given: Any) -> Any:
+        return written_out(given) if isinstance(given, Mapping) else given
 
     @model_validator(mode="after")
     def _check(self) -> Self:

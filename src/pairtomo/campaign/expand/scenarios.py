@@ -107,7 +107,7 @@ def _keys_of_variant(
     name = values.pop("network", entry.get("network"))
     base = {}
     if name is not None:
-        name = validated(ScenarioFiles, {"network": name}, "").network
+        name = str(validated(ScenarioFiles, {"network": name}, "").network)
         base = read_network(folder / name)
 
     def merged(own: Mapping[str, Any], values: Mapping[str, Any]) -> dict[str, Any]:
@@ -139,7 +139,8 @@ def with_sample_by_queue(entry: Mapping[str, Any], folder: Path) -> dict[str, An
     if not (starred := [key for key in keys if key.startswith(_STAR)]):
         return dict(entry)
     unsampled = {key: value for key, value in entry.items() if key != "sample"}
-    read_network, names = cache(_read_network), {}
+    read_network = cache(_read_network)
+    names: dict[str, None] = {}
     for values, _ in swept_values(unsampled, 0, lambda key: key.startswith("topology.")):
         queues = _keys_of_variant(unsampled, values, folder, read_network)[0].get("queues")
         names |= dict.fromkeys(map(str, queues or ()))

@@ -1,0 +1,117 @@
+# `make validate-ns3`: the default estimate on ns-3's logs. docs/ns3.md has the results.
+seed: 20261224
+campaigns:
+  ns3:
+    replicates: 5
+    estimators:
+      auto:
+        method: auto
+        # It is told the topology, the rates, the packet sizes and the probe plan, and no more.
+        assume: {queues.*: {arrivals: {law: poisson}, through: 0, buffer: null, loss: 0}, flows: []}
+    scenarios:
+      # Poisson traffic and dispersions alone, with enough pairs to bring each Cramér-Rao bound
+      # under a quarter of its target.
+      poisson-path1: &plain
+        simulator: ns3
+        slots: 1e7
+        link: &link {rate: 10 Mbit/s, probe_bytes: 1250}
+        queues: {q1: {load: 0.55}}
+      poisson-path2:
+        <<: *plain
+        queues: {q1: {load: 0.7}, q2: {after: q1, load: 0.4}}
+        sweep:
+          probes:
+            plain: {separation: 1}
+            guarded: {separation: [1, 3, 16], guard: 100}
+      poisson-path2-mixed:
+        <<: *plain
+        slots: 3e7
+        link: {<<: *link, packet_bytes: {64: 5, 576: 2, 1250: 3}}
+        queues: {q1: {load: 0.5}, q2: {after: q1, load: 0.3}}
+      poisson-path2-imix:
+        <<: *plain
+        link: {<<: *link, packet_bytes: {40: 7, 576: 4, 1500: 1}}
+        queues: {q1: {load: 0.3}, q2: {after: q1, load: 0.6}}
+      poisson-tree-loss:
+        <<: *plain
+        topology: {tree: 2}
+        queues: {"*": {loss: 0.02}, q1: {load: 0.45}, q2: {load: 0.3}, q3: {load: 0.65}}
+
+      # From here on: 20,000 pairs with send times, like a measurement of half an hour.
+      delays-path: &timed
+        simulator: ns3
+        slots: 2e6
+        link: *link
+        probes: {separation: [0, 1, 3, 16], mean_gap: 100, guard: 50, delays: true}
+        topology: {path: 2}
+        queues: {"*": {buffer: 100}}
+        sweep: {"queues.q1.load, queues.q2.load": [[0.3, 0.7], [0.85, 0.6]]}
+      delays-tree: &tree
+        <<: *timed
+        topology: {tree: 2}
+        queues: {"*": {buffer: 100}, q1: {load: 0.5}, q2: {load: 0.3}, q3: {load: 0.6}}
+        sweep: {}
+
+      on-off-path:
+        <<: *timed
+        queues: {"*": &on_off {buffer: 100, arrivals: {law: on_off}}}
+        sweep: {"queues.q1.load, queues.q2.load": [[0.45, 0.55], [0.75, 0.35]]}
+      on-off-tree:
+        <<: *tree
+        queues: {"*": *on_off, q1: {load: 0.65}, q2: {load: 0.45}, q3: {load: 0.3}}
+        sweep: {queues.*.loss: [0, 0.03]}
+      tcp-path:
+        <<: *timed
+        queues: {"*": &tcp {buffer: 100, arrivals: {law: tcp}}}
+        sweep: {"queues.q1.load, queues.q2.load": [[0.45, 0.5], [0.75, 0.25]]}
+      tcp-tree:
+        <<: *tree
+        queues: {"*": *tcp, q1: {load: 0.4}, q2: {load: 0.55}, q3: {load: 0.35}}
+
+      through-path:
+        <<: *timed
+        sweep:
+          queues.q1.load, queues.q2.load, queues.q2.through: [[0.5, 0.55, 0.5], [0.7, 0.5, 0.15]]
+      through-tree:
+        <<: *tree
+        sweep:
+          queues.q1.load, queues.q2.load, queues.q2.through: [[0.7, 0.45, 0.2], [0.4, 0.6, 0.8]]
+
+      # These have no target for the error. They show what the methods cannot do, or do roughly.
+      hard-tcp-flow-path:
+        <<: *timed
+        queues: {"*": *tcp, q1: {load: 0.55}, q2: {load: 0.5}}
+        flows: &flow [{from: q1, to: q2, load: 0.22}]
+        sweep: {}
+      hard-tcp-flow-tree:
+        <<: *tree
+        queues: {"*": *tcp, q1: {load: 0.55}, q2: {load: 0.5}, q3: {load: 0.4}}
+        flows: *flow
+      hard-rates-path:
+        <<: *timed
+        queues: {"*": *on_off, q1: {load: 0.4}, q2: {load: 0.5}}
+        sweep: {queues.q2.rate: [5 Mbit/s, 20 Mbit/s]}
+      hard-rates-tree:
+        <<: *tree
+        queues:
+          "*": *on_off
+          q1: {load: 0.5}
+          q2: {load: 0.4, rate: 20 Mbit/s}
+          q3: {load: 0.6, rate: 5 Mbit/s}
+      hard-path3:
+        <<: *timed
+        topology: {path: 3}
+        queues: {"*": {buffer: 100}, q1: {load: 0.3}, q2: {load: 0.6}, q3: {load: 0.45}}
+        sweep: {queues.*.arrivals.law: [poisson, on_off]}
+
+    targets:
+      - {what: "Error, Poisson paths", score: rmse, most: 0.03, scenarios: poisson-path*}
+      - {what: "Error, Poisson tree", score: rmse, most: 0.02, scenarios: poisson-tree*}
+      - {what: "Error, Poisson with delays", score: rmse, most: 0.015, scenarios: delays-*}
+      - {what: "Error, bursty paths", score: rmse, most: 0.04, scenarios: [on-off-path, tcp-path]}
+      - {what: "Error, bursty trees", score: rmse, most: 0.025, scenarios: [on-off-tree, tcp-tree]}
+      - {what: "Error, through traffic", score: rmse, most: 0.05, scenarios: through-*}
+      - what: Coverage of the 95% intervals
+        score: coverage
+        least: 0.9
+        scenarios: [poisson-*, delays-*, on-off-*, tcp-*, through-*]
