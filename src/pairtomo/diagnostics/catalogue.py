@@ -293,6 +293,11 @@ _MEASUREMENT = {
 }
 
 _PROBE_PLAN = {
+    "one-size-used": Entry(
+        "note",
+        "the probes have several sizes, and this method models one, so it uses the {count:,} of "
+        "{total:,} pairs in which both have {size} bytes",
+    ),
     "overlapping-pairs": Entry(
         "warning",
         "{share:.1%} of pairs are close enough to disturb each other, {outcome}",
@@ -382,6 +387,11 @@ _METHODS = {
         "the network gives {queues} through traffic, most of which idle shares do not see; those "
         "loads come out too low, so no intervals are given",
         "Use the method through",
+    ),
+    "flows-stated": Entry(
+        "unreliable",
+        "the network has flows that go on through {queues}, most of which idle shares do not see; "
+        "those loads come out too low, so no intervals are given",
     ),
     "dependent-queues": Entry(
         "unreliable",

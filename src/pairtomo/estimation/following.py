@@ -34,10 +34,10 @@ def _live(network: Network, log: LiveLog, method: Method) -> Iterator[xr.Dataset
         for block in log.blocks(size, method.value_of("window") or size):
             pairs, recent = (one.without_delays() if method.drops_delays else one for one in block)
             latest[:] = [Sample(network, recent)]
-            yield SampleBlock(pairs, latest[0])
+            yield SampleBlock(Sample(network, pairs).observations, latest[0])
 
     size, said, count = method.least_pairs(), set[Hashable](), 0
-    for count, part in enumerate(method.follow(network, blocks()), 1):
+    for count, part in enumerate(method.follow(network.as_modelled(), blocks()), 1):
         part = screened_track(part, latest[0])
         # A warning that differs only in its figures would come again with every block.
         kinds = {one.kind: one for one in track_warnings(part)}

@@ -83,5 +83,6 @@ def track(
     sample = _sample(network, data, options)
     found = run_method(chosen, sample)
     assert not isinstance(found, Estimate)
-    resolved = {"network": sample.network.model_dump(mode="json"), **chosen.model_dump(mode="json")}
+    stated = sample.as_given().network
+    resolved = {"network": stated.model_dump(mode="json"), **chosen.model_dump(mode="json")}
     return found.assign_attrs(settings=json.dumps(resolved))

@@ -9,6 +9,7 @@ from pairtomo.diagnostics.diagnostic import classified
 from pairtomo.estimation.method import Method, Result
 from pairtomo.estimation.result import Estimate
 from pairtomo.estimation.sample import Sample
+from pairtomo.estimation.user_method import UserEstimator
 from pairtomo.estimation.withholding import allowed_intervals
 from pairtomo.network import unknowns
 from pairtomo.support.errors import InputError, WriteError
@@ -26,19 +27,41 @@ def run_method(method: Method, sample: Sample) -> Result:
 
 def run_methods(settings: Sequence[Method], sample: Sample) -> list[Result]:
     """Run several settings of one method, which may share their work, on one sample."""
+    takes_all = isinstance(settings[0], UserEstimator)
+    if not takes_all:
+        _require_pairs_of_one_size(sample)
     if settings[0].drops_delays:
         sample = sample.without_delays()
     faults = sample.faults
     try:
-        results = settings[0].run_batch(sample, settings)
+        results = settings[0].run_batch(sample.as_given() if takes_all else sample, settings)
     except InputError as error:
         if not faults or isinstance(error, WriteError):
             raise
         raise InputError(f"{error}. The cause may be that {faults[0]}") from error.__cause__
+    if not takes_all:
+        results = [one if isinstance(one, Estimate) else _among_all(one, sample) for one in results]
     return [
         _screened(one, sample) if isinstance(one, Estimate) else screened_track(one, sample)
         for one in results
     ]
+
+
+def _require_pairs_of_one_size(sample: Sample) -> None:
+    if sample.rows is not None and not len(sample.rows) and (link := sample.network.link):
+        raise InputError(
+            f"this method needs pairs in which both probes have probe_bytes ({link.probe_bytes}), "
+            "and the data have none; send some, and check that the sizes count the same headers"
+        )
+
+
+def _among_all(track: "xr.Dataset", sample: Sample) -> "xr.Dataset":
+    """Return a track over the pairs of one size, with its blocks' ends counted in all pairs."""
+    from pairtomo.estimation.tracks import pairs_seen
+
+    if sample.rows is None:
+        return track
+    return track.assign_coords(pairs_seen=("block", sample.rows[pairs_seen(track) - 1] + 1))
 
 
 def _screened(estimate: Estimate, sample: Sample) -> Estimate:

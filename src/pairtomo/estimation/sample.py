@@ -16,31 +16,72 @@ from pairtomo.estimation.encoding import (
     noise_seconds,
     noisy_leaves,
 )
+from pairtomo.estimation.one_size import pairs_of_one_size
 from pairtomo.estimation.screening.screen import Screening, screen
 from pairtomo.measurements.observations import Observations
 from pairtomo.model.outcomes import Receiver
 from pairtomo.model.pair_timing import PairTiming
 from pairtomo.model.tree import Model
 from pairtomo.network import Network
-from pairtomo.support.arrays import Bools
+from pairtomo.support.arrays import Bools, Ints
 from pairtomo.support.limits import DEFAULT_LIMITS, Limits
 
 if TYPE_CHECKING:
     import xarray as xr
 
 
+class Given(NamedTuple):
+    """A sample's network and pairs, with their buffers and with probes of every size."""
+
+    network: Network
+    observations: Observations
+    rows: Ints | None
+    """Those of the pairs of one size, unless that is all."""
+
+
 @dataclass
 class Sample:
-    """The observed pairs, and the network that the estimator is told of."""
+    """The observed pairs, and the network that the estimator is told of.
+
+    The built-in methods model probes of one size and no buffers, so a new sample keeps just that.
+    `as_given` has the rest.
+    """
 
     network: Network
     observations: Observations
     limits: Limits = DEFAULT_LIMITS
     grids: "Mapping[float, xr.Dataset]" = field(default_factory=dict)
     """Precomputed grids for this network, by their step."""
+    given: Given | None = field(default=None, repr=False)
+    """Set as the sample is made, and passed on to those that are derived from it."""
     seconds_reused: float = field(default=0.0, init=False)
     """The CPU time that reusing an encoding has saved, which a fair timing of a method adds."""
     _encodings: dict[float, tuple[EncodedPairs, float]] = field(default_factory=dict, init=False)
+
+    def __post_init__(self) -> None:
+        if self.given is None:
+            pairs, rows = pairs_of_one_size(self.network, self.observations)
+            self.given = Given(self.network, self.observations, rows)
+            self.network, self.observations = self.network.as_modelled(), pairs
+
+    def as_given(self) -> Self:
+        """Return the sample with its buffers and all of its pairs, and with the same screening."""
+        assert self.given is not None
+        whole = replace(self, network=self.given.network, observations=self.given.observations)
+        whole.screening = self.screening
+        return whole
+
+    @property
+    def rows(self) -> Ints | None:
+        """Where the pairs of one size lie among those given; None if no sizes were given."""
+        return self.given.rows if self.given else None
+
+    @property
+    def _sent(self) -> Observations:
+        """The pairs that disturb these: the other sizes load the queues too."""
+        return (
+            self.given.observations if self.given and self.rows is not None else self.observations
+        )
 
     @cached_property
     def measured_network(self) -> Network:
@@ -50,7 +91,7 @@ class Sample:
     @cached_property
     def screening(self) -> Screening:
         """What the tests of the measurement found, which hold for every method."""
-        return screen(self.measured_network, self.observations)
+        return screen(self.measured_network, self.observations, len(self._sent))
 
     @cached_property
     def faults(self) -> list[Diagnostic]:
@@ -60,7 +101,7 @@ class Sample:
     @cached_property
     def timing(self) -> PairTiming | None:
         """How the pairs followed each other; None where neither the data nor the plan tell."""
-        return timing_of(self.observations, self.network.probes)
+        return timing_of(self._sent, self.network.probes)
 
     @cached_property
     def overlaps(self) -> Bools | None:
@@ -94,7 +135,7 @@ class Sample:
 
     @cached_property
     def _crowding(self) -> list[Diagnostic]:
-        mean_gap = mean_gap_of(self.observations, self.network.probes)
+        mean_gap = mean_gap_of(self._sent, self.network.probes)
         return list(crowding_warnings(self.overlapping_share, mean_gap))
 
     def warnings(

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 
 from pairtomo.diagnostics.diagnostic import Diagnostic, classified
+from pairtomo.network.topology import SIZE_COLUMNS
 from pairtomo.support.arrays import Bools, Floats, Ints
 from pairtomo.support.errors import InputError
 
@@ -16,7 +17,6 @@ if TYPE_CHECKING:
     import xarray as xr
 
 _COLUMNS = ("dispersion", "separation", "slot", "pair", "overlapped", "delay", "sizes")
-SIZE_COLUMNS = ("first_bytes", "second_bytes")
 _PART = 16_384
 
 

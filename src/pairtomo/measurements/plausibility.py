@@ -35,9 +35,13 @@ def check_dispersions(
     report: ReadReport,
     where: Callable[[int], str],
     timestamped: bool,
+    sizes: Floats | None = None,
 ) -> None:
-    """Refuse dispersions, in slots, that the network cannot have made."""
-    seen = dispersion[~np.isnan(dispersion)]
+    """Refuse dispersions, in slots, that the network cannot have made of `probe_bytes`."""
+    if sizes is not None and network.link:
+        dispersion = np.where((sizes == network.link.probe_bytes).all(axis=1), dispersion, np.nan)
+    if not len(seen := dispersion[~np.isnan(dispersion)]):
+        return
     probe = network.probe_slots(leaf)
     unit = "" if timestamped else "a table is in slots unless told otherwise; "
     remedy = f"{unit}{_UNIT_OR_RATE}" if network.link else "write the table in slots"

@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 
 from pairtomo.measurements.read_report import Origin
-from pairtomo.support.arrays import Bools, Ints
+from pairtomo.support.arrays import Bools, Floats, Ints
 from pairtomo.support.errors import InputError
 
 _PLACES_IN_A_SOURCE = 2**40
@@ -29,6 +29,8 @@ class ReceivedProbes:
     send_time: Ints | None = None
     send_resolution: float = 1.0
     has_times_of_day: bool = False
+    bytes: Floats | None = None
+    """Each probe's size; NaN where its row does not give it."""
 
     def __len__(self) -> int:
         return len(self.number)
@@ -51,7 +53,7 @@ class ReceivedProbes:
         return self[np.argsort(self.time, kind="stable")]
 
 
-_COLUMNS = ("place", "number", "time", "packet", "send_time")
+_COLUMNS = ("place", "number", "time", "packet", "send_time", "bytes")
 
 
 def joined(parts: Sequence[ReceivedProbes]) -> ReceivedProbes:
@@ -67,6 +69,8 @@ def joined(parts: Sequence[ReceivedProbes]) -> ReceivedProbes:
         given = [values for part in parts if (values := getattr(part, name)) is not None]
         if len(given) == len(parts):
             columns[name] = np.concatenate(given)
+        elif given and name == "bytes" and len(np.unique(np.concatenate(given))) == 1:
+            columns[name] = None  # one size says nothing that the other parts lack
         elif given:
             names = ", ".join(part.name for part in parts)
             raise InputError(f"{names}: only some have a {name} column; give all the same columns")

@@ -9,6 +9,7 @@ import numpy as np
 
 from pairtomo.diagnostics.diagnostic import as_records, restored
 from pairtomo.measurements.observations import Observations, delay_column
+from pairtomo.network.topology import SIZE_COLUMNS
 from pairtomo.support.atomic_files import as_path
 from pairtomo.support.errors import InputError
 from pairtomo.support.schema import require_instance
@@ -25,7 +26,7 @@ def check_output_path(path: str | os.PathLike[str]) -> None:
 
 
 def write_observations(observations: Observations, path: str | os.PathLike[str]) -> None:
-    """Write `.nc`, or `.csv` with the columns `pair,slot,separation`, the leaves and any delays."""
+    """Write `.nc`, or `.csv` with `pair,slot,separation`, the leaves, and any delays and sizes."""
     from pairtomo.support import storage
 
     require_instance(observations, Observations, "observations", "Observations")
@@ -59,9 +60,9 @@ def write_observations(observations: Observations, path: str | os.PathLike[str])
     # Version 1 has no delays, no back-to-back pairs and no measured size of probe.
     has_zeros = observations.separation is not None and np.any(observations.separation == 0)
     is_new = observations.delay is not None or has_zeros or observations.probe_bytes
-    storage.write_dataset(
-        dataset, path, "observations", provenance, seed, ["slot"], 2 if is_new else 1
-    )
+    # Version 2 has no sizes, and a release that ignored them would give wrong loads.
+    version = 3 if observations.sizes is not None else 2 if is_new else 1
+    storage.write_dataset(dataset, path, "observations", provenance, seed, ["slot"], version)
 
 
 def read_simulated(path: Path) -> Observations:
@@ -70,17 +71,18 @@ def read_simulated(path: Path) -> Observations:
 
     dataset = read_dataset(path, "observations")
     leaves = tuple(json.loads(dataset.attrs["leaves"]))
-    dispersion, delay = (
+    dispersion, delay, sizes = (
         np.stack([dataset[name].to_numpy() for name in names], axis=1, dtype=float)
         if all(name in dataset for name in names)
         else None
-        for names in (leaves, list(map(delay_column, leaves)))
+        for names in (leaves, list(map(delay_column, leaves)), SIZE_COLUMNS)
     )
     assert dispersion is not None
     return Observations(
         leaves,
         dispersion,
         delay=delay,
+        sizes=sizes if dataset.attrs["format_version"] >= 3 else None,
         separation=dataset["separation"].to_numpy().astype(float),
         slot=dataset["slot"].to_numpy().astype(float),
         warnings=restored(

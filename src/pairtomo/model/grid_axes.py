@@ -43,6 +43,7 @@ def grid_axes(free: list[Parameter], step: float, limits: Limits = DEFAULT_LIMIT
 
 def topology_of(network: Network) -> Network:
     """What a grid depends on: the network without its true values, losses and probe timing."""
+    network = network.as_modelled()
     if not network.probes.is_whole:  # such links have no grid, and this only sizes their model
         network = network.with_probes(separation=[*map(math.ceil, network.probes.separation)])
     blank = without_truth(network.slotted().with_probes(delays=False))

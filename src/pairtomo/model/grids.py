@@ -17,6 +17,7 @@ from pairtomo.model.stages import BoundStage
 from pairtomo.model.tree import Model, Tables
 from pairtomo.network import Network, NetworkLike, load_network, unknowns
 from pairtomo.network.parameters import MAX_LOAD
+from pairtomo.network.traffic import require_exact_law
 from pairtomo.support.arrays import Floats
 from pairtomo.support.errors import InputError
 from pairtomo.support.limits import DEFAULT_LIMITS, Limits
@@ -51,9 +52,15 @@ def _stage_variable(name: str, place: int, count: int) -> str:
     return f"kernel_{name}" if count == 1 else f"kernel_{name}_stage{place}"
 
 
+def _as_gridded(network: Network) -> Network:
+    """Return the slotted network that a grid is for, which is the one that estimators model."""
+    require_exact_law(modelled := network.as_modelled())
+    return modelled.slotted()
+
+
 def dense_entries(network: Network, step: float) -> int:
     """The number of entries that `pmf` would have on a grid of this step."""
-    slotted = network.slotted()
+    slotted = _as_gridded(network)
     model = Model(slotted, unknowns(slotted), GRID_TOLERANCE)
     return math.prod(grid_sizes(model.free, step)) * support_size(model)
 
@@ -71,7 +78,7 @@ def precompute_grid(
     >>> grid["pmf"].sel(lambda_q1=0.3, lambda_q2=0.8).dims
     ('q2',)
     """
-    network = load_network(network).slotted()
+    network = _as_gridded(load_network(network))
     step = checked(step, Annotated[Positive, Field(le=MAX_LOAD)], "step")
     limits = validated(Limits, limits, "limits")
     model = Model(network, unknowns(network), GRID_TOLERANCE)

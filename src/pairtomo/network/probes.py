@@ -30,6 +30,8 @@ from pairtomo.support.schema import (
 )
 
 LONGEST_SEPARATION = 1000
+MOST_KINDS = 100
+"""Of pair in a plan. Each needs hundreds of pairs, to show its floor of delay."""
 _RATE_UNITS = {
     prefix + unit: scale
     for prefix, scale in {"": 1, "k": 1e3, "K": 1e3, "M": 1e6, "G": 1e9}.items()
@@ -100,7 +102,10 @@ def _all_or_no_shares(pairs: tuple[Pair, ...]) -> tuple[Pair, ...]:
 PairPlan = Annotated[
     Annotated[Literal["standard"], Tag("<name>")]
     | Annotated[
-        tuple[Pair, ...], Field(max_length=100), AfterValidator(_all_or_no_shares), Tag("<list>")
+        tuple[Pair, ...],
+        Field(max_length=MOST_KINDS),
+        AfterValidator(_all_or_no_shares),
+        Tag("<list>"),
     ],
     Discriminator(lambda given: "<list>" if isinstance(given, list | tuple) else "<name>"),
 ]

@@ -9,7 +9,7 @@ from pydantic import Field, model_validator
 
 from pairtomo.network.arrivals import ARRIVAL_LAWS
 from pairtomo.network.flows import Flow
-from pairtomo.network.probes import Link, Probes
+from pairtomo.network.probes import Link, Probes, separation_law
 from pairtomo.network.queue import Queue
 from pairtomo.network.schedule import Knots, OfferedLoad, knots_of
 from pairtomo.network.traffic import flow_conflict, traffic_conflict
@@ -25,6 +25,8 @@ from pairtomo.support.yaml_files import naming_odd_spaces, read_yaml
 
 MOST_QUEUES = 127
 RESERVED_NAMES = ("pair", "slot", "separation", "block")
+SIZE_COLUMNS = ("first_bytes", "second_bytes")
+"""Of the data, where the probes have several sizes."""
 
 
 class Network(Schema):
@@ -94,7 +96,7 @@ class Network(Schema):
     def _check_names(self) -> None:
         folded = [name.casefold() for name in self.queues]
         for name in self.queues:
-            if name.casefold() in RESERVED_NAMES:
+            if name.casefold() in RESERVED_NAMES + SIZE_COLUMNS * self.has_probe_sizes:
                 raise ValueError(f"queues.{name}: that names a column of the data; rename it")
             stem, _, last = name.casefold().rpartition(".")
             if self.probes.delays and last == "delay" and stem in folded:
@@ -219,6 +221,24 @@ class Network(Schema):
                 law = queue.arrivals.model_copy(update={"file": str(renamed(file))})
                 queues[name] = queue.model_copy(update={"arrivals": law})
         return self.model_copy(update={"queues": queues}) if self.trace_queues else self
+
+    def as_modelled(self) -> "Network":
+        """Return the network without buffers, and probed with just its pairs of `probe_bytes`.
+
+        That is what the built-in estimators model. A load that needs its buffer is left open.
+        """
+        if not (self.link and (self.probes.pairs or any(q.buffer for q in self.queues.values()))):
+            return self
+        queues = {}
+        for name, queue in self.queues.items():
+            is_stable = all(load < 1 for _, load in knots_of(queue.load or 0.0))
+            changes = {"buffer": None, "load": queue.load if is_stable else None}
+            queues[name] = queue.model_copy(update=changes)
+        network, whole = self.model_copy(update={"queues": queues}), self.link.probe_bytes
+        if not self.probes.pairs:
+            return network
+        kinds = [one for one in self.probes.kinds(whole) if one.bytes == (whole, whole)]
+        return network.with_probes(separation=separation_law(kinds) or self.probes.separation)
 
     def slotted(self) -> "Network":
         """The same tree without its `link` block."""

@@ -108,9 +108,10 @@ def beyond_exact_law(network: QueueTree) -> str | None:
 
 def require_exact_law(network: QueueTree) -> None:
     if cause := beyond_exact_law(network):
+        methods = "idle" if needs_events(network) else "idle or through"
         raise InputError(
-            f"{cause}, so no exact law exists. Simulate it, estimate with the method idle or "
-            "through, or drop the key (in a campaign, with `assume`)"
+            f"{cause}, so no exact law exists. Simulate it, estimate with the method {methods}, "
+            "or drop the key (in a campaign, with `assume`)"
         )
 
 

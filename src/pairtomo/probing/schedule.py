@@ -70,6 +70,11 @@ def draw_schedule(
     """Gaps are the guard time plus an exponential wait, as in the simulator."""
     if (pairs is None) == (duration is None):
         raise InputError("give either --pairs or --duration, so that the run has one end")
+    if network.has_probe_sizes:
+        raise InputError(
+            "probes.pairs: `send` sends only probes of link.probe_bytes; use `separation`, or "
+            "pairs without `bytes`"
+        )
     probes, slot = network.probes, link_of(network).slot_seconds
     if duration is None:
         count = checked(pairs, Count, "--pairs")

@@ -20,7 +20,7 @@ from pairtomo.support.errors import InputError
 from pairtomo.support.netcdf_names import with_original_names, with_storable_names
 from pairtomo.support.versions import library_versions
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 """The newest that can be read. A file gets the oldest version that can hold it."""
 _CHUNK = 32_768
 """Entries that are compressed together. This many stay in the processor's cache."""

@@ -12,10 +12,15 @@ from pairtomo.campaign.config.scoring_settings import Scoring
 from pairtomo.campaign.expand.cases import CampaignCases, EstimatorSetting, ScenarioCase, Trace
 from pairtomo.campaign.store.cache_keys import cache_key
 from pairtomo.estimation.effort import Effort, model_size
+from pairtomo.network import Network
+from pairtomo.network.schedule import knots_of
+from pairtomo.network.traffic import needs_events, packet_slots
 from pairtomo.support.limits import Limits
 
 Item = TypeVar("Item")
 _READING = Effort(0.05)
+_EVENT_SECONDS = 8e-8
+"""The CPU time for one packet at one queue, where all queues are served together."""
 
 
 @dataclass(frozen=True, repr=False)
@@ -47,10 +52,22 @@ def simulation_effort(case: ScenarioCase) -> Effort:
     if link := network.link:
         per_slot = 1e-8 * link.probe_bytes / sum(size * p for size, p in link.sizes.items())
     seconds = 0.02 + queues * (per_slot * case.scenario.slots + 1e-7 * case.pairs)
+    if needs_events(network):
+        packets = sum(_packets_a_slot(network, name) for name in network.queues)
+        slots = case.scenario.slots + case.scenario.warmup
+        seconds = 0.02 + _EVENT_SECONDS * (packets * slots + 4 * queues * case.pairs)
     effort = Effort(seconds, case.pairs * (130 + 16 * queues) / 1e6)
     if case.scenario.design and case.scenario.design.pilot_share:
         effort += Effort(0.4 * queues, 400 + model_size(network)[0] * 2e-4)
     return effort
+
+
+def _packets_a_slot(network: Network, name: str) -> float:
+    """Return the cross packets that reach a queue in a slot, at its highest load."""
+    law, length = network.queues[name].arrivals, packet_slots(network, name)
+    if network.link and law.law == "tcp":
+        length = network.probe_slots(name) * law.tcp.segment_bytes / network.link.probe_bytes
+    return max(load for _, load in knots_of(network.queues[name].true_load or 0.0)) / length
 
 
 def estimation_batches(

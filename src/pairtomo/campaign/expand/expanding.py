@@ -130,5 +130,5 @@ def _check(scenario: Scenario, settings: list[EstimatorSetting], limits: Limits)
         with errors_in(f"for the estimator {setting.name}"):
             told = assumed_network(network, setting.assume)
             if setting.method.needs_exact_law:
-                require_exact_law(told)
+                require_exact_law(told.as_modelled())
         setting.method.check(told, limits)

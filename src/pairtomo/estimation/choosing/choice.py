@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 from pairtomo.diagnostics.diagnostic import unreliable
 from pairtomo.estimation.choosing.candidates import Candidates
 from pairtomo.estimation.result import Estimate
+from pairtomo.network.traffic import needs_events
 
 
 class Row(NamedTuple):
@@ -45,6 +46,13 @@ TABLE = (
         lambda found: found.sample.screening.brief_waits and found.idle,
         lambda found: found.idle_after(),
         "the delays hold brief waits, which only idle shares can take out.",
+    ),
+    Row(
+        "The network file states `flows` or the law `tcp`",
+        "idle",
+        lambda found: needs_events(found.sample.network) and found.idle,
+        lambda found: found.idle,
+        f"{_NO_EXACT_LAW}, and only idle shares take such traffic.",
     ),
     Row(
         "The network file states traffic with no exact law",

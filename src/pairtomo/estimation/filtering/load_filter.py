@@ -14,6 +14,7 @@ from pairtomo.estimation.filtering.block_likelihood import BlockLikelihood
 from pairtomo.estimation.filtering.hypotheses import Hypotheses
 from pairtomo.estimation.filtering.noise_calibration import NoiseCalibration
 from pairtomo.estimation.fitting.modes import loads_in_series, low_discrepancy_points, mirror_orders
+from pairtomo.estimation.one_size import pairs_of_one_size
 from pairtomo.measurements import DataLike, read_observations
 from pairtomo.measurements.observations import Observations
 from pairtomo.measurements.text.dispersion_tables import AllPairsLostError
@@ -57,7 +58,8 @@ class LoadFilter:
     """
 
     def __init__(self, network: NetworkLike) -> None:
-        self.network = load_network(network)
+        self._stated = load_network(network)
+        self.network = self._stated.as_modelled()
         self.free = unknowns(self.network)
         self._size = len(self.free)
         self._low = np.array([parameter.low for parameter in self.free])
@@ -76,10 +78,12 @@ class LoadFilter:
         """Take in the next block: observations, or anything that `read_observations` reads."""
         if not isinstance(block, Observations) or block.leaves != self.network.leaves:
             try:
-                block = read_observations(block, self.network)
+                block = read_observations(block, self._stated)
             except AllPairsLostError as lost:
                 leaves = self.network.leaves
                 block = Observations(leaves, np.full((lost.pairs, len(leaves)), np.nan))
+        if not np.isnan(block.dispersion).all():
+            block, _ = pairs_of_one_size(self._stated, block)
         if np.isnan(block.dispersion).all():  # time passes, and nothing is learnt
             self._predict(len(block) / _UNIT_PAIRS)
         elif self._noise.revised_by(block):

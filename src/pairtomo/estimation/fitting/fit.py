@@ -84,6 +84,7 @@ class Fit:
     ) -> None:
         """`sample` is that of this network and these observations, if the caller has it."""
         sample = sample or Sample(network, observations)
+        network = sample.network
         if not getattr(settings, "delays", True):
             sample = sample.without_delays()
         self.network, self._measurement, self._settings = network, sample, settings

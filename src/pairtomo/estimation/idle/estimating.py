@@ -16,6 +16,7 @@ from pairtomo.estimation.sample import Sample
 from pairtomo.estimation.thresholds import DEFAULT_THRESHOLDS, Thresholds
 from pairtomo.network import unknowns
 from pairtomo.network.parameters import MAX_LOAD
+from pairtomo.network.traffic import queues_of
 
 _BATCHES_A_MEAN = 10
 """Weights for the spare means need a covariance, and so this many batches for each mean."""
@@ -135,7 +136,12 @@ def _warnings(
     equations: Equations, found: dict[tuple[str, ...], Value], check: Check
 ) -> Iterator[Diagnostic]:
     network, probes = equations.network, equations.probes
-    if stated := [name for name, queue in network.queues.items() if queue.through]:
+    in_flows = dict.fromkeys(
+        name for flow in network.flows for name in queues_of(network, flow)[1:]
+    )
+    if in_flows:
+        yield diagnose("flows-stated", queues=", ".join(in_flows))
+    elif stated := [name for name, queue in network.queues.items() if queue.through]:
         yield diagnose("through-traffic-stated", queues=", ".join(stated))
     elif check.passed is False:
         yield diagnose("dependent-queues", evidence=check.finding)

@@ -18,6 +18,7 @@ from pairtomo.model.interference import disturbed_tables
 from pairtomo.model.pair_timing import PairTiming
 from pairtomo.network import Network, NetworkLike, Probes, load_network, truth_at, unknowns
 from pairtomo.network.parameters import MAX_LOAD, Parameter
+from pairtomo.network.traffic import require_exact_law
 from pairtomo.support.arrays import Floats
 from pairtomo.support.errors import InputError
 from pairtomo.support.progress import progress
@@ -79,6 +80,7 @@ def design(
     `precision` is the standard error for which the number of pairs is worked out.
     """
     network = load_network(network)
+    require_exact_law(network)
     pairs = round(checked(pairs, Annotated[Number, Field(ge=1)], "pairs"))
     precision = checked(precision, Annotated[Positive, Field(lt=1)], "precision")
     load_range = checked(load_range, tuple[Number, Number] | None, "load_range")
@@ -189,7 +191,8 @@ def _plan(
     risk.find_rivals(mix)
     names = [parameter.name for parameter in expectations[0].model.free]
     return ProbePlan(
-        {**probes.model_dump(), "separation": {d: round(p, 6) for d, p in probes.mix.items()}},
+        {"separation": {d: round(p, 6) for d, p in probes.mix.items()}}
+        | probes.model_dump(exclude={"pairs", "separation"}),
         dict(zip(names, errors.tolist(), strict=True)),
         float(risk.confusions(mix).max(initial=0)),
         needed if needed < _NEVER else None,

@@ -39,7 +39,9 @@ def simulate_with_pilot(
     whole = Observations.joined([pilot, replace(rest, slot=first + rest.slot)])
     network = truth.model_dump(mode="json")
     provenance = {"seed": seeds[0], "slots": slots, "warmup": warmup, "network": network}
-    return replace(whole, warnings=rest.warnings, provenance=provenance)
+    before, after = pilot.provenance["loads"], rest.provenance["loads"]
+    loads = {name: (first * before[name] + (slots - first) * after[name]) / slots for name in after}
+    return replace(whole, warnings=rest.warnings, provenance={**provenance, "loads": loads})
 
 
 def _part(network: Network, start: float, end: float) -> Network:

@@ -51,10 +51,13 @@ class Screening:
     diagnostics: tuple[Diagnostic, ...] = ()
 
 
-def screen(network: Network, pairs: Observations) -> Screening:
-    """Test the slot time, the floors, the brief waits and the queues' order of service."""
+def screen(network: Network, pairs: Observations, counted: int | None = None) -> Screening:
+    """Test the slot time, the floors, the brief waits and the queues' order of service.
+
+    `counted` is the number of pairs that the reader's counts are of, if it read more than these.
+    """
     shaping = shaping_by_leaf(network, pairs)
-    if network.link is None:
+    if network.link is None or not len(pairs):
         return Screening(shaping)
     spread = idle_spread_of(network, pairs)
     cut = max(spread, _LEAST_CUT)
@@ -63,7 +66,11 @@ def screen(network: Network, pairs: Observations) -> Screening:
         cut = max(spread, min(tail, _WIDEST_WITH_TAIL))
     if not is_unslotted(network, pairs):
         return Screening(shaping, spread, cut)
-    noise, found, possible = dispersion_noise(network, pairs), [*_check_order(pairs)], {}
+    noise, found, possible = (
+        dispersion_noise(network, pairs),
+        [*_check_order(pairs, counted or len(pairs))],
+        {},
+    )
     for leaf in network.leaves:
         # That noise is read from pairs that are too close, which would excuse themselves.
         own_noise = min(noise[leaf], spread / 2) if has_delays(pairs) else noise[leaf]
@@ -102,8 +109,8 @@ def _check_route(route: Route, brief: BriefWaits | None) -> Iterator[Diagnostic]
         yield from check_first_link(route)
 
 
-def _check_order(pairs: Observations) -> Iterator[Diagnostic]:
+def _check_order(pairs: Observations, counted: int) -> Iterator[Diagnostic]:
     count = pairs.counts.get("reordered", 0)
-    share = count / max(pairs.dispersion.size, 1)
+    share = count / max(counted * len(pairs.leaves), 1)
     if count >= _LEAST_REORDERED and share > _MOST_REORDERED:
         yield diagnose("much-reordering", share=share)

@@ -13,7 +13,7 @@ from pairtomo.measurements.observations import Observations
 from pairtomo.network import Network, Parameter, Probes, unknowns
 from pairtomo.network.parameters import through_shares, with_values
 from pairtomo.network.probes import LONGEST_SEPARATION
-from pairtomo.network.traffic import has_plain_link, packet_slots, rate_ratio
+from pairtomo.network.traffic import has_plain_link, needs_events, packet_slots, rate_ratio
 from pairtomo.simulation import simulate
 from pairtomo.support.arrays import Floats
 from pairtomo.support.errors import InputError
@@ -41,6 +41,8 @@ class Replica:
 def why_no_replicas(network: Network, observations: Observations) -> str | None:
     if len(network.queues) > MOST_QUEUES:
         return f"it takes up to {MOST_QUEUES} queues, and the network has {len(network.queues)}"
+    if needs_events(network):
+        return "it models neither `flows` nor the tcp law"
     if (count := len(_whole_pairs(observations))) < LEAST_PAIRS:
         return f"it needs {LEAST_PAIRS} pairs that every leaf saw whole, and the data have {count}"
     return None

@@ -13,12 +13,13 @@ from pairtomo.measurements.observations import Observations, overlapping
 from pairtomo.measurements.options import ReadOptions
 from pairtomo.measurements.pairing.matching import UNSEEN, MatchedProbes, match
 from pairtomo.measurements.pairing.sequence_numbers import first_arrivals, names, renumbered
+from pairtomo.measurements.probe_sizes import several_sizes
 from pairtomo.measurements.read_report import NoPairsError, ReadReport
 from pairtomo.measurements.received import ReceivedProbes, joined
 from pairtomo.measurements.text.clock_times import DAY
 from pairtomo.measurements.text.timestamps import NO_TIME
 from pairtomo.measurements.timing import signs
-from pairtomo.measurements.timing.delays import Clock, delays_from_clocks, side_by_side
+from pairtomo.measurements.timing.delays import Clock, by_size, delays_from_clocks, side_by_side
 from pairtomo.measurements.timing.slot_time import in_measured_slots
 from pairtomo.measurements.tools.counters import LARGEST_CORRECTION
 from pairtomo.network import Network, Probes
@@ -54,18 +55,26 @@ def paired(
     if sent is not None:
         separation = (sent[:, 1] - sent[:, 0]) / slot
         overlapped |= overlapping(np.fmin(*sent.T), np.fmax(*sent.T))
+    sizes = several_sizes(_sizes(matches), network, name)
     for column, matched in enumerate(matches):
         where, leaf = partial(_where_second, matched), matched.probes.leaf
         with _with_advice(report):
             plausibility.check_dispersions(
-                dispersion[:, column], separation, leaf, network, report, where, timestamped=True
+                dispersion[:, column],
+                separation,
+                leaf,
+                network,
+                report,
+                where,
+                timestamped=True,
+                sizes=sizes,
             )
     for other in matches[1:]:
         _check_same_run(matches[0], other, transmission)
     delay: Floats | None = None
     clocks: dict[str, Clock] = {}
     if sent is not None and options.delays:
-        delay, clocks = _delays(matches, sent[:, 0] / slot, slot, network, report)
+        delay, clocks = _delays(matches, sent[:, 0] / slot, sizes, slot, network, report)
     found = Observations(
         network.leaves,
         dispersion,
@@ -77,6 +86,7 @@ def paired(
         counts=report.counts,
         delay=delay,
         clocks=clocks,
+        sizes=sizes,
     )
     resolution = max(probes.resolution for probes in receivers) / slot
     found = in_measured_slots(found, network, resolution, name, report)
@@ -116,16 +126,19 @@ def _with_advice(report: ReadReport) -> Iterator[None]:
 
 
 def _delays(
-    matches: list[MatchedProbes], sent: Floats, slot: float, network: Network, report: ReadReport
+    matches: list[MatchedProbes],
+    sent: Floats,
+    sizes: Floats | None,
+    slot: float,
+    network: Network,
+    report: ReadReport,
 ) -> tuple[Floats | None, dict[str, Clock]]:
     found = {}
     for matched in matches:
         # A sender may log its schedule, which is exact in few digits, so only arrivals count here.
         probes, arrived = matched.probes, matched.arrival(0) / slot
-        resolution = probes.resolution / slot
-        found[probes.leaf] = delays_from_clocks(
-            sent, arrived, resolution, probes.leaf, network, report
-        )
+        find = partial(delays_from_clocks, sent, probes.resolution / slot, probes.leaf, network)
+        found[probes.leaf] = by_size(find, arrived, sizes, network, report)
         if found[probes.leaf][1] is None:
             _check_send_clock(probes, slot * network.probe_slots(probes.leaf), report)
     return side_by_side(found)
@@ -220,6 +233,27 @@ def _send_times(matches: list[MatchedProbes]) -> Floats | None:
             )
     known = sent != NO_TIME
     return np.where(known, sent - sent[known].min(), np.nan) if known.any() else None
+
+
+def _sizes(matches: list[MatchedProbes]) -> Floats | None:
+    """Return the bytes of both probes of each pair, where some receiver logged them."""
+    sizes = None
+    for matched in matches:
+        if matched.probes.bytes is None:
+            continue
+        own = np.where(matched.rows == UNSEEN, np.nan, matched.probes.bytes[matched.rows])
+        # Receivers may count headers differently, which does no harm if there is one size.
+        if sizes is not None and np.fmax.reduce(own, axis=None) > np.fmin.reduce(own, axis=None):
+            if (differs := np.abs(own - sizes) > 0).any():
+                raise InputError(
+                    f"{matched.probes.where(matched.rows[differs][0])}: another receiver has "
+                    "another size for this probe; check that the logs are from one run, and count "
+                    "the same headers"
+                )
+        elif sizes is not None:
+            continue
+        sizes = own if sizes is None else np.fmax(sizes, own)
+    return sizes
 
 
 def _check_same_run(one: MatchedProbes, other: MatchedProbes, transmission: float) -> None:

@@ -34,7 +34,7 @@ def read_log(
     """The probes of each receiver in a log."""
     numbers = NumberReader(row_source, options)
     receivers = _Receivers(row_source, source, leaves, options)
-    parts: dict[str, list[Ints]] = defaultdict(list)
+    parts: dict[str, list[Any]] = defaultdict(list)
     resolution: dict[str, float] = {}
     for block in row_source.blocks:
         columns, is_probe = _numbering(block, numbers, options)
@@ -46,6 +46,8 @@ def read_log(
                 columns[role] = times.nanoseconds
                 resolution[role] = min(times.resolution, resolution.get(role, np.inf))
         arrived = is_probe & (columns["time"] != NO_TIME)
+        if "bytes" in block.cells:
+            parts["bytes"].append(numbers.sizes(block, "bytes")[arrived])
         columns.update(place=block.lines, leaf=receivers.leaf_indices(block, arrived))
         for role, values in columns.items():
             parts[role].append(values[arrived])
@@ -66,6 +68,7 @@ def read_log(
         log.get("send_time"),
         resolution.get("send_time", 1.0),
         "time" in numbers.last_time_of_day,
+        log.get("bytes"),
     )
     found = []
     for index in np.flatnonzero(np.bincount(log["leaf"])):

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from pairtomo.measurements.observations import delay_column
 from pairtomo.measurements.options import ReadOptions
 from pairtomo.measurements.read_report import Origin
+from pairtomo.network.topology import SIZE_COLUMNS
 from pairtomo.support.arrays import Ints
 from pairtomo.support.errors import InputError
 
@@ -26,12 +27,13 @@ LOG_ROLES = {
     "port": ("udp.dstport",),
     "time": ("time", "arrival_time", "timestamp", *_TSHARK_TIMES),
     "send_time": ("send_time", "sent_time", "sent", "tx_time"),
+    "bytes": ("bytes",),
 }
 _TRACE_ROLES = {
     "time": (*LOG_ROLES["time"], "seconds"),
     "bytes": ("bytes", "size", "length", "len", "frame.len", "size (bytes)", "size_bytes"),
 }
-_UNTIMED_ROLES = (LOG_ROLES.keys() - {"time", "send_time"}) | {"bytes"}
+_UNTIMED_ROLES = (LOG_ROLES.keys() - {"time", "send_time"}) | {*SIZE_COLUMNS}
 _NUMBERINGS = (("pair", "packet"), ("sequence",), ("payload",))
 _UNIT_SUFFIX = re.compile(
     r"(?:(.+?)[ _]*(?:[ _,]in[ _]|[ _(\[/,.<-](?:in )?) *)?"
@@ -109,7 +111,9 @@ class RowSource:
 
 
 def check_roles(leaves: tuple[str, ...], options: ReadOptions) -> None:
-    roles = dict.fromkeys([*LOG_ROLES, *TABLE_ROLES, *leaves, *map(delay_column, leaves)])
+    roles = dict.fromkeys(
+        [*LOG_ROLES, *TABLE_ROLES, *SIZE_COLUMNS, *leaves, *map(delay_column, leaves)]
+    )
     for role, name in options.columns.items():
         if _plain(role) not in map(_plain, roles):
             raise InputError(
@@ -133,7 +137,9 @@ def layout_of(header: Sequence[str], leaves: tuple[str, ...], options: ReadOptio
     log, table = _log_layout(names, options), _table_layout(names, leaves, options)
     if not log.problem or not leaves:
         return log
-    looks_like_log = bool(log.index.keys() - TABLE_ROLES) or _asks_for_a_log(leaves, options)
+    looks_like_log = bool(log.index.keys() - {*TABLE_ROLES, "bytes"}) or _asks_for_a_log(
+        leaves, options
+    )
     has_leaves = any(leaf in table.index for leaf in leaves)
     return log if looks_like_log and not has_leaves else table
 
@@ -178,6 +184,7 @@ def _lacking_in_a_log(index: dict[str, int], is_numbered: bool) -> str | None:
 
 def _table_layout(names: tuple[str, ...], leaves: tuple[str, ...], options: ReadOptions) -> Layout:
     roles: dict[str, tuple[str, ...]] = {role: (role,) for role in TABLE_ROLES}
+    roles |= {role: (role,) for role in SIZE_COLUMNS if role not in map(str.casefold, leaves)}
     for leaf in leaves:
         aliases = [name for name in options.receivers if options.leaf_named(name, leaves) == leaf]
         roles[leaf] = (*aliases, leaf)

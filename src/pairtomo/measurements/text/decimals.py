@@ -74,6 +74,11 @@ class NumberReader:
         self.refuse(block, role, wrong, "is not a whole number from 0; check the column")
         return numbers.whole, numbers.missing
 
+    def sizes(self, block: Block, role: str) -> Floats:
+        """Return a column of bytes, with NaN for an empty cell or a 0."""
+        sizes, missing = self.integers(block, role)
+        return np.where(missing | (sizes == 0), np.nan, sizes)
+
     def decimals(self, block: Block, role: str) -> Decimals:
         cells = block.cells[role]
         if cells.dtype.kind == "S":

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import replace
+from functools import partial
 from string import digits
 
 import numpy as np
@@ -11,12 +12,14 @@ from pairtomo.measurements import limits
 from pairtomo.measurements.observations import Observations, delay_column, is_whole
 from pairtomo.measurements.options import NANOSECONDS, ReadOptions
 from pairtomo.measurements.plausibility import check_dispersions
+from pairtomo.measurements.probe_sizes import several_sizes
 from pairtomo.measurements.read_report import ReadReport
 from pairtomo.measurements.text.columns import Block, RowSource, has_unit
 from pairtomo.measurements.text.decimals import NumberReader
-from pairtomo.measurements.timing.delays import Clock, delays_from_column, side_by_side
+from pairtomo.measurements.timing.delays import Clock, by_size, delays_from_column, side_by_side
 from pairtomo.measurements.timing.slot_time import in_measured_slots
 from pairtomo.network import Network
+from pairtomo.network.topology import SIZE_COLUMNS
 from pairtomo.support.arrays import Floats, Ints
 from pairtomo.support.errors import InputError
 
@@ -46,6 +49,7 @@ def read_table(
         raise AllPairsLostError(message, len(lost))
     report.count("lost", np.count_nonzero(lost))
     separation, slot = (_unless_empty(columns.get(role)) for role in ("separation", "slot"))
+    sizes = several_sizes(_sizes(columns, name), network, name)
     for column, leaf in enumerate(leaves):
         if lost[:, column].all():
             report.warn(diagnose("empty-column", [leaf], file=name, leaf=leaf))
@@ -58,10 +62,11 @@ def read_table(
                 report,
                 where=lambda row: f"{name}, {row_source.origin.part} {lines[row]}",
                 timestamped=False,
+                sizes=sizes,
             )
     _warn_of_other_receivers(row_source, leaves, report)
     _warn_of_a_guessed_unit(row_source, network, options, report)
-    delay, clocks = _delays(columns, len(dispersion), network, report)
+    delay, clocks = _delays(columns, len(dispersion), sizes, network, report)
     found = Observations(
         leaves,
         dispersion,
@@ -71,6 +76,7 @@ def read_table(
         counts=report.counts,
         delay=delay,
         clocks=clocks,
+        sizes=sizes,
     )
     if any(_unit(leaf, row_source, options) for leaf in leaves):
         # The table is in real time, whose slot the network file may misjudge.
@@ -78,8 +84,19 @@ def read_table(
     return replace(found, warnings=report.warnings)
 
 
+def _sizes(columns: dict[str, np.ndarray], name: str) -> Floats | None:
+    given = [columns[role] for role in SIZE_COLUMNS if role in columns]
+    if len(given) == 1:
+        raise InputError(f"{name}: give both {' and '.join(SIZE_COLUMNS)}, or neither")
+    return np.column_stack(given) if given else None
+
+
 def _delays(
-    columns: dict[str, np.ndarray], rows: int, network: Network, report: ReadReport
+    columns: dict[str, np.ndarray],
+    rows: int,
+    sizes: Floats | None,
+    network: Network,
+    report: ReadReport,
 ) -> tuple[Floats | None, dict[str, Clock]]:
     if not any(delay_column(leaf) in columns for leaf in network.leaves):
         return None, {}
@@ -87,9 +104,8 @@ def _delays(
     for leaf in network.leaves:
         column = columns.get(delay_column(leaf), np.full(rows, np.nan))
         is_plain = network.link is None or is_whole(column)
-        found[leaf] = (
-            (column, None) if is_plain else delays_from_column(column, leaf, network, report)
-        )
+        find = partial(delays_from_column, leaf, network)
+        found[leaf] = (column, None) if is_plain else by_size(find, column, sizes, network, report)
     return side_by_side(found)
 
 
@@ -115,6 +131,8 @@ def _read_columns(
                 pair, missing = numbers.integers(block, role)
                 numbers.refuse(block, role, missing, "is no pair number; fill it in")
                 part.append(pair)
+            elif role in SIZE_COLUMNS and role not in network.leaves:
+                part.append(numbers.sizes(block, role))
             elif role == "slot":
                 part.append(numbers.floats(block, role) * scale)
             elif role not in ("separation", *network.leaves):

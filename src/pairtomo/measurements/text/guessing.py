@@ -14,6 +14,7 @@ from pairtomo.measurements.text.cells import DELIMITERS, is_numbers, split_line,
 from pairtomo.measurements.text.columns import TABLE_ROLES, layout_of, without_unit
 from pairtomo.measurements.text.delimited import text_rows
 from pairtomo.measurements.text.lines import Text
+from pairtomo.network.topology import SIZE_COLUMNS
 from pairtomo.support.errors import InputError
 
 _UNNAMED, _MOST_LEAVES = "receiver", 100
@@ -47,7 +48,7 @@ def _named_in(source: Source, options: ReadOptions) -> list[str]:
             for block in rows.blocks if "receiver" in rows.layout.index else ():
                 names.update(np.unique(block.cells["receiver"])[:_MOST_LEAVES].tolist())
             return sorted(name.decode(errors="replace") for name in names if name)
-    if given := [role for role in options.columns if role not in TABLE_ROLES]:
+    if given := [role for role in options.columns if role not in (*TABLE_ROLES, *SIZE_COLUMNS)]:
         return given
     with suppress(InputError), opened(source) as file:
         return _table_columns(file)
@@ -65,7 +66,9 @@ def _table_columns(file: OpenFile) -> list[str]:
             if layout_of(names, (), ReadOptions()).index.keys() & _ONLY_IN_LOGS:
                 return []  # a log that lacks a column, which the reading proper will name
             names = [without_unit(name.strip()) for name in names]
-            others = re.compile("|".join([*TABLE_ROLES, r".*\.delay", ""]), re.IGNORECASE)
+            others = re.compile(
+                "|".join([*TABLE_ROLES, *SIZE_COLUMNS, r".*\.delay", ""]), re.IGNORECASE
+            )
             return [name for name in names if not others.fullmatch(name)]
         above = line if line.strip() else above
     return []

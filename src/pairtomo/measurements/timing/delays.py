@@ -1,6 +1,7 @@
 """The first probes' queueing delays, from a log's two clocks or from a table's column."""
 
 import math
+from collections.abc import Callable
 from itertools import pairwise
 from typing import Any
 
@@ -12,6 +13,7 @@ from pairtomo.measurements.read_report import ReadReport
 from pairtomo.measurements.timing.floors import Floor, FloorFinder, idle_spike
 from pairtomo.measurements.timing.spikes import Spike
 from pairtomo.network import Network
+from pairtomo.network.probes import MOST_KINDS
 from pairtomo.support.arrays import Floats
 
 Clock = dict[str, Any]
@@ -21,10 +23,10 @@ _MOST_STEPS_NAMED = 3
 
 def delays_from_clocks(
     sent: Floats,
-    arrived: Floats,
     resolution: float,
     leaf: str,
     network: Network,
+    arrived: Floats,
     report: ReadReport,
 ) -> tuple[Floats, Clock | None]:
     """One leaf's delays, NaN where no floor is found, and its clock. All times are in slots."""
@@ -91,10 +93,12 @@ def _steps_text(steps: list[dict[str, float]]) -> str:
 
 
 def delays_from_column(
-    column: Floats, leaf: str, network: Network, report: ReadReport
+    leaf: str, network: Network, column: Floats, report: ReadReport
 ) -> tuple[Floats, Clock | None]:
     """A table's delays on unslotted links, where an idle probe's may be a little off 0."""
     unit, known = max(map(network.probe_slots, network.route(leaf))), column[~np.isnan(column)]
+    if not len(known):
+        return column, None
     idle = idle_spike(known / unit)
     if idle is None and (len(known) < _PAIRS_TO_EXPECT_A_FLOOR or abs(known.min()) < 1e-6):
         return column, None
@@ -106,6 +110,30 @@ def delays_from_column(
         report.warn(diagnose("floor-subtracted", network.route(leaf), leaf=leaf, size=size))
     is_off = abs(idle.centre) > max(0.2 * idle.deviation, 1e-4)
     return column - unit * idle.centre * is_off, _spread([idle], unit)
+
+
+def by_size(
+    find: Callable[[Floats, ReadReport], tuple[Floats, Clock | None]],
+    times: Floats,
+    sizes: Floats | None,
+    network: Network,
+    report: ReadReport,
+) -> tuple[Floats, Clock | None]:
+    """Return the delays that `find` takes from the first probes' `times`, a size at a time.
+
+    A larger probe takes longer to send, so each size has its own floor. The clock and the findings
+    are those of `probe_bytes`, or else of the most common size.
+    """
+    if sizes is None or network.link is None:
+        return find(times, report)
+    first, delays, clock = sizes[:, 0], np.full(len(times), np.nan), None
+    values, counts = np.unique(first[~np.isnan(first)], return_counts=True)
+    common = values[np.lexsort((-counts, values != network.link.probe_bytes))]
+    for rank, size in enumerate(common[:MOST_KINDS]):
+        rows = first == size
+        found, own = find(np.where(rows, times, np.nan), ReadReport() if rank else report)
+        delays[rows], clock = found[rows], clock if rank else own
+    return delays, clock
 
 
 def side_by_side(

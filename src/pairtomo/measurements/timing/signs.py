@@ -14,6 +14,7 @@ _CLOSE_SLOTS, _MANY_CLOSE = 1.25, 0.025
 
 def no_queue_warnings(pairs: Observations, network: Network) -> Iterator[Diagnostic]:
     """Where pairs arrive just as they were sent."""
+    pairs = pairs.of_size(network.link.probe_bytes) if network.link else pairs
     for column, leaf in enumerate(pairs.leaves):
         seen, least = (
             pairs.dispersion[:, column],

@@ -47,7 +47,8 @@ def in_measured_slots(
     """The pairs with all times in the slots that they show. `resolution` is in slots."""
     link = network.link
     assert link is not None
-    each = {leaf: _measured(pairs, leaf, network, resolution) for leaf in pairs.leaves}
+    whole = pairs.of_size(link.probe_bytes)
+    each = {leaf: _measured(whole, leaf, network, resolution) for leaf in pairs.leaves}
     found = {leaf: one for leaf, one in each.items() if one}
     if early := [one.doubt for one in found.values() if one.is_unconfirmed]:
         report.warn(diagnose("slot-time-unconfirmed", share=max(early)))
@@ -86,7 +87,7 @@ def in_measured_slots(
     pairs = replace(pairs, dispersion=pairs.dispersion / own, **scaled)
     return (
         replace(pairs, probe_bytes=matching)
-        if _only_probes_differ(pairs, link, matching)
+        if _only_probes_differ(pairs.of_size(link.probe_bytes), link, matching)
         else pairs
     )
 

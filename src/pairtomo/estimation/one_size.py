@@ -1,0 +1,55 @@
+"""What the methods that model probes of one size get of a measurement with several."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from pairtomo.diagnostics import diagnose
+from pairtomo.measurements.observations import Observations
+from pairtomo.measurements.probe_sizes import require_planned_sizes
+from pairtomo.network import Network
+from pairtomo.support.arrays import Bools, Floats, Ints
+from pairtomo.support.errors import InputError
+
+
+def pairs_of_one_size(network: Network, pairs: Observations) -> tuple[Observations, Ints | None]:
+    """Return the pairs whose probes both have `probe_bytes`, and their rows unless that is all.
+
+    They are numbered as if no others had been sent, since a missing number counts as a loss.
+    """
+    require_planned_sizes(network, pairs.sizes, "the data")
+    if pairs.sizes is None:
+        return pairs, None
+    if network.link is None:
+        raise InputError("the data give the probes' sizes, so the network needs a `link:` block")
+    size = network.link.probe_bytes
+    kept = _may_have_size(pairs.sizes, size)
+    rows = np.flatnonzero(kept)
+    steps = np.diff(pairs.pair) if pairs.pair is not None else np.ones_like(kept[1:], int)
+    missing = np.append(0, np.cumsum(steps // max(int(np.gcd.reduce(steps)), 1) - 1))
+    share = len(rows) / max(len(pairs), 1)
+    note = diagnose("one-size-used", count=len(rows), total=len(pairs), size=size)
+    chosen = replace(
+        pairs[rows],
+        pair=np.arange(len(rows)) + (share * missing[rows]).astype(np.int64),
+        overlapped=None if (overlaps := pairs.overlaps()) is None else overlaps[rows],
+        sizes=None,
+        warnings=(*pairs.warnings, note),
+    )
+    return chosen, rows
+
+
+def _may_have_size(sizes: Floats, size: int) -> Bools:
+    """Return the pairs of this size, with their due share of those whose lost probes may have it.
+
+    A log does not give a lost probe's size. To drop all such pairs would hide the full buffers that
+    they met, and to keep them all would count those of other sizes too.
+    """
+    unknown, matches = np.isnan(sizes), sizes == size
+    kept, is_whole = matches.all(axis=1), ~unknown.any(axis=1)
+    for lost in ([True, False], [False, True], [True, True]):
+        could_be = (matches | lost).all(axis=1)
+        rows = np.flatnonzero(could_be & (unknown == lost).all(axis=1))
+        share = np.sum(kept & is_whole) / max(int(np.sum(could_be & is_whole)), 1)
+        kept[rows] = np.diff(np.floor(0.5 + share * np.arange(len(rows) + 1))) > 0
+    return kept
