@@ -77,6 +77,12 @@ def is_independent(network: QueueTree, name: str) -> bool:
     return not (has_through or network.queues[name].arrivals.has_memory)
 
 
+def needs_events(network: QueueTree) -> bool:
+    """Return whether a simulation must serve all queues together, one event after another."""
+    reacts = any(one.buffer or one.arrivals.law == "tcp" for one in network.queues.values())
+    return bool(reacts or network.flows or network.has_probe_sizes)
+
+
 def has_plain_link(network: QueueTree, name: str) -> bool:
     """Whether packets reach a queue just as they leave the queue before."""
     queue = network.queues[name]
@@ -102,9 +108,10 @@ def beyond_exact_law(network: QueueTree) -> str | None:
 
 def require_exact_law(network: QueueTree) -> None:
     if cause := beyond_exact_law(network):
+        methods = "idle" if needs_events(network) else "idle or through"
         raise InputError(
-            f"{cause}, so no exact law exists. Simulate it, estimate with the method idle or "
-            "through, or drop the key (in a campaign, with `assume`)"
+            f"{cause}, so no exact law exists. Simulate it, estimate with the method {methods}, "
+            "or drop the key (in a campaign, with `assume`)"
         )
 
 
