@@ -62,6 +62,7 @@ def test_a_tree_with_tcp_a_flow_a_small_buffer_and_the_standard_plan(run_ns3):
     assert np.array_equal(at_q2[["pair", "packet"]], at_q3[["pair", "packet"]])
     pairs = read_observations(log, network)
     assert pairs.counts["lost"] > 0
+    assert np.nanmin(pairs.sizes) == 125
     assert len(pairs) == pytest.approx(60_000 / 50, rel=0.1)
 
 
