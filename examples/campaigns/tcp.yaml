@@ -5,6 +5,7 @@ campaigns:
     scenarios:
       path:
         slots: 3e5
+        warmup: 2e4
         link: {rate: 10 Mbit/s, probe_bytes: 1250}
         probes: {separation: [0, 1, 3], mean_gap: 100, guard: 50, delays: true}
         topology: {path: 2}

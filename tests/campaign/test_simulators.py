@@ -143,7 +143,6 @@ def test_a_timeout_ends_the_processes_that_a_program_started(runs, tmp_path):
     ("keys", "message"),
     [
         ({"simulator": "omnet"}, "no simulator 'omnet'; use one of: builtin, ns3, file.py"),
-        ({"simulator": "ns3"}, "link"),
         ({"simulator": {"command": "./absent {seed} {output}"}}, "no program ./absent"),
         ({"simulator": {"command": "echo {output}"}}, "it needs {seed}"),
         ({"simulator": {"command": "echo {seed} > {output}"}}, "no shell runs it"),
@@ -156,4 +155,11 @@ def test_a_timeout_ends_the_processes_that_a_program_started(runs, tmp_path):
 def test_what_cannot_run_is_refused_before_any_job(runs, tmp_path, keys, message):
     with pytest.raises(InputError, match=message):
         runs({"s": keys})
+    assert not (tmp_path / "store").exists()
+
+
+def test_a_missing_ns3_is_named_before_any_job(runs, tmp_path, monkeypatch):
+    monkeypatch.setenv("CXX", "no-such-compiler")
+    with pytest.raises(InputError, match="libns3-dev"):
+        runs({"s": {"simulator": "ns3", "link": LINK}})
     assert not (tmp_path / "store").exists()

@@ -9,6 +9,9 @@ import pytest
 from measuring import measure, network_keys, start_receiver, start_sender, start_traffic
 from support import run
 from testbed import built
+from validate import in_short_parts, scenario_of, score
+
+from pairtomo import open_campaign
 
 
 def namespaces():
@@ -38,6 +41,16 @@ def test_logs_under_cross_traffic_are_estimated(shape, traffic, tmp_path):
     assert min(found.loads.values()) > 0.05
     printed = json.loads(run("pairtomo", "estimate", found.network, *found.logs, "--json").stdout)
     assert list(printed["queues"]) == list(bed.links)
+
+    # So few pairs may miss the targets, so only the scoring is checked.
+    scenarios = {"whole": scenario_of(found)}
+    if shape == "path":
+        scenarios["parts"] = in_short_parts(found)
+    status, scored = score(scenarios, ["whole"], tmp_path), open_campaign(tmp_path)
+    assert status == int("no" in scored.targets["met"].tolist())
+    assert (scored.runs["failure"] == "").all()
+    truths = scored.runs.query("scenario == 'whole'").set_index("unknown")["truth"]
+    assert truths[list(found.loads)].tolist() == pytest.approx(list(found.loads.values()), abs=1e-5)
 
 
 def test_a_receiver_pipes_into_track(tmp_path):

@@ -113,7 +113,7 @@ class ScenarioCase:
     def simulation_effort(self) -> Effort:
         """The cost of simulating one trace."""
         scenario, given = self.scenario, self.simulator.resources
-        own = self.simulator.effort(scenario.network, scenario.slots)
+        own = self.simulator.effort(scenario.network, scenario.slots + scenario.warmup)
         if scenario.design and scenario.design.pilot_share:
             own += Effort(0.4 * len(scenario.queues), 400 + model_size(scenario.network)[0] * 2e-4)
         return Effort(given.seconds or own.seconds, given.megabytes or own.megabytes)
