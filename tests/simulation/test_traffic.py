@@ -241,10 +241,12 @@ def test_asking_for_an_exact_law_where_none_exists_is_an_error(second):
 
 
 def test_every_law_with_memory_has_a_source_and_survives_a_dump(tmp_path):
-    laws = {"on_off": BURSTS, "trace": trace_file(tmp_path)}
+    laws = {"on_off": BURSTS, "trace": trace_file(tmp_path), "tcp": {"law": "tcp"}}
     assert set(laws) == {name for name, law in ARRIVAL_LAWS.items() if law.has_memory}
     for law in laws.values():
-        network = chain({"load": 0.5, "arrivals": law})
+        network = chain(
+            {"load": 0.5, "arrivals": law}, link=LINK if "tcp" in law.values() else None
+        )
         assert load_network(simulate(network, 1000, 0).provenance["network"]) == network
     assert Arrivals(law="negative_binomial", burstiness=2).shape == 2
     assert Network.path([0.5]).queues["q1"].through == 0

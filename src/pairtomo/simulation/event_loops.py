@@ -42,9 +42,10 @@ EVENT = np.dtype(
         ("queue", "i2"),
         ("last", "i2"),
         ("owner", "i8"),  # the number of its probe or connection
-        ("size", "f8"),  # of an acknowledgement, the bytes received
+        ("size", "f8"),  # an acknowledgement has the size, mark and time of its segment
         ("mark", "f8"),
         ("sent_at", "f8"),
+        ("received", "f8"),
     ],
     align=True,
 )
@@ -122,6 +123,7 @@ def serve(
     queues, toward, departures, times, rows, events, connections, free, _, received = state
     counts, place, rise = state.counts[0], 0, tcp.RISE_SECONDS * second
     count, most_events = counts.events, len(times) - len(queues) - 2
+    event = events[0]
     while count < most_events and counts.connections < len(free):
         due = entries.time[order[place]] if place < len(order) else end
         if count and times[0] < due:
@@ -148,7 +150,7 @@ def serve(
         if kind > SEGMENT:
             one = connections[owner]
             if kind == ACK:
-                tcp.acknowledge(one, mark, size, time - sent_at, rise)
+                tcp.acknowledge(one, size, mark, event.received, time - sent_at, rise)
             elif kind == TIMEOUT:
                 tcp.time_out(one)
             elif kind == SEND:
@@ -188,10 +190,13 @@ def serve(
                     count += 1
                     if kind == SEGMENT:
                         connections[owner].pending += 1
-                elif kind == SEGMENT and tcp.receive(connections[owner], size, mark):
+                elif kind == SEGMENT and tcp.receive(
+                    connections[owner], size, mark, queue.free_at, sent_at
+                ):
                     one = connections[owner]
                     event = events[push(times, rows, count, queue.free_at + one.round_trip)]
-                    _fill(event, ACK, NONE, NONE, owner, one.received, mark, sent_at)
+                    _fill(event, ACK, NONE, NONE, owner, size, mark, sent_at)
+                    event.received = one.received
                     count, one.pending = count + 1, one.pending + 1
 
         if kind < SEGMENT:
@@ -206,12 +211,13 @@ def serve(
             free[counts.connections] = owner
             continue
         if one.is_holding:
-            kind, wait = ACK, one.round_trip + tcp.ACK_DELAY_SECONDS * second
-            time = max(time, queues[one.last].free_at)
+            kind = ACK
+            time = max(time, one.received_at + tcp.ACK_DELAY_SECONDS * second + one.round_trip)
         else:
-            kind, wait = TIMEOUT, tcp.TIMEOUT_SECONDS * second * 2**one.timeouts
-        event = events[push(times, rows, count, time + wait)]
-        _fill(event, kind, NONE, NONE, owner, one.received, one.received_mark, time)
+            kind, time = TIMEOUT, time + tcp.TIMEOUT_SECONDS * second * 2**one.timeouts
+        event = events[push(times, rows, count, time)]
+        _fill(event, kind, NONE, NONE, owner, 0.0, one.received_mark, one.received_sent_at)
+        event.received = one.received
         count, one.pending, one.is_holding = count + 1, 1, False
     counts.events = count
     return place

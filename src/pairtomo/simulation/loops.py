@@ -126,7 +126,10 @@ def serve_slotted(
     probe, packets, counted, stop = 0, 0, 0, int(scored)
     while True:
         target = times[probe] if probe < len(times) else end
-        while now < target:
+        # Pausing at each end of the scored slots keeps their test out of the inner loop.
+        pause = min(target, 0 if now < 0 else stop if now < stop else target)
+        since, surplus = now, 0
+        while now < pause:
             length = min(target - now, span)
             if length > DIGIT:
                 length -= length % DIGIT
@@ -134,9 +137,12 @@ def serve_slotted(
             drawn = _draw(rng.random(), cuts, pairs, start, starts[length + 1] - start)
             idle, left = drawn & (2**_IDLE_BITS - 1), drawn >> _IDLE_BITS
             backlog = max(backlog - idle, 0) + left
-            if 0 <= now < stop:
-                packets, counted = packets + length - idle + left, counted + length
+            surplus += left - idle
             now += length
+        if 0 <= since < stop:
+            packets, counted = packets + now - since + surplus, counted + now - since
+        if now < target:
+            continue
         if probe == len(times):
             return backlog, packets, counted
         batch = _draw(rng.random(), cuts, pairs, 0, starts[1])

@@ -6,6 +6,16 @@ import numpy as np
 
 from pairtomo.network.schedule import Knots, load_at
 from pairtomo.support.arrays import Floats, Ints
+from pairtomo.support.compiling import compiled
+
+
+@compiled
+def total(counts: Ints) -> int:
+    """Return the sum. NumPy's own is several times slower, as it first widens 32-bit numbers."""
+    found = 0
+    for place in range(len(counts)):
+        found += counts[place]
+    return found
 
 
 @dataclass
@@ -23,14 +33,15 @@ class Tally:
     def add_slots(self, start: int, counts: Ints) -> None:
         """Add the packets of each slot from `start`."""
         scored = counts[max(-start, 0) : max(int(self.end) - start, 0)]
-        self.add(int(scored.sum(dtype=scored.dtype)), len(scored))  # a wider type is slower
+        self.add(total(scored), len(scored))
 
     def add_packets(
         self, start: float, end: float, times: Floats, sizes: Ints, byte_time: float
     ) -> None:
         """Add the packets of one stretch, whose `times` are sorted."""
-        scored = sizes[slice(*times.searchsorted([0, self.end]))]
-        self.add(byte_time * int(scored.sum()), max(min(end, self.end) - max(start, 0), 0))
+        if start < 0 or end > self.end:
+            sizes = sizes[slice(*times.searchsorted([0, self.end]))]
+        self.add(byte_time * total(sizes), max(min(end, self.end) - max(start, 0), 0))
 
     def load(self, schedule: Knots) -> float:
         """Return the load. If no probe came, none was simulated, and it is the schedule's mean."""

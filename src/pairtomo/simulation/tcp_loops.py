@@ -44,7 +44,9 @@ CONNECTION = np.dtype(
         ("is_sending", "i8"),  # whether an event for its next segment is pending
         ("timeouts", "i8"),
         ("received", "f8"),
-        ("received_mark", "f8"),
+        ("received_mark", "f8"),  # of the latest segment, with when it came and was sent
+        ("received_at", "f8"),
+        ("received_sent_at", "f8"),
         ("is_holding", "i8"),  # whether the receiver owes an acknowledgement
     ],
     align=True,
@@ -69,20 +71,23 @@ def next_segment(one: Any) -> float:
 
 
 @inlined
-def receive(one: Any, size: float, mark: float) -> bool:
+def receive(one: Any, size: float, mark: float, time: float, sent_at: float) -> bool:
     """Take in a segment, and return whether to acknowledge it: every second, or after a gap."""
     is_due = one.is_holding != 0 or mark - size != one.received_mark
     one.received += size
     one.received_mark, one.is_holding = mark, not is_due
+    one.received_at, one.received_sent_at = time, sent_at
     return is_due
 
 
 @inlined
-def acknowledge(one: Any, mark: float, received: float, round_trip: float, rise: float) -> None:
-    """Move the window for an acknowledgement. `rise` is RISE_SECONDS in the unit of times."""
+def acknowledge(
+    one: Any, size: float, mark: float, received: float, round_trip: float, rise: float
+) -> None:
+    """Move the window for a segment's acknowledgement. `rise` is RISE_SECONDS in slots."""
     newly_lost = mark - received - one.lost
     acknowledged = mark - one.settled - newly_lost
-    if newly_lost > 0 and mark - acknowledged > one.recovery:
+    if newly_lost > 0 and mark - size > one.recovery:  # the gap ends where this segment starts
         one.window = one.threshold = max(DECREASE * one.window, 2 * one.segment)
         one.recovery = one.sent
     elif one.window < one.threshold:
