@@ -140,7 +140,8 @@ def test_an_error_bar_never_starts_at_zero_and_seldom_starts_above_the_truth():
     squares = np.random.default_rng(1).normal(size=(4000, 4)) ** 2
     low, high = stats.t.interval(0.95, 3, squares.mean(axis=1), stats.sem(squares, axis=1))
     rows = pd.DataFrame({"e": squares.mean(axis=1), "e_low": low.clip(0), "e_high": high}) ** 0.5
-    drawn, _ = error_bar_ends(rows.assign(replicates=4, failed_runs=0), "e")
+    named = rows.rename(columns=lambda name: name.replace("e", "tracking_rmse", 1))
+    drawn, _ = error_bar_ends(named.assign(replicates=4, failed_runs=0), "tracking_rmse")
     assert (rows["e_low"] == 0).mean() > 0.5
     assert (drawn > 0.4 * rows["e"]).all()
     # One side of a 95% interval may miss in 2.5% of cases; 3 standard errors are added.

@@ -129,6 +129,19 @@ def test_a_function_keeps_the_arguments_that_it_has_of_the_new_names(folder):
     assert found["estimate"].tolist() == [0.4, 0.2]
 
 
+@pytest.mark.parametrize("method", ["fit", "mine.py:any_names"])
+def test_depends_on_puts_a_folders_files_in_the_hash(folder, method):
+    def key():
+        estimator = {"method": method, "depends_on": "tables", "timeout": 60}
+        return planned(folder, {"e": estimator}, replicates=1).cases["mine"].settings[0].key
+
+    (folder / "tables").mkdir()
+    (folder / "tables" / "a.txt").write_text("1")
+    first, again = key(), key()
+    (folder / "tables" / "a.txt").write_text("2")
+    assert first == again != key()
+
+
 def test_a_model_is_trained_once_on_other_traces_and_survives_a_move(folder):
     estimators = {"a": TRAINED, "b": TRAINED | {"resources": {"seconds": 9}}}
     draw(planned(folder, estimators, training=PRIOR), folder)

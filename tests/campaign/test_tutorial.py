@@ -1,4 +1,4 @@
-"""The campaign tutorial's four configs, at a small scale."""
+"""The campaign tutorial's configs, at a small scale."""
 
 import pytest
 import yaml
@@ -22,7 +22,7 @@ def finished(campaign, folder):
     return found
 
 
-@pytest.mark.parametrize("name", ["own-method", "plane", "pairs", "bursty"])
+@pytest.mark.parametrize("name", ["own-method", "plane", "pairs", "bursty", "trained", "tcp"])
 def test_each_config_is_short_and_stands_in_the_tutorial(name):
     text = (FOLDER / f"{name}.yaml").read_text()
     assert len(text.splitlines()) < 25
@@ -63,3 +63,13 @@ def test_assuming_poisson_traffic(tmp_path):
     errors = runs["error"].abs() / runs["stderr"]
     assert errors["informed"] < 4 < errors["assumes-poisson"]
     assert "does not fit" in runs.loc["assumes-poisson", "warnings"]
+
+
+def test_the_trained_method(tmp_path):
+    campaign = smaller("trained", 1, sample={"count": 4, "keys": {"queues.*.load": [0.1, 0.9]}})
+    campaign["training"]["prior"]["sample"]["count"] = 32
+    runs = finished(campaign, tmp_path).runs.query("estimator == 'learned'")
+    # The sum of the loads is easy to learn, and varies by 0.3 over the prior.
+    sums = runs.groupby("variant")[["estimate", "truth"]].sum()
+    assert (sums["estimate"] - sums["truth"]).abs().max() < 0.15
+    assert (runs["worst"] >= runs["rmse"]).all()

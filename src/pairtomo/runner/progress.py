@@ -58,11 +58,14 @@ class Progress:
 
     @property
     def cases_done(self) -> int:
-        return self.forecast.done + sum(
-            round(self._shares[name] * work.steps)
-            for name, work in self._work.items()
-            if work.rule == "estimate"
-        )
+        return self.forecast.done + self._steps("estimate")[0]
+
+    def _steps(self, rule: str) -> tuple[int, int]:
+        """Return how many steps of this rule's jobs are done, and how many there are."""
+        own = [
+            (self._shares[name], one.steps) for name, one in self._work.items() if one.rule == rule
+        ]
+        return sum(round(share * steps) for share, steps in own), sum(steps for _, steps in own)
 
     @property
     def seconds_left(self) -> float:
@@ -82,6 +85,8 @@ class Progress:
         doing = "waiting for a job"
         if self._running:
             doing = _DOING.get(self._running[0], "writing results")
+        if doing == _DOING["simulate"]:  # no case ends meanwhile, which can take hours
+            doing = "simulated {:,} of {:,} traces".format(*self._steps("simulate"))
         if not (seconds := self.seconds_left):
             return "finishing"
         return f"{doing}, about {duration(max(round(seconds), 2))} left"
@@ -114,7 +119,7 @@ class ProgressDisplay:
             initial=progress.cases_done,
             desc="starting",
             file=stream,
-            bar_format=counts + "{desc:<42}",
+            bar_format=counts + "{desc:<48}",
             dynamic_ncols=True,
             leave=False,
             disable=not has_bar,

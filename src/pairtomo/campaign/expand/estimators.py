@@ -3,6 +3,7 @@
 import json
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -67,6 +68,10 @@ class EstimatorReader:
             extra = validated(EstimatorKeys, given, "") if given else _NO_KEYS
             method, model_argument = self._method(keys, train is not None)
             files = [*extra.depends_on]
+            if "depends_on" in keys and not any("depends_on" in one.keywords for one in own):
+                with suppress(InputError):  # it goes to `**keywords`, and may name files as well
+                    named = validated(EstimatorKeys, {"depends_on": keys["depends_on"]}, "")
+                    files += [name for name, _ in self._hashed([*named.depends_on]).hashes]
             if isinstance(method, CommandEstimator):
                 files += method.program.own_files
             dependencies, assume = self._hashed(files), extra.assume or {}
