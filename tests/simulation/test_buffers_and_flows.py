@@ -72,7 +72,7 @@ def both_simulators(network, plain_network, packets, connections, seed):
 def test_given_traffic_leaves_just_as_in_a_plain_simulator(buffer, packets, connections):
     network = uneven_tree(buffer)
     received, loads, plain = both_simulators(network, network, packets, connections, 1)
-    assert plain.drops and (not connections or plain.timeouts)
+    assert plain.drops and (not connections or (plain.timeouts and plain.held_acks))
     np.testing.assert_allclose(received, plain.received, rtol=0, atol=1e-8)  # rounding of sums
     assert loads == pytest.approx({name: busy / SLOTS for name, busy in plain.busy.items()})
 
@@ -140,7 +140,7 @@ def test_a_poisson_flow_is_a_through_share():
 def test_on_idle_links_each_size_takes_its_own_time():
     pairs = simulate(chain(0, {"load": 0, "rate": 5e6}, link=LINK, probes=STANDARD), 1e5, SEED)
     seen = np.column_stack([pairs.separation, pairs.sizes, pairs.dispersion])
-    # q2 is half as fast. Only the second probe after a tenth-size one finds it free.
+    # q2 is half as fast. The second probe finds it free only behind one of a tenth of the size.
     assert np.unique(seen, axis=0).tolist() == [
         [0, 125, 1250, 2.8],
         [0, 625, 1250, 2],
@@ -209,10 +209,10 @@ def test_a_run_reports_the_loads_that_it_had(link, through):
     runs = [simulate(network, 2e4, SEED + seed, 2000).provenance["loads"] for seed in range(60)]
     for name, mean in (("q1", 0.5), ("q2", 0.4)):
         # The packets of a run are Poisson. Both bounds are four standard errors of 60 runs, and the
-        # first allows for the slots after the last probe, a hundredth of the run.
+        # first allows for the 15 slots by which a jump can pass either end of the run.
         loads, spread = np.array([one[name] for one in runs]), math.sqrt(mean / 2e4)
-        assert loads.mean() == pytest.approx(mean, abs=0.003 + 4 * spread / math.sqrt(60))
-        assert loads.std() == pytest.approx(spread, rel=0.45)
+        assert loads.mean() == pytest.approx(mean, abs=0.0005 + 4 * spread / math.sqrt(60))
+        assert loads.std() == pytest.approx(spread, rel=0.37)
 
 
 @pytest.mark.parametrize(

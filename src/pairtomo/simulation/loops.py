@@ -17,6 +17,7 @@ Traffic = tuple[tuple[Floats, Ints], tuple[Floats, Ints], float, float, float]
 """Alias tables of batch and packet sizes, batches a slot, and slots a byte and a probe."""
 _NEGLIGIBLE = 1e-18
 _IDLE_BITS = 8
+_NEVER = 2**62
 
 
 @compiled
@@ -123,12 +124,13 @@ def serve_slotted(
     """
     cuts, pairs, starts = tables
     span = len(starts) - 2
-    probe, packets, counted, stop = 0, 0, 0, int(scored)
+    probe, surplus = 0, 0  # the packets so far, less the slots
+    # The loop pauses at both ends of the scored slots, which keeps their test out of it.
+    edge, is_scored, since, surplus_before = 0, False, now, 0
+    packets = counted = 0
     while True:
         target = times[probe] if probe < len(times) else end
-        # Pausing at each end of the scored slots keeps their test out of the inner loop.
-        pause = min(target, 0 if now < 0 else stop if now < stop else target)
-        since, surplus = now, 0
+        pause = min(target, edge)
         while now < pause:
             length = min(target - now, span)
             if length > DIGIT:
@@ -139,15 +141,18 @@ def serve_slotted(
             backlog = max(backlog - idle, 0) + left
             surplus += left - idle
             now += length
-        if 0 <= since < stop:
-            packets, counted = packets + now - since + surplus, counted + now - since
-        if now < target:
+        if now >= edge:
+            if is_scored:
+                packets, counted = now - since + surplus - surplus_before, now - since
+            is_scored, since, surplus_before = now < int(scored), now, surplus
+            edge = int(scored) if is_scored else _NEVER
             continue
         if probe == len(times):
+            if is_scored:
+                packets, counted = now - since + surplus - surplus_before, now - since
             return backlog, packets, counted
         batch = _draw(rng.random(), cuts, pairs, 0, starts[1])
-        if 0 <= now < stop:
-            packets, counted = packets + batch, counted + 1
+        surplus += batch - 1
         ahead = batch if priority == LOWEST else 0
         if priority == EQUAL:
             ahead = int(rng.random() * (batch + 1))

@@ -72,7 +72,7 @@ def serve_packets(
     and the count of this queue's cross traffic.
     """
     if len(times) == 0:
-        return {}, Tally(slots)
+        return {}, Tally(slots * network.queues[name].speed)
     queue = _PacketQueue(network, name, rng, times, slots, warmup)
     flows = queue.serve_unslotted(inflow) if network.link else queue.serve_slotted(inflow)
     return flows, queue.tally

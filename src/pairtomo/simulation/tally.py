@@ -8,6 +8,8 @@ from pairtomo.network.schedule import Knots, load_at
 from pairtomo.support.arrays import Floats, Ints
 from pairtomo.support.compiling import compiled
 
+_MIDPOINTS = (np.arange(200) + 0.5) / 200
+
 
 @compiled
 def total(counts: Ints) -> int:
@@ -44,7 +46,7 @@ class Tally:
         self.add(byte_time * total(sizes), max(min(end, self.end) - max(start, 0), 0))
 
     def load(self, schedule: Knots) -> float:
-        """Return the load. If no probe came, none was simulated, and it is the schedule's mean."""
-        if self.counted:
-            return self.work / self.counted
-        return float(load_at(schedule, (np.arange(1000) + 0.5) / 1000).mean())
+        """Return the load. The time that was not simulated counts at the schedule's mean there."""
+        rest = max(self.end - self.counted, 0)
+        expected = load_at(schedule, 1 - _MIDPOINTS * rest / self.end).mean()
+        return float((self.work + expected * rest) / (self.counted + rest))
