@@ -22,6 +22,7 @@ from pairtomo.estimation.following import follow
 from pairtomo.estimation.methods import method_from
 from pairtomo.estimation.sample import Sample
 from pairtomo.estimation.tracks import track_warnings
+from pairtomo.measurements.inspection import inspect
 from pairtomo.measurements.writing import read_simulated
 
 PROBES = {"pairs": "standard", "mean_gap": 100, "guard": 50, "delays": True}
@@ -72,6 +73,13 @@ def test_one_size_in_a_log_changes_nothing_however_it_is_counted(pairs):
     )
 
 
+@pytest.mark.parametrize("network", [None, PATH])
+def test_inspect_takes_the_slot_time_from_full_probes(network, pairs, tmp_path):
+    log_of(pairs[:1000]).to_csv(path := tmp_path / "log.csv", index=False, float_format="%.9f")
+    facts = inspect([str(path)], network, ReadOptions()).leaves["q2"].facts
+    assert facts["slot time"].startswith("1 ms")
+
+
 def test_receivers_fill_in_and_check_each_others_sizes():
     network = fork({"load": 0.3}, {"load": 0.3}, {"load": 0.3}, link=LINK, probes=PROBES)
     sent = simulate(network, 5e4, SEED)
@@ -88,7 +96,7 @@ def test_missing_or_unusable_sizes_are_refused(pairs):
     for data, message in [
         (log.drop(columns="bytes"), "a log needs the column bytes"),
         (log.assign(bytes="large"), "bytes"),
-        (log.assign(bytes=log["bytes"] - 42), r"both probes have probe_bytes \(1250\)"),
+        (log.assign(bytes=log["bytes"] - 42), r"both probes have link.probe_bytes \(1250\)"),
         (table.drop(columns="first_bytes"), "give both"),
         (Observations(some.leaves, some.dispersion), "no probe has a size"),
     ]:

@@ -6,10 +6,8 @@ import numpy as np
 
 from pairtomo.diagnostics import diagnose
 from pairtomo.measurements.observations import Observations
-from pairtomo.measurements.probe_sizes import require_planned_sizes
 from pairtomo.network import Network
 from pairtomo.support.arrays import Bools, Floats, Ints
-from pairtomo.support.errors import InputError
 
 
 def pairs_of_one_size(network: Network, pairs: Observations) -> tuple[Observations, Ints | None]:
@@ -17,12 +15,9 @@ def pairs_of_one_size(network: Network, pairs: Observations) -> tuple[Observatio
 
     They are numbered as if no others had been sent, since a missing number counts as a loss.
     """
-    require_planned_sizes(network, pairs.sizes, "the data")
     if pairs.sizes is None:
         return pairs, None
-    if network.link is None:
-        raise InputError("the data give the probes' sizes, so the network needs a `link:` block")
-    size = network.link.probe_bytes
+    size = network.link.probe_bytes if network.link else 0  # slotted links take none of them
     kept = _may_have_size(pairs.sizes, size)
     rows = np.flatnonzero(kept)
     steps = np.diff(pairs.pair) if pairs.pair is not None else np.ones_like(kept[1:], int)

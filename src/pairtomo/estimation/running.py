@@ -48,10 +48,11 @@ def run_methods(settings: Sequence[Method], sample: Sample) -> list[Result]:
 
 
 def _require_pairs_of_one_size(sample: Sample) -> None:
-    if sample.rows is not None and not len(sample.rows) and (link := sample.network.link):
+    if sample.rows is not None and not len(sample.rows):
+        size = link.probe_bytes if (link := sample.network.link) else "not given"
         raise InputError(
-            f"this method needs pairs in which both probes have probe_bytes ({link.probe_bytes}), "
-            "and the data have none; send some, and check that the sizes count the same headers"
+            f"this method needs pairs in which both probes have link.probe_bytes ({size}), and "
+            "the data have none; send some, and check that the sizes count the same headers"
         )
 
 

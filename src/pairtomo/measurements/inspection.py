@@ -13,6 +13,7 @@ import numpy as np
 from pairtomo.diagnostics.diagnostic import Diagnostic, classified
 from pairtomo.measurements.observations import Observations
 from pairtomo.measurements.options import NANOSECONDS, ReadOptions
+from pairtomo.measurements.pairing.matching import MatchedProbes
 from pairtomo.measurements.pairing.pairs import matched_receivers, one_a_leaf
 from pairtomo.measurements.plausibility import clock_step, duration_text
 from pairtomo.measurements.read_report import ReadReport
@@ -24,7 +25,7 @@ from pairtomo.measurements.text.decimals import NumberReader
 from pairtomo.measurements.text.guessing import guessed_leaves
 from pairtomo.measurements.timing.spikes import lowest_spike
 from pairtomo.network import Network, Probes
-from pairtomo.support.arrays import Floats
+from pairtomo.support.arrays import Bools, Floats
 from pairtomo.support.errors import InputError
 
 
@@ -152,7 +153,19 @@ def _summarise_probes(
         lost = sent - len(np.unique(numbers))
         summary.facts["pairs"] = f"{whole:,} whole and in order"
         summary.facts["lost probes"] = f"{lost:,} ({lost / sent:.2%})"
-        summary.facts["slot time"] = _suggested_slot(seconds, matched.probes.resolution, network)
+        of_one_size = seconds[_has_full_size(matched, network)]
+        summary.facts["slot time"] = _suggested_slot(
+            of_one_size, matched.probes.resolution, network
+        )
+
+
+def _has_full_size(matched: MatchedProbes, network: Network | None) -> Bools:
+    """Return the pairs of two probes of `probe_bytes`, or else of the largest size."""
+    if matched.probes.bytes is None or np.isnan(matched.probes.bytes).all():
+        return np.full(len(matched.rows), True)
+    sizes = matched.probes.bytes[matched.rows]
+    stated = network.link.probe_bytes if network and network.link else 0
+    return np.asarray((sizes == (stated if stated in sizes else np.nanmax(sizes))).all(axis=1))
 
 
 def _suggested_slot(seconds: Floats, resolution: float, network: Network | None) -> str:

@@ -16,6 +16,7 @@ from pairtomo.measurements.live_logs import LiveLog
 from pairtomo.measurements.observations import Observations
 from pairtomo.measurements.options import ReadOptions
 from pairtomo.measurements.pairing.pairs import paired, slot_nanoseconds
+from pairtomo.measurements.probe_sizes import require_planned_sizes
 from pairtomo.measurements.read_report import ReadReport
 from pairtomo.measurements.received import ReceivedProbes
 from pairtomo.measurements.sources import (
@@ -55,6 +56,7 @@ def read_observations(
     if isinstance(source, list | tuple) and len(source) == 1:
         source = source[0]
     if isinstance(source, Observations):
+        require_planned_sizes(network, source.sizes, "the observations")
         found = _in_leaf_order(source, network.leaves, options)
         return found if options.delays else found.without_delays()
     read = _read(list_sources(source, network.leaves, options), network, options, live=False)

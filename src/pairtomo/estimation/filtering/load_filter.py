@@ -82,8 +82,7 @@ class LoadFilter:
             except AllPairsLostError as lost:
                 leaves = self.network.leaves
                 block = Observations(leaves, np.full((lost.pairs, len(leaves)), np.nan))
-        if not np.isnan(block.dispersion).all():
-            block, _ = pairs_of_one_size(self._stated, block)
+        block, _ = pairs_of_one_size(self._stated, block)
         if np.isnan(block.dispersion).all():  # time passes, and nothing is learnt
             self._predict(len(block) / _UNIT_PAIRS)
         elif self._noise.revised_by(block):
