@@ -115,12 +115,13 @@ def serve_slotted(
     now: int,
     end: int,
     backlog: int,
-    scored: float,
-) -> tuple[int, int, int]:
+    scored: float = 0.0,
+    totals: Ints | None = None,
+) -> int:
     """Run from slot `now` to `end`, turning the probes' sorted arrival `times` into departures.
 
-    Returns the backlog at the end. Then the cross packets and the slots of the draws that start
-    between 0 and `scored`: a draw's packets are L - I + M.
+    Returns the backlog at the end. The two `totals` get the cross packets and the slots of the
+    draws that start between 0 and `scored`: a draw's packets are L - I + M.
     """
     cuts, pairs, starts = tables
     span = len(starts) - 2
@@ -150,7 +151,9 @@ def serve_slotted(
         if probe == len(times):
             if is_scored:
                 packets, counted = now - since + surplus - surplus_before, now - since
-            return backlog, packets, counted
+            if totals is not None:
+                totals[0], totals[1] = packets, counted
+            return backlog
         batch = _draw(rng.random(), cuts, pairs, 0, starts[1])
         surplus += batch - 1
         ahead = batch if priority == LOWEST else 0

@@ -55,13 +55,15 @@ def serve(
             state, *counted = loops.serve_unslotted(
                 rng, traffic, probes, float(now), float(end), state, tally.end
             )
+            tally.add(*counted)
         else:
             tables = _span_tables(queue.arrivals, load, _span(end - now))
             priority = PRIORITIES[network.probes.priority]
-            state, *counted = loops.serve_slotted(
-                rng, tables, priority, probes, now, end, state, tally.end
+            totals = np.zeros(2, np.int64)
+            state = loops.serve_slotted(
+                rng, tables, priority, probes, now, end, state, tally.end, totals
             )
-        tally.add(*counted)
+            tally.add(*totals.tolist())
         now = end
     return tally
 
