@@ -4,7 +4,7 @@ import shutil
 import sys
 
 import pytest
-from support import draw, run_jobs
+from support import LINK, draw, run_jobs
 
 from pairtomo import InputError, open_campaign
 
@@ -53,7 +53,7 @@ PROGRAM = """
 import csv, json, sys, time
 network, data, *rest = sys.argv[1:]
 assert "load" not in json.load(open(network))["queues"]["q1"]
-rows = [float(row["q1"]) for row in csv.DictReader(open(data))]
+rows = [float(row["q1"] or 1) for row in csv.DictReader(open(data))]
 while time.process_time() < 0.3: pass
 print("[1] reading")
 mean = sum(rows) / len(rows) - 1
@@ -93,6 +93,12 @@ def test_a_program_is_scored_timed_and_hashed_with_its_script(folder):
     assert found.loc["busy", "cpu_seconds"].min() > 0.38
     (folder / "est.py").write_text("print('{\"q1\": 0.25}')")
     assert runs(folder, {"p": {"command": COMMAND}})["estimate"].tolist() == [0.25, 0.25]
+
+
+def test_a_program_gets_the_pairs_of_every_size(folder):
+    sized = ONE | {"slots": 1e5, "link": LINK, "probes": {"pairs": "standard"}}
+    found = runs(folder, {"p": {"command": COMMAND}}, scenarios={"s": sized}, replicates=1)
+    assert found["rows"].tolist() == found["pairs"].tolist()
 
 
 def test_words_and_swept_values_reach_the_program_as_they_are(folder):

@@ -26,6 +26,7 @@ _FILES = ("network", "data")
 class CommandEstimator(Method):
     """`command` names the program. Any other key fills the placeholder of its name."""
 
+    takes_all_sizes = True
     is_program = True
 
     program: Annotated[InstanceOf[Program], PlainSerializer(lambda program: program.words)]

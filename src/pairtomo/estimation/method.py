@@ -33,6 +33,8 @@ class Method(Schema):
     """Whether a tracker has `follow`."""
     needs_exact_law: ClassVar[bool] = False
     """Whether a campaign refuses it, before any job starts, for traffic that has no exact law."""
+    takes_all_sizes: ClassVar[bool] = False
+    """Whether it gets pairs of every size, or only those whose probes both have `probe_bytes`."""
     is_program: ClassVar[bool] = False
     """Whether a subprocess does all its work, so that only the time of that counts."""
     batch_size: ClassVar[int] = 1

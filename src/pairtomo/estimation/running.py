@@ -9,7 +9,6 @@ from pairtomo.diagnostics.diagnostic import classified
 from pairtomo.estimation.method import Method, Result
 from pairtomo.estimation.result import Estimate
 from pairtomo.estimation.sample import Sample
-from pairtomo.estimation.user_method import UserEstimator
 from pairtomo.estimation.withholding import allowed_intervals
 from pairtomo.network import unknowns
 from pairtomo.support.errors import InputError, WriteError
@@ -27,7 +26,7 @@ def run_method(method: Method, sample: Sample) -> Result:
 
 def run_methods(settings: Sequence[Method], sample: Sample) -> list[Result]:
     """Run several settings of one method, which may share their work, on one sample."""
-    takes_all = isinstance(settings[0], UserEstimator)
+    takes_all = settings[0].takes_all_sizes
     if not takes_all:
         _require_pairs_of_one_size(sample)
     if settings[0].drops_delays:

@@ -32,6 +32,8 @@ if TYPE_CHECKING:
 class UserEstimator(Method):
     """`function(network, pairs, **arguments)` returns the loads by name, or an `Estimate`."""
 
+    takes_all_sizes = True
+
     function: Annotated[
         UserFunction, PlainValidator(UserFunction.find), PlainSerializer(UserFunction.describe)
     ]

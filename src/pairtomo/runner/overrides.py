@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from pairtomo.campaign.config.dotted_keys import first_key
+from pairtomo.campaign.config.dotted_keys import first_key, with_value
 from pairtomo.support.errors import InputError
 
 _WITH_DOTTED_KEYS = ("sweep", "keys", "assume")
@@ -10,12 +10,14 @@ _WITH_DOTTED_KEYS = ("sweep", "keys", "assume")
 _WITH_NAMED_ENTRIES = ("campaigns", "scenarios", "estimators")
 
 
-def with_override(mapping: Any, path: str, value: Any, parent: str = "") -> dict[Any, Any]:
+def with_override(mapping: Any, path: str, value: Any, parent: str = "") -> Any:
     """Return a copy of `mapping`, the value of the key `parent`, with one dotted key changed.
 
     >>> with_override({"sweep": {"a": [1]}}, "sweep.probes.guard", [0, 50])
     {'sweep': {'a': [1], 'probes.guard': [0, 50]}}
     """
+    if isinstance(mapping, list):
+        return with_value(mapping, path, value)
     if not isinstance(mapping, dict | None):
         raise InputError(f"'{parent}' holds no keys, so give its whole value")
     changed = dict(mapping or {})

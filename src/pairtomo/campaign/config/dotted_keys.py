@@ -24,14 +24,24 @@ def first_key(mapping: Mapping[Any, Any], path: str) -> tuple[Any, str]:
 
 def value_at(mapping: Any, path: str) -> Any:
     """The value of a dotted key, or None."""
-    while path and isinstance(mapping, dict):
+    while path and isinstance(mapping, dict | list):
+        mapping = dict(enumerate(mapping)) if isinstance(mapping, list) else mapping
         key, path = first_key(mapping, path)
         mapping = mapping.get(key)
     return None if path else mapping
 
 
-def with_value(mapping: Any, path: str, value: Any) -> dict[Any, Any]:
-    """A copy of `mapping` in which the dotted key `path` has this value."""
+def with_value(mapping: Any, path: str, value: Any) -> Any:
+    """A copy of `mapping` in which the dotted key `path` has this value. A list counts from 0.
+
+    >>> with_value({"flows": [{"load": 0.1}]}, "flows.0.load", 0.2)
+    {'flows': [{'load': 0.2}]}
+    """
+    if isinstance(mapping, list) and path.partition(".")[0].isdecimal():
+        changed = with_value(dict(enumerate(mapping)), path, value)
+        if len(changed) > len(mapping):
+            raise InputError(f"'{path}' is beyond a list of {len(mapping)}, which counts from 0")
+        return list(changed.values())
     if not isinstance(mapping, dict | None):
         raise InputError(f"'{path}' is below a key that holds no mapping")
     changed = copy.copy(mapping or {})
