@@ -22,7 +22,7 @@ class Line:
     def __init__(self, weights):
         self.weights, self.calls = weights, 0
 
-def train(examples, degree=1):
+def train(examples, degree: int = 1):
     x, y = zip(*((pairs.dispersion.mean(), loads["q1"]) for _, pairs, loads in examples))
     assert all(n.queues["q1"].load is None and not p.provenance for n, p, _ in examples)
     note(f"trained {len(examples)} " + " ".join(map(str, x)))
@@ -44,6 +44,7 @@ def own_names(network, pairs, timeout, train=0, command=0, depends_on=0):
     return {"q1": timeout + train + command + depends_on}
 def any_names(network, pairs, **keys): return {"q1": keys["timeout"]}
 def group(network, pairs): return {"q1+q2": (0.6, 0.5, 0.7)}
+def named(network, pairs, names): return dict.fromkeys(names.split(), 0.5)
 def apart(network, pairs): return {"q1": 0.5, "q2": 0.3}
 def tracker(network, pairs):
     yield len(pairs), {"q1": 0.5}
@@ -93,6 +94,14 @@ def test_a_program_is_scored_timed_and_hashed_with_its_script(folder):
     assert found.loc["busy", "cpu_seconds"].min() > 0.38
     (folder / "est.py").write_text("print('{\"q1\": 0.25}')")
     assert runs(folder, {"p": {"command": COMMAND}})["estimate"].tolist() == [0.25, 0.25]
+
+
+def test_a_swept_script_is_hashed_and_may_box_its_numbers_as_r_does(folder):
+    estimator = {"command": [sys.executable, "{script}"], "sweep": {"script": ["est.py"]}}
+    for load in (0.1, 0.9):
+        (folder / "est.py").write_text(f"""print('{{"q1": [{load}], "steps": [7]}}')""")
+        found = runs(folder, {"p": estimator}, replicates=1)
+        assert found[["estimate", "steps"]].to_numpy().tolist() == [[load, 7]]
 
 
 def test_a_program_gets_the_pairs_of_every_size(folder):
@@ -197,6 +206,23 @@ def test_a_group_is_scored_and_not_compared_with_single_loads(folder):
     assert (row["truth"], row["error"], row["covered"]) == (0.64, -0.04, 1)
     assert found.summary["tracking_rmse"].tolist() == [0.04, 0.1]
     assert found.differences.empty
+
+
+def test_a_group_must_be_in_series_and_name_each_queue_once(folder):
+    tree = {"slots": 1e5, "topology": {"tree": 2}, "queues": {"*": {"load": 0.4}}}
+    names = ["q1 q2+q3", "q1+q1 q2 q3", "q1 q1+q2 q3", "q1+q2 q1+q3"]
+    estimator = {"method": "mine.py:named", "sweep": {"names": names}}
+    found = runs(folder, {"e": estimator}, scenarios={"tree": tree}, replicates=1)
+    causes = found.drop_duplicates("names")["failure"].tolist()
+    assert "must be in series" in causes[0]
+    assert all("gives q1 twice" in cause for cause in causes[1:3])
+    assert causes[3] == ""
+
+
+def test_a_whole_argument_of_training_is_swept_in_whole_numbers(folder):
+    swept = TRAINED | {"sweep": {"train.degree": {"from": 1, "to": 2, "count": 3}}}
+    found = runs(folder, {"e": swept}, training=PRIOR, replicates=1)
+    assert found[["train.degree", "failure"]].to_numpy().tolist() == [[1, ""], [2, ""]]
 
 
 def test_a_tracker_returns_its_extra_numbers_at_its_end(folder):

@@ -127,6 +127,21 @@ def test_a_sampled_star_draws_each_queue_of_each_depth_anew():
     assert list(cases[-1].labels.values())[1:] == loads(cases[-1])
 
 
+def test_a_swept_star_may_be_a_mapping_of_keys():
+    sweep = {"queues.*": [{"load": 0.1}, {"load": 0.9}]}
+    assert list(map(loads, scenarios(ONE | {"sweep": sweep}))) == [[0.1], [0.9]]
+
+
+def test_a_sample_over_several_depths_is_analysed_and_drawn(run, tmp_path):
+    (tmp_path / "mine.py").write_text("def guess(n, p): return dict.fromkeys(n.queues, 0.5)")
+    sample = {"count": 8, "keys": {"queues.*.load": [0.1, 0.9]}}
+    scenario = {"slots": 1e4, "sweep": {"topology.path": [1, 2]}, "sample": sample}
+    estimators = {"e": {"method": "mine.py:guess"}}
+    draw(run(scenarios={"s": scenario}, estimators=estimators, replicates=1), tmp_path)
+    keys = open_campaign(tmp_path).influence["key"].tolist()
+    assert keys == ["queues.q1.load", "queues.q1.load", "queues.q2.load"]
+
+
 def test_a_mapping_labels_its_values_and_a_star_overrides_a_file(tmp_path):
     for depth in (1, 2):
         keys = {"topology": {"path": depth}, "queues": {"q1": {"load": 0.5}}}

@@ -27,7 +27,8 @@ def raises(network, slots, seed): return 1 / 0
 def nothing(network, slots, seed): pass
 def wrong_queue(network, slots, seed): return table(network, slots, seed)[0], {"q7": 0.5}
 def hangs(network, slots, seed): time.sleep(600)
-def dies(network, slots, seed): os._exit(7)
+def dies(network, slots, seed): print("last words"); os._exit(7)
+def percent(network, slots, seed): return [table(network, slots, seed)[0], {"q1": [69]}]
 """
 PROGRAM = """
 import json, random, subprocess, sys, time
@@ -91,6 +92,16 @@ def test_a_functions_traces_are_seeded_cached_and_scored_against_their_own_loads
     pd.testing.assert_series_equal(unstored["estimate"], first["estimate"])
 
 
+def test_variants_that_share_their_seeds_count_once_in_a_pooled_interval(runs, tmp_path):
+    def interval(**keys):
+        estimators = {"f": {"method": "fit"}, "g": {"method": "grid", "grid_step": 0.3}}
+        runs({"s": {"simulator": "mine.py:table"} | keys}, estimators=estimators, replicates=3)
+        return open_campaign(tmp_path / "mine").pooled_differences["difference_high"][0]
+
+    copies = [{"function": "mine.py:table", "extra": extra} for extra in (0, 1e-12, 2e-12)]
+    assert interval(sweep={"simulator": copies}) == pytest.approx(interval(), abs=1e-5)
+
+
 def test_the_built_in_simulator_keeps_its_truth_unless_its_load_is_only_offered(runs):
     bursts = {"queues": {"q1": {"load": 0.5, "arrivals": {"law": "on_off"}}}}
     full = {"queues": {"q1": {"load": 1.2, "buffer": 5}}, "link": LINK}
@@ -117,7 +128,8 @@ def test_a_simulator_that_gives_no_loads_is_scored_against_the_config_and_says_s
         ("mine.py:nothing", "returned no data"),
         ("mine.py:wrong_queue", "gave a load for q7, but the queues are q1"),
         ({"function": "mine.py:hangs", "timeout": 0.2}, "stopped at its timeout of 0.2 s"),
-        ({"function": "mine.py:dies", "timeout": 60}, "ended with status 7"),
+        ("mine.py:dies", "ended with status 7 before it returned; its last output: last words"),
+        ("mine.py:percent", "gave 69 as the load of q1; give a share"),
         (program("crash"), "status 1; its last output: starting; .*out of luck"),
         (program("silent"), "wrote nothing to {output}; its last output: starting"),
         (program("nonsense"), "cannot be read: output.csv.*its last output: starting"),

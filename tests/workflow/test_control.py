@@ -126,6 +126,18 @@ def test_a_folder_of_format_2_opens_reruns_and_loses_its_old_markers(tmp_path):
     assert markers == [".scores.json", ".summary.json"]
 
 
+def test_repairing_a_trace_does_not_hold_back_the_work_after_it(tmp_path):
+    (tmp_path / "m.py").write_text("def guess(network, pairs, value): return {'q1': value}")
+    scenario = {"slots": 1e5, "queues": {"q1": {"load": 0.5}}}
+    estimator = {"method": "m.py:guess", "value": 0.1}
+    campaign = {"scenarios": {"s": scenario}, "estimators": {"e": estimator}, "replicates": 1}
+    start = "pairtomo", "run", write_yaml(tmp_path / "c.yaml", {"campaigns": {"c": campaign}})
+    run(*start, "--out", tmp_path)
+    next(tmp_path.glob("results/store/traces/*/*.nc")).write_text("junk")
+    run(*start, "--out", tmp_path, "--set", "campaigns.c.estimators.e.value=0.9")
+    assert open_campaign(tmp_path).runs["estimate"].tolist() == [0.9]
+
+
 def test_plain_snakemake_fails_too_when_a_case_does(tmp_path):
     (tmp_path / "bad.csv").write_text("nothing of use\n")
     campaign = {

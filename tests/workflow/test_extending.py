@@ -45,7 +45,7 @@ def test_grids_and_traces_are_made_when_asked_for_and_follow_the_config(tmp_path
     assert len(read_observations(tmp_path / trace, network)) != len(pairs)
 
     unknown = run(*start, "--", f"{folder}/grids/pth.nc", status=1).stderr
-    assert "has no scenario 'pth'; it has: path_separation-1," in unknown
+    assert unknown.startswith("error: my study has no scenario 'pth'; it has: path_separation-1,")
     too_high = run(*start, "--", trace.replace("-2.nc", "-3.nc"), status=1).stderr
     assert "has replicates 1 to 2, not 3" in too_high
 

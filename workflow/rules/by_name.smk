@@ -6,7 +6,7 @@ NAMED_GRID, NAMED_TRACE = RUN.jobs("grid_by_name"), RUN.jobs("trace_by_name")
 rule grid_by_name:
     """Write a scenario's grid, whose `pmf` is the exact law at each point."""
     input:
-        designs=ancient(NAMED_GRID.files_from("design")),
+        designs=NAMED_GRID.files_from("design"),
     output:
         grid="results/{campaign}/grids/{scenario}.nc",
         record="results/{campaign}/grids/.{scenario}.json",
@@ -32,8 +32,8 @@ rule grid_by_name:
 rule trace_by_name:
     """Write the pairs of one replicate of a scenario, as the estimators get them."""
     input:
-        designs=ancient(NAMED_TRACE.files_from("design")),
-        ns3=ancient(NAMED_TRACE.files_from("compile_ns3")),
+        designs=NAMED_TRACE.files_from("design"),
+        ns3=NAMED_TRACE.files_from("compile_ns3"),
     output:
         trace="results/{campaign}/traces/{scenario}/replicate-{replicate}.nc",
         record="results/{campaign}/traces/{scenario}/.replicate-{replicate}.json",

@@ -4,15 +4,14 @@ ESTIMATE = RUN.jobs("estimate")
 rule estimate:
     """Run estimator settings on a batch of traces, and score each run."""
     input:
-        # ancient(): a grid or a trace that is made again is the same, so its runs stay valid.
-        grids=ancient(ESTIMATE.files_from("grid")),
-        designs=ancient(ESTIMATE.files_from("design")),
-        ns3=ancient(ESTIMATE.files_from("compile_ns3")),
-        traces=ancient(ESTIMATE.files_from("simulate")),
-        models=ancient(ESTIMATE.files_from("train")),
+        grids=ESTIMATE.files_from("grid"),
+        designs=ESTIMATE.files_from("design"),
+        ns3=ESTIMATE.files_from("compile_ns3"),
+        traces=ESTIMATE.files_from("simulate"),
+        models=ESTIMATE.files_from("train"),
         tuning_runs=ESTIMATE.files_from("estimate"),
     output:
-        # update(): a job that retries failed cases keeps the runs that succeeded.
+        # update(): a job that runs again keeps its finished runs, and does only the others.
         runs=update("results/store/runs/{batch}.nc"),
         record="results/store/done/estimate/{batch}.json",
     log:

@@ -4,8 +4,8 @@ SIMULATE = RUN.jobs("simulate")
 rule simulate:
     """Simulate a batch of traces into results/store/traces/. The record lists them."""
     input:
-        designs=ancient(SIMULATE.files_from("design")),
-        ns3=ancient(SIMULATE.files_from("compile_ns3")),
+        designs=SIMULATE.files_from("design"),
+        ns3=SIMULATE.files_from("compile_ns3"),
     output:
         record="results/store/done/simulate/{batch}.json",
     log:

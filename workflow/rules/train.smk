@@ -4,9 +4,9 @@ TRAIN = RUN.jobs("train")
 rule train:
     """Train the model of an estimator that has `train`, on the training scenarios."""
     input:
-        designs=ancient(TRAIN.files_from("design")),
-        ns3=ancient(TRAIN.files_from("compile_ns3")),
-        traces=ancient(TRAIN.files_from("simulate")),
+        designs=TRAIN.files_from("design"),
+        ns3=TRAIN.files_from("compile_ns3"),
+        traces=TRAIN.files_from("simulate"),
     output:
         model="results/store/models/{model}.pickle",
         record="results/store/done/train/{model}.json",

@@ -81,8 +81,8 @@ def _jobs_left(jobs: list[Job], results: Path) -> set[str]:
     """
     left: set[str] = set()
     for job in jobs:
-        is_stale = job.outputs and (not job.has_run(results) or left.intersection(job.needs))
-        if is_stale or job.must_run_again(results):
+        is_missing = job.outputs and not job.has_run(results)
+        if is_missing or left.intersection(job.needs) or job.must_run_again(results):
             left.add(job.marker)
     needed: set[str] = set()
     for job in reversed(jobs):

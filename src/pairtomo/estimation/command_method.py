@@ -1,6 +1,5 @@
 """A program in any language as a method: it gets two files, and prints the loads as JSON."""
 
-import json
 from collections.abc import Hashable, Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -52,16 +51,13 @@ class CommandEstimator(Method):
     def run(self, sample: "Sample") -> Result:
         from pairtomo.measurements import write_observations
 
-        values = {
-            key: value if isinstance(value, str) else json.dumps(value, default=str)
-            for key, value in self.arguments.items()
-        }
         with TemporaryDirectory(prefix="pairtomo-") as folder:
             # The times are in slots of the measured probe size, which the network file then gives.
             network = write_network(without_truth(sample.measured_network), Path(folder))
             data = Path(folder, "pairs.csv")
             write_observations(replace(sample.observations, probe_bytes=None), data)
-            output = self.program.run({**values, "network": network, "data": data}, self.timeout)
+            values = {**self.arguments, "network": network, "data": data}
+            output = self.program.run(values, self.timeout)
 
         def error(problem: str) -> InputError:
             return InputError(f"{self.program} {problem}; {output.ending}")

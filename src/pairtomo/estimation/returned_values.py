@@ -71,6 +71,10 @@ def checked_values(
         names = ", ".join(given) or "no queue"
         raise error(f"{verb} values for {names}, but the unknowns are {', '.join(loads)}")
 
+    for name in (name for name in given if "+" in name):
+        if problem := _group_problem(name.split("+"), given, network):
+            raise error(f"{verb} a value for {name}, but {problem}")
+
     def value_of(name: str) -> Value:
         if name in grouped and (name not in given or isinstance(given[name], Value)):
             return given.get(name, NO_VALUE)
@@ -83,6 +87,15 @@ def checked_values(
     return values, {tuple(name.split("+")): value_of(name) for name in given if "+" in name}
 
 
+def _group_problem(queues: list[str], given: dict[str, Any], network: Network) -> str | None:
+    if not any(set(queues) <= set(network.route(leaf)) for leaf in network.leaves):
+        return "a group's queues must be in series"
+    # An `Estimate` lists the queues of a group too, without estimates.
+    alone = [name for name, one in given.items() if not math.isnan(getattr(one, "estimate", 0))]
+    twice = [queue for queue in queues if queue in alone or queues.count(queue) > 1]
+    return f"that gives {twice[0]} twice, and it would be scored twice" if twice else None
+
+
 def checked_extras(given: Any, verb: str, error: Failure) -> dict[str, float]:
     """Return the extra numbers by name. None stands for a number that is missing."""
     if not hasattr(given, "items") or len(given) > _MOST_EXTRAS:
@@ -90,7 +103,7 @@ def checked_extras(given: Any, verb: str, error: Failure) -> dict[str, float]:
         raise error(f"{verb} {reprlib.repr(given)} after the loads, not {wanted}")
     extras = {}
     for name, value in given.items():
-        number = math.nan if value is None else _scalar(value)
+        number = math.nan if value is None else as_scalar(value)
         if not (isinstance(name, str) and name.isprintable() and name.strip()):
             raise error(f"{verb} an extra number with the name {name!r}, which no column can have")
         if not isinstance(number, Real | np.bool_):
@@ -99,20 +112,22 @@ def checked_extras(given: Any, verb: str, error: Failure) -> dict[str, float]:
     return extras
 
 
-def _scalar(given: Any) -> Any:
+def as_scalar(given: Any) -> Any:
+    """Unwrap a NumPy scalar, or a list of one number, as R's JSON libraries write numbers."""
+    if isinstance(given, list) and len(given) == 1:
+        return given[0]
     return given.item() if getattr(given, "shape", None) == () else given
 
 
 def is_finite(given: Any) -> bool:
-    number = _scalar(given)
+    number = given.item() if getattr(given, "shape", None) == () else given
     return isinstance(number, Real) and not isinstance(number, bool) and math.isfinite(number)
 
 
 def _as_value(given: Any) -> Value | None:
     if isinstance(given, Value):
         return given if is_finite(given.estimate) else None
-    if isinstance(given, list) and len(given) == 1:  # R's JSON libraries write a number so
-        (given,) = given
+    given = as_scalar(given)
     if isinstance(given, tuple | list) and len(given) == 3 and all(map(is_finite, given)):
         estimate, low, high = map(float, given)
         return Value(estimate, math.nan, (low, high)) if low <= high else None

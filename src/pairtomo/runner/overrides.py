@@ -25,7 +25,11 @@ def with_override(mapping: Any, path: str, value: Any, parent: str = "") -> Any:
     if key not in changed and parent in _WITH_DOTTED_KEYS:
         key, rest = path, ""
     # A misspelt name would add an estimator with the default method, and leave the right one as is.
-    if key not in changed and parent in _WITH_NAMED_ENTRIES and rest not in ("", "method"):
+    if (
+        key not in changed
+        and parent in _WITH_NAMED_ENTRIES
+        and rest not in ("", "method", "command")
+    ):
         known = ", ".join(map(str, changed)) or "none"
         raise InputError(f"'{key}' is not among the {parent}; the config has: {known}")
     changed[key] = with_override(changed.get(key), rest, value, str(key)) if rest else value

@@ -95,9 +95,14 @@ class SnakemakeRun:
             try:
                 return find(**wildcards)
             except InputError as error:
-                raise WorkflowError(str(error)) from None
+                raise self._refusal(str(error)) from None
 
         return RuleJobs(job, self.plan.jobs, self.plan.shared.jobs.threads, self._check)
+
+    def _refusal(self, message: str) -> WorkflowError:
+        """Return the error for a target that this config cannot make."""
+        self._terminal.refusal = message
+        return WorkflowError(message)
 
     def _check(self, job: Job) -> None:
         if self._is_main and job.marker not in self._needed:
@@ -112,7 +117,7 @@ class SnakemakeRun:
             job = self.plan.jobs_of(rule).get(wildcards.campaign)
             if job and name in job.outputs:
                 return f"results/{job.marker}"
-        raise WorkflowError(f"with this config, the campaign {wildcards.campaign} has no {name}")
+        raise self._refusal(f"with this config, the campaign {wildcards.campaign} has no {name}")
 
     def caption_of(self, wildcards: Any) -> str:
         """Return the text that Snakemake's own report shows with a campaign's table or figure."""
@@ -140,7 +145,7 @@ class SnakemakeRun:
 
     def _files_of_studies(self, studies: tuple[str, ...], wildcards: Any) -> list[str]:
         for study in self.plan.refusals.keys() & studies:
-            raise WorkflowError(self.plan.refusals[study])
+            raise self._refusal(self.plan.refusals[study])
         new = [name for name in studies if name not in self._asked]
         self._asked += new
         if self._is_main and (jobs := self._jobs_of_studies(new)):

@@ -20,6 +20,8 @@ class Terminal:
     def __init__(self, log: Path | None = None, verbose: bool = False) -> None:
         self.log, self.verbose = log, verbose
         self.stream: TextIO = sys.stderr
+        self.refusal = ""
+        """A message of ours that stands for the log, if Snakemake has wrapped it in a traceback."""
         self._shown_bytes = 0
         self._closing, self._copying = threading.Event(), threading.Lock()
 
@@ -58,6 +60,8 @@ class Terminal:
         with self._copying, suppress(OSError), self.log.open("rb") as file:
             file.seek(self._shown_bytes)
             text = file.read().decode(errors="replace")
+            if self.refusal and self.refusal in text and not self.verbose:
+                text = f"error: {self.refusal}\n"
             lines = (text if self.verbose else _GREETING.sub("", text)).splitlines(keepends=True)
             self._shown_bytes = file.tell()
             self.stream.writelines(lines[-most_lines:] if most_lines else lines)

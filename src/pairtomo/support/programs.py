@@ -1,6 +1,7 @@
 """A user's program in any language. Its words are passed as arguments, never through a shell."""
 
 import difflib
+import json
 import os
 import re
 import shlex
@@ -81,12 +82,21 @@ class Program:
     def placeholders(self) -> set[str]:
         return {name for word in self.words for name in _PLACEHOLDER.findall(word)}
 
-    @property
-    def own_files(self) -> list[str]:
-        """The program if a path names it, and each script among its arguments."""
-        named = [word for word in self.words[1:] if word.lower().endswith(_SCRIPTS)]
-        if "/" in self.words[0]:
-            named.insert(0, self.words[0])
+    def filled(self, values: Mapping[str, Any]) -> list[str]:
+        """Return the words with these placeholders filled. A number or a list is given as JSON."""
+
+        def text(found: re.Match[str]) -> str:
+            value = values.get(found[1], found[0])
+            return str(value) if isinstance(value, str | Path) else json.dumps(value, default=str)
+
+        return [_PLACEHOLDER.sub(text, word) for word in self.words]
+
+    def own_files(self, values: Mapping[str, Any]) -> list[str]:
+        """Return the program if a path names it, and each script among its arguments."""
+        words = self.filled(values)
+        named = [word for word in words[1:] if word.lower().endswith(_SCRIPTS)]
+        if "/" in words[0]:
+            named.insert(0, words[0])
         return [name for name in named if os.path.isfile(self.folder / name)]
 
     def _require_executable(self) -> None:
@@ -101,15 +111,11 @@ class Program:
 
     def run(self, values: Mapping[str, Any], timeout: float | None = None) -> Output:
         """Run it with the placeholders filled. A failure is an InputError with its last lines."""
-        words = [
-            _PLACEHOLDER.sub(lambda found: str(values.get(found[1], found[0])), word)
-            for word in self.words
-        ]
         # Files and not pipes, which a process that it leaves behind could keep open.
         with tempfile.TemporaryFile() as stdout, tempfile.TemporaryFile() as stderr:
             try:
                 process = subprocess.Popen(
-                    words,
+                    self.filled(values),
                     cwd=self.folder,
                     stdin=subprocess.DEVNULL,
                     stdout=stdout,
@@ -126,12 +132,13 @@ class Program:
             finally:
                 end_group(process.pid)
                 process.wait()
-            output = Output(_end_of(stdout), _end_of(stderr))
+            output = Output(end_of(stdout), end_of(stderr))
         if problem:
             raise InputError(f"{self} {problem}; {output.ending}")
         return output
 
 
-def _end_of(file: IO[bytes]) -> str:
+def end_of(file: IO[bytes]) -> str:
+    """Return the end of what a process wrote to a file."""
     file.seek(max(file.seek(0, os.SEEK_END) - _MOST_BYTES_READ, 0))
     return file.read().decode(errors="replace")

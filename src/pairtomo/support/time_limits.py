@@ -1,30 +1,51 @@
-"""Run a Python function under a time limit, in a forked process that can be killed."""
+"""Run a Python function in a forked process, which can be killed at a time limit, or can crash."""
 
 import multiprocessing.connection
 import os
 import pickle
 import sys
+import tempfile
 from collections.abc import Callable
 from contextlib import suppress
 from typing import NoReturn, TypeVar
 
 from pairtomo.support.errors import InputError, WriteError, cause_of
 from pairtomo.support.processes import end_group, ending_of
+from pairtomo.support.programs import Output, end_of
 
 Result = TypeVar("Result")
 
 
 def within_time(function: Callable[[], Result], seconds: float | None, name: str) -> Result:
-    """Return what `function` returns, or raise an InputError once `seconds` have passed.
+    """Call `function`: in this process if there is no time limit, and else in its own."""
+    return function() if seconds is None else in_own_process(function, seconds, name)
+
+
+def in_own_process(function: Callable[[], Result], seconds: float | None, name: str) -> Result:
+    """Return what `function` returns. Any failure is an InputError with its last lines of output.
 
     Unlike a signal, killing a process also stops compiled code, and any program that it started.
     """
-    if seconds is None:
-        return function()
+    with tempfile.TemporaryFile() as output:
+        try:
+            return _forked(function, seconds, name, output.fileno())
+        except WriteError:
+            raise
+        except InputError as error:
+            printed = end_of(output)
+            ending = f"; {Output(printed, '').ending}" if printed.strip() else ""
+            raise InputError(f"{error}{ending}") from None
+        finally:
+            print(end_of(output), end="")
+
+
+def _forked(
+    function: Callable[[], Result], seconds: float | None, name: str, output: int
+) -> Result:
     _flush()
     reader, writer = multiprocessing.connection.Pipe(duplex=False)
     if (child := os.fork()) == 0:
-        _answer(function, writer)
+        _answer(function, writer, output)
     writer.close()
     answer, is_late = None, False
     try:
@@ -48,10 +69,14 @@ def within_time(function: Callable[[], Result], seconds: float | None, name: str
 
 
 def _answer(
-    function: Callable[[], object], writer: multiprocessing.connection.Connection
+    function: Callable[[], object], writer: multiprocessing.connection.Connection, output: int
 ) -> NoReturn:
     try:
         os.setpgid(0, 0)
+        for stream in (1, 2):
+            os.dup2(output, stream)
+        # Line by line, so that a crash loses none.
+        sys.stdout = sys.stderr = os.fdopen(output, "w", 1, errors="backslashreplace")
         try:
             answer = pickle.dumps((function(), None))
         except WriteError as error:

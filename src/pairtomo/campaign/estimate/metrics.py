@@ -45,6 +45,6 @@ def _value(function: UserFunction, estimate: dict[str, float], truth: dict[str, 
     with function.running():
         value = function.function(estimate, truth, **function.arguments)
     number = value.item() if getattr(value, "shape", None) == () else value
-    if not isinstance(number, Real) or math.isinf(number):
+    if not isinstance(number, Real) or not math.isfinite(number):
         raise function.error(f"returned {reprlib.repr(value)}, not a finite number")
     return float(number)

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from pairtomo.campaign.config import Campaign, EstimatorKeys, RunSettings
+from pairtomo.campaign.config.dotted_keys import value_at
 from pairtomo.campaign.config.models import TrainKeys
 from pairtomo.campaign.config.sweeps import axes_of, swept_values, with_swept_values
 from pairtomo.campaign.expand.cases import EstimatorSetting, Trace, Training
@@ -53,6 +54,8 @@ class EstimatorReader:
         def is_whole(key: str) -> bool:
             if key.startswith("assume."):
                 return key.rpartition(".")[2] in whole_number_keys(Network)
+            if key.startswith("train."):
+                return key.removeprefix("train.") in _whole_training_keywords(entry, self._folder)
             return key in (whole if key in arguments else whole_settings)
 
         for values, shown in swept_values(entry, self.shared.seed, is_whole):
@@ -73,7 +76,7 @@ class EstimatorReader:
                     named = validated(EstimatorKeys, {"depends_on": keys["depends_on"]}, "")
                     files += [name for name, _ in self._hashed([*named.depends_on]).hashes]
             if isinstance(method, CommandEstimator):
-                files += method.program.own_files
+                files += method.program.own_files(method.arguments)
             dependencies, assume = self._hashed(files), extra.assume or {}
             yield EstimatorSetting(
                 name,
@@ -145,6 +148,13 @@ def _user_functions(entry: Mapping[str, Any], folder: Path) -> dict[str, UserFun
                 names += [row[place] for row in axis.values]
     named = filter(names_a_function, names)
     return {name: UserFunction.find(name, folder, is_stored=True) for name in named}
+
+
+def _whole_training_keywords(entry: Mapping[str, Any], folder: Path) -> list[str]:
+    name = value_at(dict(entry), "train.function")
+    if not names_a_function(name):
+        return []
+    return replace(UserFunction.find(name, folder), passed=1).whole_number_keywords
 
 
 def told_apart(settings: list[EstimatorSetting]) -> list[EstimatorSetting]:

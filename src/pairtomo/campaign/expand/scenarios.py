@@ -114,7 +114,11 @@ def _keys_of_variant(
         return written_out(with_swept_values(overridden(base, own) if base else own, values))
 
     by_queue = {key: queue for key, queue in entry.get(_BY_QUEUE, {}).items() if key in values}
-    starred = {key: values.pop(key) for key in list(values) if key.startswith(_STAR)}
+    whole = values.pop(_STAR.removesuffix("."), {})
+    if not isinstance(whole, dict):
+        raise InputError("sweep: `queues.*` takes mappings of a queue's keys, such as {load: 0.5}")
+    starred = {f"{_STAR}{key}": value for key, value in whole.items()}
+    starred |= {key: values.pop(key) for key in list(values) if key.startswith(_STAR)}
     has_star = isinstance(own.get("queues"), dict) and EVERY_QUEUE in own["queues"]
     if not (starred or by_queue or has_star):
         return merged(own, values), set(), name

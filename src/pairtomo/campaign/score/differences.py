@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from pairtomo.campaign.estimate.tuning import load_rows
-from pairtomo.campaign.expand.cases import CampaignCases
+from pairtomo.campaign.expand.cases import CampaignCases, ScenarioCase, Trace
 from pairtomo.campaign.score.statistics import means
 
 _TRACE = ["variant", "replicate"]
@@ -84,7 +84,16 @@ def pooled_differences(paired: pd.DataFrame, cases: CampaignCases) -> pd.DataFra
     # Traces that share their random numbers are not independent, so they count as one.
     if "network" not in cases.campaign.seed_from or "slots" not in cases.campaign.seed_from:
         return _differences(paired, "scenario", "replicate")
-    return _differences(paired.assign(trace=paired.groupby(_TRACE).ngroup()), "scenario", "trace")
+    sources = {case.key: _random_source(case) for case in cases.scenarios}
+    by_source = paired.groupby([paired["variant"].map(sources), paired["replicate"]])
+    return _differences(paired.assign(trace=by_source.ngroup()), "scenario", "trace")
+
+
+def _random_source(case: ScenarioCase) -> str:
+    """Variants that differ only in their simulator, or in recording delays, share their seeds."""
+    if case.scenario.data or case.scenario.design:
+        return case.key
+    return str(Trace(case, 1).seed(case.scenario.network))
 
 
 def metric_differences(

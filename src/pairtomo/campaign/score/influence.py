@@ -41,7 +41,9 @@ def influence_table(
         groups = table.groupby([scenarios.to_numpy(), settings.to_numpy()], sort=False)
         for (scenario, estimator), points in groups:
             names = {"scenario": scenario, "estimator": estimator}
-            rows += [names | row for row in _influences(points[[*keys, "error"]].dropna())]
+            # Under a swept topology, a variant has only the keys of its own queues.
+            own = [key for key in keys if points[key].notna().any()]
+            rows += [names | row for row in _influences(points[[*own, "error"]].dropna())]
     return pd.DataFrame(rows, columns=_COLUMNS)
 
 

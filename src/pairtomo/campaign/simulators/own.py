@@ -1,6 +1,5 @@
 """A user's simulator: a Python function, or a program in any language."""
 
-import json
 import reprlib
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -9,14 +8,18 @@ from typing import Any
 
 from pairtomo.campaign.simulators.simulator import ExternalSimulator, TraceRequest
 from pairtomo.estimation.exchange import last_json, write_network
-from pairtomo.estimation.returned_values import is_finite
+from pairtomo.estimation.returned_values import as_scalar, is_finite
 from pairtomo.estimation.user_function import UserFunction
 from pairtomo.measurements import Observations
 from pairtomo.network import Network
+from pairtomo.network.schedule import knots_of
 from pairtomo.support.errors import InputError
 from pairtomo.support.programs import Program
+from pairtomo.support.time_limits import in_own_process
 
 PLACEHOLDERS = ("network", "slots", "warmup", "seed", "output")
+_MOST_OVERLOAD = 2
+"""A short run may offer more than its link carries, but twice as much is a mistake of units."""
 _SEEDS = 2**31 - 1
 """R, C's int and NumPy's legacy generator all take the seeds from 1 to this."""
 
@@ -41,11 +44,17 @@ class FunctionSimulator(_OwnSimulator):
     def identity(self) -> Any:
         return self.function.describe()
 
+    def simulate_in(self, request: TraceRequest, folder: Path) -> Observations:
+        # Always in a process of its own, as simulators often wrap native code that can crash.
+        return in_own_process(lambda: self.read(request, folder), self.timeout, str(self))
+
     def write(self, request: TraceRequest, folder: Path) -> tuple[Any, dict[str, float], str]:
         network, function = request.network.model_copy(deep=True), self.function
         with function.running():
             returned = function.function(network, request.slots, request.seed, **function.arguments)
-        is_two = isinstance(returned, tuple) and len(returned) == 2
+        is_two = isinstance(returned, tuple | list) and len(returned) == 2
+        if isinstance(returned, list):  # which may also be the logs of two receivers
+            is_two = is_two and isinstance(returned[1], dict)
         data, loads = returned if is_two else (returned, None)
         if data is None:
             raise function.error("returned no data; return (data, loads)")
@@ -68,10 +77,7 @@ class CommandSimulator(_OwnSimulator):
         return self.read(request, folder)  # the program keeps the timeout, and its last lines
 
     def write(self, request: TraceRequest, folder: Path) -> tuple[Path, dict[str, float], str]:
-        values: dict[str, Any] = {
-            key: value if isinstance(value, str) else json.dumps(value, default=str)
-            for key, value in self.arguments.items()
-        }
+        values = dict(self.arguments)
         values |= {"slots": request.slots, "warmup": request.warmup, "seed": request.seed}
         values |= {
             "network": write_network(request.network, folder),
@@ -97,10 +103,15 @@ def _checked_loads(
         return {}
     if not hasattr(given, "items"):
         raise error(f'gave {reprlib.repr(given)}, not the loads by name, such as {{"q1": 0.69}}')
-    loads = {str(name): load for name, load in given.items()}
+    loads = {str(name): as_scalar(load) for name, load in given.items()}
     for name, load in loads.items():
         if name not in network.queues:
             raise error(f"gave a load for {name}, but the queues are {', '.join(network.queues)}")
         if not is_finite(load) or load < 0:
             raise error(f"gave {reprlib.repr(load)} as the load of {name}, not a number from 0")
+        offered = max(level for _, level in knots_of(network.queues[name].true_load or 0.0))
+        if load > _MOST_OVERLOAD * max(offered, 1):
+            raise error(
+                f"gave {load:g} as the load of {name}; give a share, in which 1 is a full link"
+            )
     return {name: float(load) for name, load in loads.items()}

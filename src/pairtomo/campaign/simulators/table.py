@@ -54,7 +54,8 @@ def _kind(
                 raise InputError(f"command: it needs {{{name}}} {why}")
         for key in (k for k in arguments if k in PLACEHOLDERS or k not in program.placeholders):
             raise InputError(f"unknown key '{key}'; to pass it on, write {{{key}}} in the command")
-        return CommandSimulator, {"program": program, "arguments": arguments}, program.own_files
+        own = {"program": program, "arguments": arguments}
+        return CommandSimulator, own, program.own_files(arguments)
     if keys.name not in SIMULATORS:
         known = ", ".join(SIMULATORS)
         raise InputError(

@@ -96,7 +96,7 @@ def _effect(
     results: CampaignResults, labels: list[str], keys: list[SweptKey], metrics: tuple[str, ...]
 ) -> _Effect:
     rows, is_sampled = (
-        scores_along(results, keys).dropna(subset=metrics[0]),
+        scores_along(results, keys).dropna(subset=[metrics[0], *labels]),
         keys[0].is_sampled,
     )
     joined = [", ".join(map(value_text, row)) for row in rows[labels].itertuples(index=False)]

@@ -35,7 +35,7 @@ def heat_figure(results: CampaignResults, metric: str, x: str, y: str) -> Figure
 
     A third swept key of an estimator gets a panel per value; further ones are at their best.
     """
-    table = _rows_that_sweep(results, x, y)
+    table = _rows_that_sweep(results, x, y).dropna(subset=[x, y])
     if table.empty or table[metric].isna().all():
         return None
     table = table[table.groupby(["scenario", "estimator"])[metric].transform("count") > 0]
