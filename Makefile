@@ -52,7 +52,8 @@ test-lowest: $(READY)
 	$(BIN)/uv pip compile --quiet --resolution lowest-direct --python-platform macos \
 	  pyproject.toml --output-file .venv-lowest/pins.txt
 	$(BIN)/uv pip install --quiet --python .venv-lowest -r .venv-lowest/pins.txt \
-	  build hatchling hypothesis playwright pytest-xdist
+	  build hatchling hypothesis playwright pytest-xdist scikit-learn \
+	  snakemake-executor-plugin-cluster-generic
 	$(BIN)/uv pip install --quiet --python .venv-lowest --no-deps -e .
 	.venv-lowest/bin/python -m pytest -q -n 2 --dist loadgroup
 
