@@ -2,7 +2,7 @@
 seed: 20261224
 campaigns:
   ns3:
-    replicates: 4
+    replicates: 2
     estimators:
       auto:
         method: auto
