@@ -4,6 +4,7 @@ ESTIMATE = RUN.jobs("estimate")
 rule estimate:
     """Run estimator settings on a batch of traces, and score each run."""
     input:
+        # Not ancient(): when the job of such an input reruns, Snakemake skips all that follow it.
         grids=ESTIMATE.files_from("grid"),
         designs=ESTIMATE.files_from("design"),
         ns3=ESTIMATE.files_from("compile_ns3"),
