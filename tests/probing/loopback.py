@@ -1,5 +1,6 @@
 """Receivers, senders and made-up probes on loopback, for the tests of this folder."""
 
+import signal
 import socket
 import subprocess
 import sys
@@ -7,6 +8,7 @@ import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from functools import partial
 
 import pandas as pd
 import pytest
@@ -77,6 +79,8 @@ def logged(log):
 def started(*arguments, **options):
     """A command, once it has said its first line."""
     words = command("pairtomo", *arguments)
+    # Tests that run in the background inherit an ignored SIGINT, which the command would respect.
+    options["preexec_fn"] = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
     with subprocess.Popen(words, stderr=subprocess.PIPE, text=True, **options) as process:
         try:
             assert process.stderr.readline().startswith(("listening", "sending"))

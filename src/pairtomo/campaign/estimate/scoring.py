@@ -125,7 +125,6 @@ def score_estimate(
 
 def _row(name: str, is_load: bool, truth: float, value: Value) -> Row:
     low, high = value.interval
-    is_scored = not math.isnan(truth + low + value.estimate)  # a group stands for its queues
     return {
         "unknown": name,
         "is_load": is_load,
@@ -134,7 +133,7 @@ def _row(name: str, is_load: bool, truth: float, value: Value) -> Row:
         "stderr": value.stderr,
         "low": low,
         "high": high,
-        "covered": float(low <= truth <= high) if is_scored else math.nan,
+        "covered": math.nan if math.isnan(truth + low) else float(low <= truth <= high),
         "error": value.estimate - truth,
         "rmse": abs(value.estimate - truth),
     }

@@ -37,7 +37,8 @@ class Summaries:
             "stationary_sd": (stationary["sd"] ** 2).groupby(base).mean() ** 0.5,
             "stationary_bias": worst.set_index(run)["error"],
             "settling_blocks": loads["settling_blocks"].groupby(own).first(),
-            "coverage": loads["covered"].groupby(own).mean(),
+            # A group stands for its queues, whose own intervals are only bounds.
+            "coverage": loads["covered"].where(loads["estimate"].notna()).groupby(own).mean(),
             "warned": (loads["warnings"] != "").groupby(own).first(),
             "failed": (loads["failure"] != "").groupby(own).first(),
         }
