@@ -38,8 +38,7 @@ class CommandEstimator(Method):
             raise InputError("`command` takes the place of `method`; drop one of the two")
         arguments = {str(key): value for key, value in keys.items() if key != "command"}
         program = Program.find(keys["command"], folder, [*_FILES, *arguments])
-        for key in (key for key in arguments if key in _FILES or key not in program.placeholders):
-            raise InputError(f"unknown key '{key}'; to pass it on, write {{{key}}} in the command")
+        program.require_used(arguments, _FILES)
         return cls(method="command", program=program, arguments=arguments)
 
     def value_of(self, key: str) -> Any:

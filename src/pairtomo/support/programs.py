@@ -82,6 +82,11 @@ class Program:
     def placeholders(self) -> set[str]:
         return {name for word in self.words for name in _PLACEHOLDER.findall(word)}
 
+    def require_used(self, arguments: Collection[str], reserved: Collection[str]) -> None:
+        """Refuse a key that fills no placeholder, or one of the `reserved` that pairtomo fills."""
+        for key in (key for key in arguments if key in reserved or key not in self.placeholders):
+            raise InputError(f"unknown key '{key}'; to pass it on, write {{{key}}} in the command")
+
     def filled(self, values: Mapping[str, Any]) -> list[str]:
         """Return the words with these placeholders filled. A number or a list is given as JSON."""
 

@@ -52,8 +52,7 @@ def _kind(
         for name, why in {"output": "to write to", "seed": "for its replicates to differ"}.items():
             if name not in program.placeholders:
                 raise InputError(f"command: it needs {{{name}}} {why}")
-        for key in (k for k in arguments if k in PLACEHOLDERS or k not in program.placeholders):
-            raise InputError(f"unknown key '{key}'; to pass it on, write {{{key}}} in the command")
+        program.require_used(arguments, PLACEHOLDERS)
         own = {"program": program, "arguments": arguments}
         return CommandSimulator, own, program.own_files(arguments)
     if keys.name not in SIMULATORS:
