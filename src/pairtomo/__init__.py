@@ -22,7 +22,7 @@ _MODULE_OF = {
     "fisher_information": "estimation.probe_design.information",
     "init_campaign": "runner.starter",
     "load_network": "network",
-    "open_campaign": "campaign.score.opening",
+    "open_campaign": "report.opening",
     "precompute_grid": "model.grids",
     "read_observations": "measurements",
     "receive": "probing.receiver",
@@ -61,7 +61,6 @@ __all__ = [
 ]
 
 if TYPE_CHECKING:
-    from pairtomo.campaign.score.opening import open_campaign
     from pairtomo.estimation.filtering.load_filter import LoadFilter
     from pairtomo.estimation.functions import estimate, track
     from pairtomo.estimation.probe_design.design import design
@@ -77,6 +76,7 @@ if TYPE_CHECKING:
     from pairtomo.network import Network, load_network
     from pairtomo.probing.receiver import receive
     from pairtomo.probing.sender import send
+    from pairtomo.report.opening import open_campaign
     from pairtomo.runner.launch import run_campaign
     from pairtomo.runner.starter import init_campaign
     from pairtomo.simulation import simulate, simulate_replicates

@@ -21,6 +21,7 @@ def tables(study, *names):
 
 
 def figures(study, *names):
-    """Return the paths of a study's figures, each as a PNG and a PDF."""
+    """Return the paths of a study's figures, each as a PNG, a PDF and its numbers."""
     pictures = [reported(f"results/{study}/{name}.png", study, name) for name in names]
-    return pictures + [f"results/{study}/{name}.pdf" for name in names]
+    others = ["results/{study}/{name}.pdf", "results/{study}/figure_data/{name}.csv"]
+    return pictures + expand(others, study=study, name=names)

@@ -11,6 +11,8 @@ rule score:
         best=reported("results/{campaign}/best.csv", "{campaign}"),
         differences=reported("results/{campaign}/differences.csv", "{campaign}"),
         pooled_differences=reported("results/{campaign}/pooled_differences.csv", "{campaign}"),
+        ranking=reported("results/{campaign}/ranking.csv", "{campaign}"),
+        trends=reported("results/{campaign}/trends.csv", "{campaign}"),
         runs="results/{campaign}/runs.csv",
         tracks="results/{campaign}/tracks.csv",
         cube="results/{campaign}/cube.nc",

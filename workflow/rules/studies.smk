@@ -37,6 +37,7 @@ rule paper_claims:
     output:
         tables("paper", "claims.html", "claims.csv"),
         expand("results/paper/claims/claim{n:02}.{end}", n=range(1, 12), end=["png", "pdf"]),
+        expand("results/paper/figure_data/claims/claim{n:02}.csv", n=range(1, 12)),
         record="results/paper/.claims.json",
     log:
         "results/logs/paper_claims/all.log",

@@ -37,7 +37,7 @@ def named_grid_job(pipeline: Pipeline, campaign: str, scenario: str) -> Job:
 def named_trace_job(pipeline: Pipeline, campaign: str, scenario: str, replicate: str) -> Job:
     """Add the job of one scored trace."""
     cases = pipeline.campaigns[campaign]
-    trace = Trace(_variant(cases, scenario), int(replicate))
+    trace = _variant(cases, scenario).trace(int(replicate))
     count = 1 if trace.case.scenario.data else cases.campaign.replicates
     if not 1 <= trace.replicate <= count:
         raise InputError(f"{campaign}: {scenario} has replicates 1 to {count}, not {replicate}")

@@ -19,7 +19,7 @@ _MOST_STORED_GRIDS = 30
 _STORING = Effort(0.1)
 _COMPILING = Effort(30, 1000)
 _TRAINING = Effort(60, 2000)
-_DIFFERENCES = ("differences.csv", "pooled_differences.csv")
+_DIFFERENCES = ("differences.csv", "pooled_differences.csv", "ranking.csv", "trends.csv")
 SCORE_FILES = (
     "summary.csv",
     "best.csv",
@@ -87,7 +87,7 @@ class Pipeline:
             {name: name if name in _IN_THE_REPORT else "" for name in names},
             f"Campaign {cases.name}",
             file=f"{cases.name}/scores.nc",
-            key=cache_key(cases.campaign, labels, files, metrics, code),
+            key=cache_key(cases.campaign.as_scored, labels, files, metrics, code),
         )
         return self.add(job)
 

@@ -1,96 +1,77 @@
 """The paper's methods beside ours."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
-import seaborn as sns
 import xarray as xr
-from matplotlib.figure import Figure
 
-from pairtomo.plots.style import COLOURS, TRUTH, panels, shared_legend, styled, wrapped_panels
+from pairtomo.campaign.score.statistics import means
+from pairtomo.plots.charts.chart import REFERENCE, Chart, Panel, Series
+from pairtomo.plots.charts.scales import (
+    fixed_scale,
+    linear_scale,
+    log_scale,
+    named_scale,
+    size_scale,
+)
+
+_GOLDEN = 0.618
+"""Multiples of it spread evenly, and so keep the replicates' points apart."""
+_Z_95 = 1.96
 
 
-@styled()
-def comparison_figure(errors: pd.DataFrame, tracks: xr.Dataset) -> Figure:
-    """Errors by `loads` and `method`, and both trackers on one two-queue trace."""
-    figure = Figure(figsize=(10.5, 3.9), layout="constrained")
-    axes = figure.subplot_mosaic("ab;ac", width_ratios=[1, 1.3])
-    ours = COLOURS[0]
-    sns.barplot(
-        errors,
-        x="loads",
-        y="rmse",
-        hue="method",
-        ax=axes["a"],
-        palette=["0.75", COLOURS[1], ours, COLOURS[2]],
-    )
-    axes["a"].set(
-        xlabel="true loads", ylabel="root-mean-square error", title="Estimating a two-queue path"
-    )
-    groups: Any = axes["a"].containers
-    for bars in groups:
-        axes["a"].bar_label(bars, fmt="%.2g", fontsize=7, rotation=90, padding=2)
-    axes["a"].legend(title=None)
-    axes["a"].margins(y=0.4)
-    for ax, name in zip((axes["b"], axes["c"]), tracks["unknown"].to_numpy(), strict=True):
+def comparison_chart(errors: pd.DataFrame, tracks: xr.Dataset) -> Chart:
+    """Chart the errors by `loads` and `method`, and both trackers on one two-queue trace."""
+    chart, (places, loads) = Chart(aspect=0.95), errors["loads"].factorize()
+    x, y = named_scale("True loads", list(loads)), log_scale("RMS error", errors["rmse"])
+    chart.add_panel(Panel("Estimating a two-queue path", x, y))
+    by_method = errors.assign(x=places).groupby("method", sort=False)
+    for place, (method, own) in enumerate(by_method):
+        shift = 0.4 * (place - (by_method.ngroups - 1) / 2)
+        chart.add(Series(str(method), "points", place + 2, shift), own["x"], own["rmse"])
+    x = fixed_scale("Share of the run", 0, 1)
+    for name in tracks["unknown"].to_numpy():
         one = tracks.sel(unknown=name)
-        ax.plot(
-            one["paper_time"],
-            one["paper"],
-            color=COLOURS[1],
-            lw=0.7,
-            label="paper's tracker, best setting",
+        chart.add_panel(Panel(f"Tracking {name}", x, fixed_scale("Load", 0, 1)))
+        theirs = Series("paper's tracker, best setting", "line", 1)
+        chart.add(theirs, one["paper_time"], one["paper"])
+        ours, band = (
+            Series("filter, with its 95% band", "line"),
+            {"low": one["low"], "high": one["high"]},
         )
-        ax.fill_between(one["time"], one["low"], one["high"], color=ours, alpha=0.2, lw=0)
-        ax.plot(one["time"], one["estimate"], color=ours, lw=1, label="filter and 95% band")
-        ax.plot(one["time"], one["truth"], color=TRUTH, ls="--", lw=1, label="truth")
-        ax.set(ylabel=f"load of {name}", ylim=(0, 1), xlim=(0, 1))
-    axes["b"].set(title=tracks.attrs["title"], xticklabels=[])
-    axes["c"].set_xlabel("share of the run")
-    axes["c"].legend(ncols=3, loc="lower left", fontsize="small", frameon=False)
-    return figure
+        chart.add(ours, one["time"], one["estimate"], **band)
+        chart.add(Series("truth", "line", REFERENCE), one["time"], one["truth"])
+    return chart
 
 
-@styled()
-def fits_figure(fits: pd.DataFrame) -> Figure:
-    """Every replicate's error, with the Cramér-Rao bound of the probes that it sent."""
-    figure, axes = wrapped_panels(fits["loads"].nunique(), 6, (2.3, 2.7))
-    for ax, (loads, case) in zip(axes, fits.groupby("loads", sort=False), strict=True):
-        places = case["unknown"].factorize()[0]
-        jitter = (case["replicate"] * 0.618 % 1 - 0.5) * 0.5
-        hue = case["covered"].map({1: "interval covers the truth", 0: "interval misses"})
-        palette = {"interval covers the truth": COLOURS[0], "interval misses": COLOURS[3]}
-        sns.scatterplot(
-            x=places + jitter, y=case["error"], hue=hue, palette=palette, s=9, lw=0, ax=ax
-        )
-        bound = 1.96 * np.sqrt((case["bound"] ** 2).groupby(places).mean())
-        for side in (-1, 1):
-            ax.hlines(
-                side * bound,
-                bound.index - 0.4,
-                bound.index + 0.4,
-                TRUTH,
-                lw=1,
-                label="±1.96 times the bound",
-            )
-        ax.set(title=loads, ylabel="", xlabel="")
-        ax.set_xticks(bound.index, case["unknown"].unique())
-    figure.supylabel("estimate minus truth")
-    shared_legend(figure, axes)
-    return figure
+def fits_chart(fits: pd.DataFrame) -> Chart:
+    """Chart every replicate's error, with the Cramér-Rao bound of the probes that it sent."""
+    chart = Chart(most_columns=4, aspect=0.55)
+    outcomes = Series("interval covers the truth", "cloud"), Series("interval misses", "points", 4)
+    for loads, case in fits.groupby("loads", sort=False):
+        places, names = case["unknown"].factorize()
+        case = case.assign(x=places + (case["replicate"] * _GOLDEN % 1 - 0.5) * 0.6)
+        bounds = _Z_95 * np.sqrt((case["bound"] ** 2).groupby(places).mean())
+        y = linear_scale("Error", case["error"], bounds, -bounds)
+        chart.add_panel(Panel(str(loads), named_scale("", list(names)), y))
+        for series, own in zip(outcomes, (case["covered"] == 1, case["covered"] != 1), strict=True):
+            replicates = "replicate " + case.loc[own, "replicate"].astype(str)
+            chart.add(series, case.loc[own, "x"], case.loc[own, "error"], point=replicates)
+        series = Series(f"±{_Z_95} times the bound", "level", REFERENCE)
+        chart.add(series, [*bounds.index] * 2, [*bounds, *-bounds])
+    return chart
 
 
-@styled()
-def trackers_figure(scores: pd.DataFrame) -> Figure:
-    """Tracking error by `network` and `method`, over replicates."""
-    figure, ((ax,),) = panels(1, 1, (11, 3.6))
-    palette = [COLOURS[1], COLOURS[0]]
-    sns.barplot(scores, x="network", y="rmse", hue="method", palette=palette, seed=0, ax=ax)
-    ax.set(
-        xlabel="",
-        ylabel="tracking error, with 95% interval",
-        title="Both trackers on the same traces",
-    )
-    ax.legend(title=None)
-    return figure
+def trackers_chart(scores: pd.DataFrame) -> Chart:
+    """Chart the tracking error by `network` and `method`, over replicates."""
+    chart, (places, networks) = Chart(), scores["network"].factorize()
+    table = means(scores["rmse"], [scores["method"], pd.Series(places, scores.index)], "rmse")
+    x = size_scale("Mean tracking error", table["rmse"], table["rmse_high"])
+    chart.add_panel(Panel("", x, named_scale("", list(networks), downwards=True)))
+    for series, method, shift in (
+        (Series("filter"), "filter", 0.15),
+        (Series("paper's tracker, best setting", look=1), "paper", -0.15),
+    ):
+        own = table.loc[method]
+        ends = {"x_low": own["rmse_low"], "x_high": own["rmse_high"]}
+        chart.add(series, own["rmse"], own.index + shift, **ends)
+    return chart

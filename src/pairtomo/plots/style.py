@@ -5,7 +5,6 @@ import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from functools import cache
-from pathlib import Path
 from typing import Any
 
 import matplotlib as mpl
@@ -21,7 +20,15 @@ from pairtomo.support.schema import require_instance
 
 COLOURS = sns.color_palette("colorblind")
 TRUTH = "0.15"
-_DPI = 150
+TICK_SIZE = 0.875
+"""Of the ticks' font, over that of the labels."""
+DPI = 200
+_SAVING: Any = {"savefig.bbox": "standard", "svg.hashsalt": "pairtomo"}
+"""A figure keeps its width whatever the user's own settings, and an SVG its names."""
+_OPTIONS: dict[str, Any] = {
+    ".pdf": {"metadata": {"CreationDate": None}},
+    ".svg": {"metadata": {"Date": None}},
+}
 
 
 @contextmanager
@@ -30,6 +37,20 @@ def styled() -> Iterator[None]:
     settings: Any = {**sns.axes_style("whitegrid"), **sns.plotting_context("paper", 1.1)}
     settings |= {"font.family": DEFAULT_FONT, "axes.prop_cycle": cycler(color=COLOURS)}
     with mpl.rc_context({**settings, "grid.color": "0.92"}):
+        yield
+
+
+@contextmanager
+def for_print(font_size: float) -> Iterator[None]:
+    """The style of a figure that goes into a paper at its own size, with fonts of this size."""
+    sizes = ("font.size", "axes.labelsize", "axes.titlesize", "legend.fontsize")
+    settings: Any = dict.fromkeys(sizes, font_size)
+    settings |= {"axes.linewidth": 0.5, "axes.edgecolor": "0.45", "grid.linewidth": 0.5}
+    settings |= {"figure.autolayout": False, "figure.constrained_layout.use": False}
+    for axis in ("xtick", "ytick"):
+        settings |= {f"{axis}.labelsize": TICK_SIZE * font_size, f"{axis}.major.size": 0}
+        settings[f"{axis}.major.pad"] = 0.35 * font_size
+    with styled(), mpl.rc_context(settings):
         yield
 
 
@@ -54,7 +75,7 @@ def wrapped_panels(
 
 def notice_figure(text: str) -> Figure:
     figure = Figure(figsize=(7, 0.6))
-    figure.text(0.5, 0.5, text, ha="center", va="center")
+    figure.text(0.5, 0.5, text, ha="center", va="center", size=8)
     return figure
 
 
@@ -77,8 +98,6 @@ def shared_legend(figure: Figure, axes: Any, columns: int = 4) -> None:
         lines = sum(1 + label.count("\n") for label in entries) / columns
         figure.set_figheight(figure.get_figheight() + 0.2 * max(lines - 1, 0))
         below: Any = "outside lower center"
-        # The labels of users' names start with a space. Ours, such as "truth", go after them.
-        entries = dict(sorted(entries.items(), key=lambda entry: not entry[0].startswith(" ")))
         figure.legend(entries.values(), entries, loc=below, ncols=columns, frameon=False)
 
 
@@ -99,7 +118,7 @@ def write_figure(figure: Figure, paths: Iterable[PathLike]) -> bool:
     """Returns whether the installed fonts have every character."""
     uses_other_fonts, lacks_characters = add_fallback_fonts(figure)
     # Many CJK fonts hold PostScript outlines, which cannot go into a PDF as TrueType.
-    embedding = mpl.rc_context({"pdf.fonttype": 3 if uses_other_fonts else 42})
+    embedding = mpl.rc_context({"pdf.fonttype": 3 if uses_other_fonts else 42, **_SAVING})
     with embedding, warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
         for path in paths:
@@ -108,25 +127,19 @@ def write_figure(figure: Figure, paths: Iterable[PathLike]) -> bool:
                 raise InputError(
                     f"{path}: cannot tell the format; end the name in .png, .pdf or .svg"
                 )
-            undated = {"CreationDate": None} if suffix == ".pdf" else None
             _fix_layout(figure)
             with writing(path) as scratch:
-                figure.savefig(scratch, dpi=_DPI, metadata=undated)
+                figure.savefig(scratch, dpi=DPI, **_OPTIONS.get(suffix, {}))
     return not lacks_characters
 
 
 def _fix_layout(figure: Figure) -> None:
     """Lay the figure out, once. With any engine, even "none", `savefig` draws everything twice."""
     if engine := figure.get_layout_engine():
-        own_dpi, figure.dpi = figure.dpi, _DPI  # text is measured in the pixels of the file
+        own_dpi, figure.dpi = figure.dpi, DPI  # text is measured in the pixels of the file
         try:
             engine.execute(figure)
         finally:
             figure.dpi = own_dpi
         with mpl.rc_context({"figure.autolayout": False, "figure.constrained_layout.use": False}):
             figure.set_layout_engine(None)
-
-
-def save_both(figure: Figure, stem: Path) -> None:
-    """As PNG and as PDF."""
-    save(figure, f"{stem}.png", f"{stem}.pdf")

@@ -1,51 +1,49 @@
-"""The cost over the loads of a two-queue path."""
+"""The cost over the loads of a two-queue path, at the width of one column."""
 
 import numpy as np
 import seaborn as sns
 import xarray as xr
 from matplotlib.figure import Figure
 
-from pairtomo.plots.style import COLOURS, panels, styled
+from pairtomo.campaign.config.figure_settings import ONE_COLUMN
+from pairtomo.plots.style import TRUTH, for_print
+
+_FIRST, _SECOND = "Load of q1, λ₁", "Load of q2, λ₂"
 
 
-@styled()
-def surface_figure(cost: xr.DataArray, truth: tuple[float, float]) -> Figure:
-    figure, ((ax,),) = panels(1, 1, (6.2, 4.8), subplot_kw={"projection": "3d"})
+@for_print(ONE_COLUMN.font_size)
+def surface_figure(cost: xr.DataArray) -> Figure:
+    figure = Figure(figsize=(ONE_COLUMN.width, 2.7))
+    ax = figure.add_axes((-0.04, 0.07, 0.98, 1), projection="3d")
     first, second = np.meshgrid(*(cost[name] for name in cost.dims), indexing="ij")
     colours = sns.color_palette("mako", as_cmap=True)
     ax.plot_surface(
-        first, second, cost.to_numpy(), cmap=colours, rcount=34, ccount=34, lw=0.2, ec="w"
+        first, second, cost.to_numpy(), cmap=colours, rcount=34, ccount=34, lw=0.15, ec="w"
     )
     ax.view_init(elev=24, azim=-38)
-    ax.set(xlabel="λ₁", ylabel="λ₂", zlabel="squared Euclidean cost")
-    ax.set_box_aspect(None, zoom=0.9)
-    ax.set_title(f"The cost when (λ₁, λ₂) = ({truth[0]:g}, {truth[1]:g})")
+    ax.tick_params(pad=-2)
+    ax.locator_params(nbins=5)
+    labels = _FIRST, _SECOND, "Squared Euclidean cost"
+    for axis, label in zip((ax.xaxis, ax.yaxis, ax.zaxis), labels, strict=True):
+        axis.set_label_text(label)
+        axis.labelpad = -3
     return figure
 
 
-@styled()
+@for_print(ONE_COLUMN.font_size)
 def contour_figure(cost: xr.DataArray, truth: tuple[float, float]) -> Figure:
-    figure, ((ax,),) = panels(1, 1, (5.8, 4.6))
-    axes = [cost[name].to_numpy() for name in cost.dims]
+    figure = Figure(figsize=(ONE_COLUMN.width, 2.95), layout="constrained")
+    ax, axes = figure.subplots(), [cost[name].to_numpy() for name in cost.dims]
     logarithm = np.log10(np.maximum(cost.to_numpy(), 1e-16))
     colours = sns.color_palette("mako", as_cmap=True)
     filled = ax.contourf(*axes, logarithm.T, levels=16, cmap=colours)
-    figure.colorbar(filled, label="log₁₀ of the squared Euclidean cost")
-    least = [
-        axis[i]
-        for axis, i in zip(axes, np.unravel_index(logarithm.argmin(), cost.shape), strict=True)
-    ]
-    ax.plot(
-        *truth,
-        "o",
-        mfc="none",
-        mec="white",
-        ms=10,
-        mew=1.5,
-        label=f"truth ({truth[0]:g}, {truth[1]:g})",
-    )
-    ax.plot(*least, "X", color=COLOURS[1], ms=7, label=f"minimum ({least[0]:g}, {least[1]:g})")
-    ax.set(xlabel="λ₁", ylabel="λ₂", aspect="equal", title="Contours of the cost")
+    figure.colorbar(filled, label="log₁₀ of the squared Euclidean cost", shrink=0.9)
+    places = np.unravel_index(logarithm.argmin(), cost.shape)
+    least = [axis[place] for axis, place in zip(axes, places, strict=True)]
+    outlined = {"mfc": "white", "mec": TRUTH, "mew": 0.6}
+    ax.plot(*truth, "o", ms=8, **outlined, label=f"truth ({truth[0]:g}, {truth[1]:g})")
+    ax.plot(*least, "X", ms=5.5, **outlined, label=f"minimum ({least[0]:g}, {least[1]:g})")
+    ax.set(xlabel=_FIRST, ylabel=_SECOND, aspect="equal")
     ax.grid(False)
-    ax.legend(loc="lower left", facecolor="0.75")
+    figure.legend(loc="outside lower center", ncols=2, frameon=False, handletextpad=0.2)
     return figure

@@ -1,46 +1,35 @@
 """Table 1's estimates over all replicates, with the printed ones among them."""
 
 import pandas as pd
-import seaborn as sns
-from matplotlib.figure import Figure
 
-from pairtomo.plots.style import COLOURS, TRUTH, panels, shared_legend, styled
+from pairtomo.plots.charts.chart import REFERENCE, Chart, Panel, Series
+from pairtomo.plots.charts.scales import linear_scale, named_scale
+
+_PRINTED = "printed in the paper"
+_APART = 0.29
+"""Between the sources of one cost, in places of the axis."""
 
 
-@styled()
-def spread_figure(runs: pd.DataFrame, printed: pd.DataFrame) -> Figure:
-    """The first load only: along the valley, the second mirrors it."""
+def spread_chart(runs: pd.DataFrame, printed: pd.DataFrame) -> Chart:
+    """Chart the first load only: along the valley, the second mirrors it."""
     runs = runs[runs["cost"].isin(printed["cost"])]
     kinds = runs["guard"].map(
         lambda guard: f"guard time {guard}" if guard else "pairs disturb each other"
     )
-    table = pd.concat([runs.assign(source=kinds), printed.assign(source="printed in the paper")])
-    table["case"] = table["cost"].map({"euclidean": "Euclidean", "kl": "KL"})
-    loads = list(runs.groupby(["lambda1", "lambda2"], sort=False).groups)
-    gaps = runs["mean_gap"].unique()
-    figure, axes = panels(len(gaps), len(loads), (2.9, 2.8))
-    order = [*kinds.unique(), "printed in the paper"]
-    for row, gap in zip(axes, gaps, strict=True):
-        for ax, (first, second) in zip(row, loads, strict=True):
-            here = table.query("lambda1 == @first and lambda2 == @second and mean_gap == @gap")
-            counts = here.groupby(["case", "source", "estimate1"]).size().reset_index(name="count")
-            for place, source in enumerate(order):
+    table = pd.concat([runs.assign(source=kinds), printed.assign(source=_PRINTED)])
+    chart, x = Chart(most_columns=4, aspect=1.1), named_scale("Cost", ["Euclidean", "KL"])
+    for group, gap in enumerate(runs["mean_gap"].unique()):
+        for (first, second), _ in runs.groupby(["lambda1", "lambda2"], sort=False):
+            loads = table[(table["lambda1"] == first) & (table["lambda2"] == second)]
+            y = linear_scale("Estimate of λ₁", loads["estimate1"], [first - 0.03, first + 0.03])
+            title = f"Loads ({first:g}, {second:g}),\nmean gap {gap:g}"
+            chart.add_panel(Panel(title, x, y, group=group))
+            here = loads[loads["mean_gap"] == gap]
+            counts = here.groupby(["cost", "source", "estimate1"]).size().reset_index(name="count")
+            for place, source in enumerate([*kinds.unique(), _PRINTED]):
                 dots = counts[counts["source"] == source]
-                x = dots["case"].eq("KL") + 0.27 * (place - 1)
-                style = {"color": COLOURS[place], "alpha": 0.75, "lw": 0, "label": source}
-                sns.scatterplot(
-                    x=x, y=dots["estimate1"], s=14 * dots["count"], ax=ax, legend=False, **style
-                )
-            ax.axhline(first, color=TRUTH, ls="--", lw=1, label="truth")
-            ax.set(
-                title=f"({first:g}, {second:g}), mean gap {gap:g}",
-                xlabel="",
-                ylabel="",
-                xlim=(-0.5, 1.5),
-            )
-            ax.set_xticks([0, 1], ["Euclidean", "KL"])
-            ax.margins(y=0.15)
-        row[0].set_ylabel("estimate of λ₁")
-    figure.suptitle("Exhaustive search: every replicate (a dot's area counts equal estimates)")
-    shared_legend(figure, axes)
-    return figure
+                across = dots["cost"].eq("kl") + _APART * (place - 1)
+                series = Series(source, "cloud", place)
+                chart.add(series, across, dots["estimate1"], count=dots["count"])
+            chart.add(Series("truth", "line", REFERENCE), x.limits, [first, first])
+    return chart

@@ -1,77 +1,64 @@
 """A campaign's figures, and its page: who won, the main figures, failures, warnings, and tables."""
 
 from pathlib import Path
-from pkgutil import resolve_name
 
 import pandas as pd
 
-from pairtomo.campaign.expand.cases import CampaignCases, title_of
+from pairtomo.campaign.expand.cases import CampaignCases
 from pairtomo.campaign.expand.columns import SEPARATOR, TRAINING_TIME
 from pairtomo.campaign.score.results import CampaignResults
 from pairtomo.campaign.score.targets import targets_headline
+from pairtomo.campaign.score.wording import Wording, capitalised
 from pairtomo.campaign.store.job import JobRecord
 from pairtomo.plots.fonts import MISSING_FONT
-from pairtomo.plots.style import notice_figure, styled, write_figure
-from pairtomo.report.figure_choice import PLOTS, FigureChoice
+from pairtomo.report.figure_choice import FigureChoice
+from pairtomo.report.figure_files import write_figures
+from pairtomo.report.headings import plainly
+from pairtomo.report.latex import latex_table
 from pairtomo.report.page import Page
+from pairtomo.report.phrases import counted
+from pairtomo.report.sensitivity import add_good_settings, add_trends
 from pairtomo.report.texts import caption
-from pairtomo.report.winners import add_winners, headline
-
-_FIGURE_NAMES = ["effects", "front", "tracks", "estimates", "truth", "pairs", "cpu_time"]
-_FIGURE_NAMES += ["influence", "heat_tracking_rmse*", "heat_stationary_sd", "heat_settling_blocks"]
-_FIGURE_NAMES += ["metric_*"]
-_NOTHING = "The results hold nothing for this figure. summary.html lists any runs that failed."
+from pairtomo.report.winners import add_winners, headline, main_table
+from pairtomo.support.atomic_files import write_text
 
 
 def write_report(
     root: Path, _: int, cases: CampaignCases, figures: list[FigureChoice]
 ) -> JobRecord:
     results, folder = CampaignResults.read(root, cases), root / cases.name
-    drawn, has_fonts = _draw_figures(results, figures, folder)
-    page, runs = Page(f"Campaign {cases.name}"), results["runs"]
-    one_per_run = runs.drop_duplicates(["title", "estimator", "setting", "replicate"])
+    captions, has_fonts = write_figures(results, figures, folder)
+    drawn = [one for one in figures if one.name in captions]
+    page, warnings = Page(f"Campaign {cases.name}"), [] if has_fonts else [MISSING_FONT]
+    one_per_run = results["runs"].drop_duplicates(
+        ["variant_name", "estimator", "setting", "replicate"]
+    )
     failed = int((one_per_run["failure"] != "").sum())
     _add_overview(page, cases, len(one_per_run), failed)
     if cases.campaign.targets:
         page.heading("Targets")
         page.table(results["targets"])
-    add_winners(page, results)
-    _add_training(page, results)
-    _add_figures(page, "Main figures", [one for one in drawn if one.is_main], folder)
-    _add_notes(page, one_per_run, [] if has_fonts else [MISSING_FONT])
-    _add_figures(page, "More figures", [one for one in drawn if not one.is_main], folder)
+    sections = [add_winners, add_trends, add_good_settings]
+    if len(cases.campaign.estimators) == 1 and not cases.compared:  # the sweep is the question
+        sections = [add_trends, add_good_settings, add_winners]
+    for add in (*sections, _add_training):
+        add(page, results)
+    _add_figures(page, "Main figures", [one for one in drawn if one.is_main], captions)
+    _add_notes(page, one_per_run, warnings, results.wording)
+    _add_figures(page, "More figures", [one for one in drawn if not one.is_main], captions)
+    _add_shortened_values(page, results.wording)
     _add_tables(page, results)
-    page.write(folder / "summary.html")
+    content = page.write(folder / "summary.html")
+    write_text(latex_table(main_table(results)), folder / "summary.tex")
     parts = [targets_headline(results["targets"]) if cases.campaign.targets else headline(results)]
-    in_brief = " ".join([*parts, f"{_counted(failed, 'run')} failed."] if failed else parts)
-    return JobRecord([], warnings=[] if has_fonts else [MISSING_FONT], headline=in_brief)
-
-
-@styled()
-def _draw_figures(
-    results: CampaignResults, figures: list[FigureChoice], folder: Path
-) -> tuple[list[FigureChoice], bool]:
-    """Returns those that show something, and whether the fonts had every character."""
-    for pattern in (f"{name}.{suffix}" for name in _FIGURE_NAMES for suffix in ("png", "pdf")):
-        for old in folder.glob(pattern):  # an earlier config's
-            old.unlink()
-    drawn, has_fonts = [], True
-    for choice in figures:
-        figure = resolve_name(f"{PLOTS}.{choice.function}")(results, *choice.arguments)
-        drawn += [choice] * (figure is not None)
-        paths = [folder / f"{choice.name}.{suffix}" for suffix in ("png", "pdf")]
-        has_fonts &= write_figure(figure or notice_figure(_NOTHING), paths)
-    return drawn, has_fonts
-
-
-def _counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
+    in_brief = " ".join([*parts, f"{counted(failed, 'run')} failed."] if failed else parts)
+    return JobRecord([content], warnings=warnings, headline=in_brief)
 
 
 def _add_overview(page: Page, cases: CampaignCases, runs: int, failed: int) -> None:
-    sizes = _counted(len(cases.scenarios), "scenario"), _counted(len(cases.settings), "setting")
-    estimators = _counted(len(cases.campaign.estimators), "estimator")
-    total = _counted(runs, "run") + ", after the tuning" * bool(cases.campaign.tuning_replicates)
+    sizes = counted(len(cases.scenarios), "scenario"), counted(len(cases.settings), "setting")
+    estimators = counted(len(cases.campaign.estimators), "estimator")
+    total = counted(runs, "run") + ", after the tuning" * bool(cases.campaign.tuning_replicates)
     page.paragraph(f"{total}: {sizes[0]}, and {estimators} with {sizes[1]} in all.", style="note")
     if failed:
         text = f"{failed:,} of the runs failed. Their causes are under Failed cases."
@@ -85,7 +72,12 @@ def _add_training(page: Page, results: CampaignResults) -> None:
     seconds = summary.groupby("setting")[TRAINING_TIME].first()
     trained = {one.training.key: one for one in results.cases.settings if one.training}
     rows = [
-        (title_of(one), one.training.function.name, len(one.training.traces), seconds.get(one.key))
+        (
+            results.wording.title(one),
+            one.training.function.name,
+            len(one.training.traces),
+            seconds.get(one.key),
+        )
         for one in trained.values()
         if one.training
     ]
@@ -98,30 +90,46 @@ def _add_training(page: Page, results: CampaignResults) -> None:
     page.long_table(pd.DataFrame(rows, columns=columns), "summary.csv")
 
 
-def _add_figures(page: Page, title: str, figures: list[FigureChoice], folder: Path) -> None:
+def _add_figures(
+    page: Page, title: str, figures: list[FigureChoice], captions: dict[str, str]
+) -> None:
     if figures:
         page.heading(title)
     for figure in figures:
-        page.image(folder / f"{figure.name}.png", caption(figure.caption), caption=True)
+        page.figure(figure.name, captions[figure.name])
 
 
-def _add_notes(page: Page, runs: pd.DataFrame, of_the_report: list[str]) -> None:
+def _add_shortened_values(page: Page, wording: Wording) -> None:
+    rows = [
+        (capitalised(wording.key(key)), text, value)
+        for key, levels in wording.levels.items()
+        for text, value in zip(levels.texts, levels.values, strict=True)
+        if str(value).startswith("{") or text.startswith("no. ") or "…" in text
+    ]
+    if rows:
+        page.heading("Short names of swept values")
+        page.table(pd.DataFrame(rows, columns=["key", "short name", "value in the config"]))
+
+
+def _add_notes(page: Page, runs: pd.DataFrame, of_the_report: list[str], wording: Wording) -> None:
     failed = runs[runs["failure"] != ""]
     if len(failed):
         page.heading("Failed cases")
-        counts = failed.groupby(["title", "estimator", "failure"], sort=False).size()
-        table = counts.rename("runs").reset_index().rename(columns={"title": "scenario"})
-        page.long_table(table[["scenario", "estimator", "runs", "failure"]], "runs.csv")
+        counts = failed.groupby(["variant_name", "estimator", "failure"], sort=False).size()
+        table = counts.rename("runs").reset_index()
+        table["Scenario"] = table["variant_name"].map(wording.variant)
+        table = plainly(table[["Scenario", "estimator", "runs", "failure"]], wording)
+        page.long_table(table, "runs.csv")
     warned = runs[(runs["warnings"] != "") & (runs["failure"] == "")]
     if len(warned) or of_the_report:
         page.heading("Warnings")
     for warning in of_the_report:
-        page.paragraph(f"{warning[0].upper()}{warning[1:]}.")
+        page.paragraph(f"{capitalised(warning)}.")
     if len(warned):
         page.paragraph(
             "One of each kind, with the number of runs that gave it. All are in runs.csv."
         )
-        page.long_table(_warnings_by_code(warned), "runs.csv")
+        page.long_table(plainly(_warnings_by_code(warned), wording), "runs.csv")
     if not (len(failed) or len(warned)):
         page.paragraph("No run failed, and none gave a warning.")
 
@@ -141,24 +149,24 @@ def _warnings_by_code(runs: pd.DataFrame) -> pd.DataFrame:
 
 
 def _add_tables(page: Page, results: CampaignResults) -> None:
-    cases = results.cases
+    cases, runs, tables = results.cases, results["runs"], {}
     if len(results["best"]) and len(cases.settings) > len(cases.campaign.estimators):
-        page.heading("The best setting for each scenario")
-        page.paragraph(caption("best.csv"))
-        page.long_table(results.for_users("best"), "best.csv")
-    if len(results["pooled_differences"]):
-        page.heading("Every two estimators")
-        page.paragraph(caption("pooled_differences.csv"))
-        page.long_table(results.for_users("pooled_differences"), "pooled_differences.csv")
+        tables["The best setting for each scenario"] = "best", results.for_users("best")
+    if len(pairs := results.for_users("pooled_differences")):
+        tables["Every two estimators"] = "pooled_differences", pairs.drop(columns="kind")
     if any(key.is_sampled for key in cases.swept) and len(results["influence"]):
-        page.heading("The influence of each sampled key")
-        page.paragraph(caption("influence.csv"))
-        page.long_table(results.for_users("influence"), "influence.csv")
-    case, runs = ["variant", "setting"], results["runs"]
-    if runs["truth"].isna().all() and runs["estimate"].notna().any():
-        return
-    page.heading("Every setting")
-    page.paragraph(caption("summary.csv"))
-    seconds = results["summary"].join(runs.groupby(case)["cpu_seconds"].median(), on=case)
-    table = results.for_users("summary").assign(cpu_seconds=seconds["cpu_seconds"])
-    page.long_table(table, "summary.csv")
+        shares = results.for_users("influence")
+        shares = shares.assign(key=shares["key"].map(results.wording.axis))
+        tables["The influence of each sampled key"] = "influence", shares
+    if runs["truth"].notna().any() or runs["estimate"].isna().all():
+        case = ["variant", "setting"]
+        seconds = results["summary"].join(runs.groupby(case)["cpu_seconds"].median(), on=case)
+        every = results.for_users("summary").assign(cpu_seconds=seconds["cpu_seconds"])
+        # Beside the error, which a few runs can drive.
+        for name in ("gross_share", "median_error"):
+            every.insert(every.columns.get_loc("tracking_rmse_high") + 1, name, every.pop(name))
+        tables["Every setting"] = "summary", every
+    for heading, (name, table) in tables.items():
+        page.heading(heading)
+        page.paragraph(caption(f"{name}.csv"))
+        page.long_table(plainly(table, results.wording), f"{name}.csv")

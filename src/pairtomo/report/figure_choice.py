@@ -19,7 +19,8 @@ class FigureChoice(NamedTuple):
     name: str
     """Of its files."""
     function: str
-    """`module:name` in `PLOTS`, called with the results and `arguments`."""
+    """`module:name` in `PLOTS`, called with the results and `arguments`. It returns a
+    chart, or None if the results hold nothing for it."""
     caption: str
     arguments: tuple[str, ...] = ()
     is_main: bool = True
@@ -36,8 +37,14 @@ def chosen_figures(cases: CampaignCases) -> list[FigureChoice]:
     )
     chosen = []
     if has_truth:
-        if key := next((k for k in _KEYS_THAT_SET_THE_PAIRS if k in cases.scenario_axes), None):
-            chosen.append(FigureChoice("pairs", "efficiency:pairs_figure", "pairs", (key,)))
+        if cases.compared:
+            chosen.append(FigureChoice("comparison", "ranking:ranking_chart", "ranking", ("key",)))
+        if len(cases.campaign.estimators) > 1:
+            chosen.append(
+                FigureChoice("ranking", "ranking:ranking_chart", "ranking", ("estimator",))
+            )
+        if key := next((k for k in _KEYS_THAT_SET_THE_PAIRS if _sets_the_pairs(cases, k)), None):
+            chosen.append(FigureChoice("pairs", "efficiency:pairs_chart", "pairs", (key,)))
         chosen += _heat_maps(key_pairs, bool(trackers), cases.campaign.replicates > 1)
         if any(key.is_sampled for key in cases.swept):
             chosen.append(_plain("influence", "influence"))
@@ -45,14 +52,25 @@ def chosen_figures(cases: CampaignCases) -> list[FigureChoice]:
         chosen += _metric_figures(cases, key_pairs[:1])
         chosen.append(_plain("cpu_time", "efficiency"))
         is_stationary = any(case.is_stationary for case in cases.scenarios)
-        chosen += [_plain("front", "trackers", False)] * (trackers > 1 and is_stationary)
+        if trackers > 1 and is_stationary:
+            chosen.append(_plain("front", "trackers", False))
     few = len(cases.scenarios) <= 4 or not has_truth
-    chosen += [_plain("tracks", "trackers", few)] * (trackers > 0)
-    return chosen + [_plain("estimates", "estimates", few)] * (trackers < len(cases.settings))
+    if trackers:
+        chosen.append(_plain("tracks", "trackers", few))
+    if trackers < len(cases.settings):
+        chosen.append(_plain("estimates", "estimates", few))
+    return chosen
+
+
+def _sets_the_pairs(cases: CampaignCases, key: str) -> bool:
+    """A compared mean gap does not, once the budgets are made equal."""
+    return key in cases.scenario_axes and not (
+        key == "probes.mean_gap" and key in cases.compared and cases.campaign.equal_budgets
+    )
 
 
 def _plain(name: str, module: str, is_main: bool = True) -> FigureChoice:
-    return FigureChoice(name, f"{module}:{name}_figure", name, is_main=is_main)
+    return FigureChoice(name, f"{module}:{name}_chart", name, is_main=is_main)
 
 
 def _metric_figures(
@@ -60,9 +78,9 @@ def _metric_figures(
 ) -> Iterator[FigureChoice]:
     """Each of the user's metrics along each swept key, and over the first pair of keys."""
     for name in cases.metrics:
-        yield FigureChoice(f"metric_{name}", "effects:effects_figure", "metric", (name,))
+        yield FigureChoice(f"metric_{name}", "effects:effects_chart", "metric", (name,))
         for keys in key_pairs:
-            function = "heat_maps:heat_figure"
+            function = "heat_maps:heat_chart"
             yield FigureChoice(f"metric_{name}_heat", function, "metric_heat", (name, *keys))
 
 
@@ -71,7 +89,7 @@ def _heat_maps(
 ) -> Iterator[FigureChoice]:
     """Every score over the first pair of keys, and the error over the others."""
     function, metrics = (
-        "heat_maps:heat_figure",
+        "heat_maps:heat_chart",
         _HEAT_METRICS[: 3 if has_trackers else 1 + has_replicates],
     )
     for number, keys in enumerate(key_pairs, start=1):

@@ -1,14 +1,16 @@
 """The last stage of the pipeline: jobs that make figures and pages from scored campaigns."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
+from pairtomo.campaign.config.figure_settings import CHARTS_FILE, Figures, numbers_file
 from pairtomo.campaign.expand.cases import CampaignCases
+from pairtomo.campaign.score.wording import check_labels
 from pairtomo.campaign.store.cache_keys import cache_key, code_hash
 from pairtomo.campaign.store.job import Job
 from pairtomo.estimation.effort import Effort
 from pairtomo.report.figure_choice import PLOTS, chosen_figures
-from pairtomo.report.texts import caption, page_assets
+from pairtomo.report.texts import caption, templates
 
 
 def report_job(
@@ -24,22 +26,25 @@ def report_job(
 ) -> Job:
     """A job that runs again when the scores, its own code or `also_depends_on` change."""
     needs, code = tuple(job.marker for job in scored), code_hash(function.partition(":")[0])
-    effort = Effort(5 + len(outputs), max(job.effort.megabytes for job in scored))
-    texts = [page_assets(), *(caption(one) for one in outputs.values() if one)]
+    effort = Effort(5 + len(outputs) / 3, max(job.effort.megabytes for job in scored))
+    texts = [templates(), *(caption(one) for one in outputs.values() if one)]
     key = cache_key([job.key for job in scored], code, texts, also_depends_on)
     call = function, arguments, effort, (code,)
     return Job(rule, name, marker, *call, needs, outputs, category, key=key)
 
 
-def figure_files(names: Iterable[str]) -> dict[str, str]:
-    """The PNG of each figure, with its caption, and the PDF."""
-    return {f"{name}.{end}": name * (end == "png") for name in names for end in ("png", "pdf")}
+def figure_files(name: str, caption_name: str, settings: Figures) -> dict[str, str]:
+    """Return a figure's files: the PNG with its caption, its other formats, and its numbers."""
+    files = {f"{name}.{suffix}": "" for suffix in settings.formats}
+    return files | {f"{name}.png": caption_name, numbers_file(name): ""}
 
 
 def campaign_report_job(cases: CampaignCases, scored: Job) -> Job:
-    figures, outputs = chosen_figures(cases), {"summary.html": "summary.html"}
+    check_labels(cases)
+    figures, settings = chosen_figures(cases), cases.campaign.figures
+    outputs = {"summary.html": "summary.html", "summary.tex": "summary.tex", CHARTS_FILE: ""}
     for figure in figures:
-        outputs |= {f"{figure.name}.png": figure.caption, f"{figure.name}.pdf": ""}
+        outputs |= figure_files(figure.name, figure.caption, settings)
     drawing = [f"{PLOTS}.{figure.function.partition(':')[0]}" for figure in figures]
     return report_job(
         "report",
@@ -50,5 +55,5 @@ def campaign_report_job(cases: CampaignCases, scored: Job) -> Job:
         [scored],
         outputs,
         scored.category,
-        (figures, code_hash(*dict.fromkeys(drawing))),
+        (figures, settings, code_hash(*dict.fromkeys(drawing))),
     )

@@ -2,7 +2,7 @@
 
 import csv
 import platform
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from pathlib import Path
@@ -11,10 +11,13 @@ from typing import Any
 import pandas as pd
 
 from pairtomo import __version__
+from pairtomo.campaign.config.figure_settings import NUMBERS_FOLDER
 from pairtomo.campaign.expand.cases import CampaignCases
 from pairtomo.campaign.store.job import Job, read_marker
 from pairtomo.estimation.user_function import UserFunction
-from pairtomo.report.page import Link, Page, PageLink, body_of
+from pairtomo.report.cells import Link, PageLink
+from pairtomo.report.page import Page
+from pairtomo.report.rendering import Section, write_html
 from pairtomo.report.rule_graph import rule_graph
 from pairtomo.report.texts import caption
 from pairtomo.support.versions import library_versions
@@ -30,36 +33,35 @@ def write_overview(
 
     `missing` are the last jobs of the studies that were asked for and did not finish.
     """
-    with_pages = [job for job in finished if any(name.endswith(".html") for name in job.outputs)]
-    sections = [(job.category, _study_body(results, job)) for job in with_pages]
-    if others := _other_pages(results, [*finished, *missing]):
-        sections.append(("From another config", _others_body(results, others)))
-    if finished:
-        sections.append(("Files and provenance", _provenance(results, finished, jobs, config)))
-    page = Page("pairtomo report")
+    studies: dict[str, list[Job]] = defaultdict(list)
+    for job in (job for job in finished if any(name.endswith(".html") for name in job.outputs)):
+        studies[job.folder].append(job)
+    sections = [_study(results / folder, own) for folder, own in studies.items()]
+    pages = (
+        [_others(results, paths)] if (paths := _other_pages(results, [*finished, *missing])) else []
+    )
+    pages += [_provenance(results, finished, jobs, config)] if finished else []
+    sections += [Section(page.title, page.blocks, results) for page in pages]
+    top = Page("pairtomo report")
     if names := dict.fromkeys(job.category for job in missing):
         text = f"Not finished, and left out: {', '.join(names)}. results/logs/ has the causes."
-        page.paragraph(text, style="alert")
-    page.contents(title for title, _ in sections)
-    for job in with_pages if len(with_pages) > 1 else ():
+        top.paragraph(text, style="alert")
+    for job in (job for own in studies.values() for job in own) if len(studies) > 1 else ():
         if headline := read_marker(results / job.marker).get("headline"):
-            page.paragraph(headline, f"{job.category}:")
-    for number, (_, body) in enumerate(sections, start=1):
-        page.section(number, body)
-    page.write(results / "report.html")
+            top.paragraph(headline, f"{job.category}:")
+    write_html(results / "report.html", top.title, top.blocks, sections)
 
 
-def _study_body(results: Path, job: Job) -> str:
-    """A study's page, then those of its figures that the page does not show."""
-    folder, extra = results / job.folder, Page("")
-    body = "\n".join(body_of(folder / name) for name in job.outputs if name.endswith(".html"))
-    if job.rule == "report":  # a campaign's page has all the figures that show something
-        return body
-    for name, caption_name in job.outputs.items():
-        if name.endswith(".png") and caption_name and f'data-file="{name}"' not in body:
-            extra.image(folder / name, caption(caption_name), caption=True)
-    figures = extra.body.partition("</h1>")[2]
-    return body + f"<h2>Figures</h2>{figures}" * bool(figures)
+def _study(folder: Path, jobs: Sequence[Job]) -> Section:
+    """Return a study's pages as one section, which starts with the openings of them all."""
+    names = [name for job in jobs for name in job.outputs if name.endswith(".html")]
+    first, *others = pages = [Page.read(folder / name) for name in names]
+    whole = Page(first.title)
+    whole.blocks += [*(block for page in pages for block in page.opening), *first.blocks]
+    for page in others:
+        whole.heading(page.title)
+        whole.add_below(page)
+    return Section(whole.title, whole.blocks, folder)
 
 
 def _other_pages(results: Path, jobs: Sequence[Job]) -> list[str]:
@@ -69,7 +71,7 @@ def _other_pages(results: Path, jobs: Sequence[Job]) -> list[str]:
     return sorted(set(found) - own)
 
 
-def _others_body(results: Path, pages: Sequence[str]) -> str:
+def _others(results: Path, pages: Sequence[str]) -> Page:
     page, rows = Page("From another config"), []
     page.paragraph(
         "These results are in the same folder, but another config or another version of pairtomo "
@@ -81,16 +83,18 @@ def _others_body(results: Path, pages: Sequence[str]) -> str:
         headlines = (one.get("headline") for one in records if path in one.get("files", ()))
         rows.append((folder, PageLink(path), next(headlines, "")))
     page.table(pd.DataFrame(rows, columns=["campaign or study", "page", "result"]))
-    return page.body
+    return page
 
 
-def _provenance(results: Path, finished: Sequence[Job], jobs: Sequence[Job], config: str) -> str:
+def _provenance(results: Path, finished: Sequence[Job], jobs: Sequence[Job], config: str) -> Page:
     page = Page("Files and provenance")
     page.heading("Files")
     page.paragraph("All are under results/. This page holds a copy of each table that is a link.")
-    page.table(pd.DataFrame(_file_rows(results, finished), columns=["file", "kB", "content"]))
+    page.table(
+        pd.DataFrame(_file_rows(results, finished), columns=["file", "size (kB)", "content"])
+    )
     page.heading("Rule graph")
-    page.markup(rule_graph(jobs))
+    page.rule_graph(rule_graph(jobs))
     page.table(_job_table(results, jobs))
     page.heading("Provenance")
     page.paragraph(caption("workflow"))
@@ -99,18 +103,21 @@ def _provenance(results: Path, finished: Sequence[Job], jobs: Sequence[Job], con
     page.paragraph(f"{', '.join(listed)}.", "Versions.")
     for name, source_hash in _user_functions(jobs).items():
         page.paragraph(f"{name}, whose source has the hash {source_hash}.", "Your code.")
-    page.folded_text("The config", config)
-    return page.body
+    page.listing("The config", config)
+    return page
 
 
 def _file_rows(results: Path, finished: Sequence[Job]) -> Iterator[tuple[Any, float, str]]:
     for job in finished:
         for name, caption_name in job.outputs.items():
             shown, path = f"{job.folder}/{name}", results / job.folder / name
-            if not name.endswith((".pdf", ".png")):
+            if not name.endswith((".pdf", ".png", ".svg")):
                 size = path.stat().st_size
                 is_held = name.endswith((".csv", ".tex", ".md")) and size <= _LARGEST_EMBEDDED_TABLE
                 content = caption(caption_name) if caption_name else ""
+                if name.startswith(NUMBERS_FOLDER):
+                    # The page holds the figure itself, and would be twice as large with these.
+                    is_held, content = False, "What a figure shows."
                 yield Link(shown, path) if is_held else shown, size / 1000, content
 
 

@@ -1,4 +1,4 @@
-"""The texts that go into pages: their style, their script, and the captions of the files."""
+"""The texts that go into pages: their templates, and the captions of the files."""
 
 from functools import cache
 from importlib.resources import files
@@ -14,7 +14,7 @@ def caption(name: str) -> str:
 
 
 @cache
-def page_assets() -> tuple[str, str]:
-    """The style sheet and the script of every page."""
-    folder = files("pairtomo.report")
-    return (folder / "page.css").read_text("utf-8"), (folder / "tables.js").read_text("utf-8")
+def templates() -> dict[str, str]:
+    """Return the templates of the pages by name, with their style sheet and their script."""
+    folder = files("pairtomo.report") / "templates"
+    return {path.name: path.read_text("utf-8") for path in sorted(folder.iterdir(), key=str)}

@@ -1,22 +1,19 @@
-"""The opening of a campaign's page: which estimator won where, and by how much."""
-
-import math
-from typing import Any
+"""The opening of a campaign's page: who won where, by how much, and how sure that is."""
 
 import pandas as pd
 
-from pairtomo.campaign.expand.cases import title_of
-from pairtomo.campaign.score.differences import winners
+from pairtomo.campaign.expand.compared import SCENARIO
+from pairtomo.campaign.score import ranking
+from pairtomo.campaign.score.contests import ERROR, named
 from pairtomo.campaign.score.results import CampaignResults
+from pairtomo.campaign.score.statistics import LEAST_TRACES
+from pairtomo.report.cells import without_empty_columns
+from pairtomo.report.headings import plainly
 from pairtomo.report.page import Page
+from pairtomo.report.phrases import counted, interval, listed, percent
+from pairtomo.report.verdicts import in_brief, outcome, tally
 
 _MOST_SENTENCES = 12
-_AMONG = {"track": ", among the trackers", "estimate": ", among the single estimates"}
-_METHOD = (
-    "The mean error is the root-mean-square error of a run's loads, averaged over the traces. "
-    "The lead is a paired difference on the same traces, with its 95% interval. An estimator with "
-    "several settings is at its best one."
-)
 _NOT_HELD_OUT = (
     " Where a scenario has no replicate to spare, settings were chosen on the traces that score "
     "them, which flatters them."
@@ -24,163 +21,218 @@ _NOT_HELD_OUT = (
 
 
 def add_winners(page: Page, results: CampaignResults) -> None:
-    """Without a second estimator it gives the best settings, and without a truth the estimates."""
-    runs = results["runs"]
-    if len(results["differences"]):
-        _add_contests(page, results)
-    elif len(results["best"]):
-        _add_best(page, results)
-    for name in results.cases.metrics:
-        _add_metric(page, results, name)
-    if len(untrue := runs[runs["truth"].isna() & runs["estimate"].notna() & runs["is_load"]]):
+    """Without any contest it gives the best settings, and without a truth the estimates."""
+    cases, wording = results.cases, results.wording
+    _add_truths_on_grids(page, results)
+    subjects = {"key": _compared_name(results)} if cases.compared else {}
+    for score in (ERROR, *cases.metrics):
+        by = "" if score == ERROR else f" by {wording.name(score)}"
+        for compared, subject in (subjects | {"estimator": "estimator"}).items():
+            if len(contests(results, compared, score)):
+                page.heading(f"Which {subject} won{by}")
+                _add_contests(page, results, compared, score)
+        if score == ERROR and not len(contests(results, "estimator")) and len(results["best"]):
+            has_choice = len(cases.settings) > len(cases.campaign.estimators)
+            page.heading("The best settings" if has_choice else "The error in each scenario")
+            page.long_table(_best_table(results), "best.csv")
+    if len(estimates := _estimates_table(results)):
         page.heading("Estimates where no truth is given")
-        columns = [*results.cases.setting_axes, "unknown", "estimate", "low", "high", "pairs"]
-        table = untrue[["title", "estimator", *columns]].rename(columns={"title": "scenario"})
-        page.long_table(table, "runs.csv")
+        page.long_table(estimates, "runs.csv")
 
 
-def _add_contests(page: Page, results: CampaignResults) -> None:
-    page.heading("Which estimator won")
-    by_case = winners(results["differences"], "title")
-    pooled = winners(results["pooled_differences"], "scenario")
-    is_split = pooled.duplicated("scenario", keep=False)
-    for row, split in list(zip(pooled.itertuples(), is_split, strict=True))[:_MOST_SENTENCES]:
-        own = by_case[by_case["scenario"] == row.scenario]
-        own = own[own["kind"] == row.kind] if split else own
-        label = f"{row.scenario}{_AMONG[row.kind] if split else ''}:"
-        page.paragraph(_sentence(row) + _tally(own), label)
-    _name_those_left_out(page, results)
-    page.paragraph(_METHOD + _NOT_HELD_OUT * (not by_case["held_out"].all()), style="note")
-    table = {
-        "scenario": by_case["title"],
-        "winner": by_case["estimator"],
-        "its mean error": by_case["mean_error"],
-        "runner-up": by_case["versus"],
-        "runner-up's": by_case["versus_mean_error"],
-        "lead": -by_case["difference"],
-        "95% interval": [_interval(row) for row in by_case.itertuples()],
-        "clear": by_case["is_clear"].map({True: "yes", False: "no"}),
-        "traces": by_case["traces"],
-        "won": by_case["wins"],
-        "lost": by_case["losses"],
-        "runner-up's failed runs": by_case["versus_failed"].where(by_case["versus_failed"] > 0),
-    }
-    page.long_table(pd.DataFrame(table), "differences.csv")
-
-
-def _add_metric(page: Page, results: CampaignResults, name: str) -> None:
-    table = results["metric_differences"]
-    if not len(table) or not len(own := table[table["metric"] == name]):
-        return
-    page.heading(f"Which estimator won by {name}")
-    found = winners(own, "scenario")
-    is_split = found.duplicated("scenario", keep=False)
-    for row, split in list(zip(found.itertuples(), is_split, strict=True))[:_MOST_SENTENCES]:
-        page.paragraph(_sentence(row, name), f"{row.scenario}{_AMONG[row.kind] if split else ''}:")
-    page.paragraph(f"Less is better. {name} is {results.cases.metrics[name]}.", style="note")
-
-
-def _name_those_left_out(page: Page, results: CampaignResults) -> None:
-    failed = results["runs"].loc[results["runs"]["failure"] != "", ["title", "estimator"]]
-    pairs = results["differences"]
-    compared = {
-        (t, name) for side in ("estimator", "versus") for t, name in pairs[["title", side]].values
-    }
-    left_out = failed.drop_duplicates()
-    left_out = left_out.loc[[tuple(row) not in compared for row in left_out.values]]
-    for name, count in left_out["estimator"].value_counts(sort=False).items():
-        scenarios = f"{count:,} scenario{'s' * (count != 1)}"
-        page.paragraph(
-            f"{name} is not compared in {scenarios}, where its runs failed.", style="alert"
-        )
+def main_table(results: CampaignResults) -> pd.DataFrame:
+    """Return the table that the page opens with, in fewer columns."""
+    for compared in ("key", "estimator"):
+        if len(rows := contests(results, compared)):
+            table = _ranking_table(results, rows, compared)
+            return without_empty_columns(table.drop(columns=["Rank", "Pairs", "Failed runs"]))
+    return without_empty_columns(
+        _best_table(results) if len(results["best"]) else _estimates_table(results)
+    )
 
 
 def headline(results: CampaignResults) -> str:
     """Return the campaign's main result in a line, for the terminal and the top of the report."""
-    if len(pooled := results["pooled_differences"]):
-        table, leads = winners(pooled, "scenario"), []
-        is_split = table.duplicated("scenario", keep=False)
-        for row, split in zip(table.itertuples(), is_split, strict=True):
-            among = _AMONG[row.kind] if split else ""
-            doubt = "" if row.is_clear else ", no clear lead"
-            leads.append(f"{row.estimator} in {row.scenario}{among} ({row.mean_error:.2g}{doubt})")
-        return f"Lowest mean error: {_first_few(leads)}."
+    for compared in ("key", "estimator"):
+        if len(rows := contests(results, compared)):
+            return in_brief(rows[rows["rank"] == 1])
+    wording = results.wording
     if len(best := results["best"].dropna(subset="tracking_rmse")):
-        errors = best.groupby(["estimator", "scenario"], sort=False)["tracking_rmse"].mean()
+        best = best.merge(
+            _summary_rows(results)[["variant", "setting", "on_grid"]].drop_duplicates()
+        )
+        errors = best.groupby(["estimator", "scenario"], sort=False)[
+            ["tracking_rmse", "on_grid"]
+        ].mean()
         each = [
-            f"{error:.2g} for {name} in {scenario}" for (name, scenario), error in errors.items()
+            f"{error:.2g} for {wording.name(name)} in {wording.name(scenario)}"
+            + (" (the true loads lie on its grid)" if on_grid else "")
+            for (name, scenario), error, on_grid in errors.itertuples()
         ]
-        return f"Mean error: {_first_few(each)}."
+        return f"Mean error: {listed(each)}."
     runs = results["runs"]
     loads = runs[runs["estimate"].notna() & runs["is_load"]].itertuples()
     each = [f"{row.unknown} {row.estimate:.2f} in {row.title} ({row.estimator})" for row in loads]
-    return f"Estimates: {_first_few(each)}." if each else "No run gave an estimate."
+    return f"Estimates: {listed(each)}." if each else "No run gave an estimate."
 
 
-def _first_few(parts: list[str], most: int = 4) -> str:
-    more = [f"and {len(parts) - most:,} more"] if len(parts) > most else []
-    return ", ".join([*parts[:most], *more])
+def contests(
+    results: CampaignResults, compared: str, score: str = ERROR, pooled: bool = True
+) -> pd.DataFrame:
+    """Return these rows of the ranking, in the campaign's own words."""
+    table = results["ranking"]
+    is_wanted = (table["compared"] == compared) & (table["score"] == score)
+    table = named(table[is_wanted & (table["pooled"] == pooled)], results.cases, results.wording)
+    return table.assign(estimator_name=table["estimator"].map(results.wording.name))
 
 
-def _number(value: float) -> str:
-    return f"{value + 0.0:.2g}"
+def _compared_name(results: CampaignResults) -> str:
+    return listed(
+        key if key == SCENARIO else results.wording.key(key) for key in results.cases.compared
+    )
 
 
-def _interval(row: Any) -> str:
-    if math.isnan(row.difference_low):
-        return ""
-    return f"{_number(-row.difference_high)} to {_number(-row.difference_low)}"
+def _summary_rows(results: CampaignResults) -> pd.DataFrame:
+    return results["summary"].drop_duplicates(["variant_name", "estimator", "setting"])
 
 
-def _sentence(row: Any, score: str = "error") -> str:
-    errors = f"{row.mean_error:.3g} against {row.versus_mean_error:.3g}"
-    lead = f"{_number(-row.difference)}" + f" ({_interval(row)})" * bool(_interval(row))
-    if row.is_clear:
-        won = f"{row.estimator} won, with a mean {score} of {errors} for {row.versus}"
-        return f"{won}: a lead of {lead}."
-    if row.difference > 0 and row.versus_failed:
-        return (
-            f"{row.estimator} is first only because {row.versus} failed on some traces. "
-            f"On the others their means are {errors}."
+def _add_truths_on_grids(page: Page, results: CampaignResults) -> None:
+    summary, wording = results["summary"], results.wording
+    if len(rows := summary[summary["on_grid"].astype(bool)]):
+        estimators, scenarios = (
+            listed(map(wording.name, rows[column].unique())) for column in ("estimator", "scenario")
         )
-    why = "within the noise" if _interval(row) else "from one trace, so it has no interval"
-    return (
-        f"no clear winner. {row.estimator} has a mean {score} of {errors} for {row.versus}; "
-        f"its lead of {lead} is {why}."
+        page.paragraph(
+            f"True loads of {scenarios} lie on the grid of {estimators}. A search can then hit them "
+            "exactly, so its errors are smaller than at other loads, and it is not declared a "
+            "winner. Give the scenario redraw_loads: 0.05 to draw the loads anew for each replicate.",
+            style="alert",
+        )
+
+
+def _add_contests(page: Page, results: CampaignResults, compared: str, score: str) -> None:
+    pooled, by_case = (contests(results, compared, score, flag) for flag in (True, False))
+    leaders, alike = by_case[by_case["rank"] == 1], ["scenario", "among"]
+    if compared == "key":
+        alike = ["estimator"] if SCENARIO in results.cases.compared else ["scenario", "estimator"]
+    # Where an estimator's other keys make contests of their own, `alike` cannot tell them apart.
+    can_tally = not pooled[pooled["rank"] == 1].duplicated(alike).any()
+    for (_, rows), _ in zip(pooled.groupby("contest"), range(_MOST_SENTENCES), strict=False):
+        text = outcome(rows, results.wording.name(score))
+        text += tally(leaders.merge(rows[alike].iloc[:1])) if can_tally else ""
+        page.paragraph(text, f"{rows['case'].iloc[0]}:")
+    if compared == "estimator" and score == ERROR:
+        _name_those_left_out(page, results)
+    page.long_table(_ranking_table(results, pooled, compared), "ranking.csv", "The ranking")
+    if len(by_case):
+        table = _ranking_table(results, by_case, compared)
+        page.long_table(table, "ranking.csv", "The ranking in each swept case", fold=True)
+    page.paragraph(_method(results, pooled, compared, score), style="note")
+
+
+def _method(results: CampaignResults, rows: pd.DataFrame, compared: str, score: str) -> str:
+    cases = results.cases
+    text = (
+        "A run's error is the root-mean-square error of its loads, and is gross above "
+        f"{cases.campaign.scoring.gross_error:g}."
     )
-
-
-def _tally(cases: pd.DataFrame) -> str:
-    if len(cases) < 2:
-        return ""
-    counts = cases.groupby("estimator", sort=False)["is_clear"].agg(["size", "sum"])
-    each = (
-        f"{name} in {size:,}" + f" ({clear:,} clearly)" * bool(clear)
-        for name, size, clear in counts.sort_values("size", ascending=False).itertuples()
+    if score != ERROR:
+        text = f"Less is better. {score} is {cases.metrics[score]}."
+    count = int(rows["comparisons"].iloc[0])
+    allowance = (
+        f", and is widened to hold for all {count:,} comparisons at once" if count > 1 else ""
     )
-    return f" Of its {len(cases):,} swept cases, first came {', '.join(each)}."
+    text += (
+        f" The distance from the leader is paired by replicate. Its interval is for 95%{allowance}. A "
+        f"winner is clearly ahead of every rival, on {LEAST_TRACES} traces or more."
+    )
+    if len(cases.settings) > len(cases.campaign.estimators) and not (
+        compared == "key" and set(cases.compared) & set(cases.setting_axes)
+    ):
+        text += " An estimator with several settings is at its best one."
+    if compared == "key" and any(case.is_shortened for case in cases.scenarios):
+        text += " Runs were shortened so that all rivals send the same number of pairs."
+    if compared == "key" and not cases.campaign.equal_budgets:
+        text += " The rivals' probe budgets were not made equal."
+    return text if rows["held_out"].all() else text + _NOT_HELD_OUT
 
 
-def _add_best(page: Page, results: CampaignResults) -> None:
-    cases, best = results.cases, results["best"]
+def _ranking_table(results: CampaignResults, rows: pd.DataFrame, compared: str) -> pd.DataFrame:
+    wording, score = results.wording, results.wording.name(rows["score"].iloc[0])
+    subject = "Estimator"
+    if compared == "key":
+        rows = named(rows, results.cases, wording, short=True)
+        names = ["Scenario"] if SCENARIO in results.cases.compared else []
+        subject = ", ".join(filter(None, [*names, wording.compared_axis()]))
+    ends = zip(rows["behind_low"], rows["behind_high"], strict=True)
+    notes = rows["on_grid"].astype(bool) & (rows["verdict"] != ranking.ON_GRID)
+    columns = [
+        ("Case" if compared == "key" else "Scenario", rows["case"]),
+        ("Rank", rows["rank"]),
+        (subject, rows["name"]),
+        (f"Mean {score}", rows["mean"]),
+        ("Median", rows["median"]),
+        ("Gross errors", rows["gross_share"].map(percent)),
+        ("Behind the leader by", pd.Series([interval(*one) for one in ends], rows.index)),
+        ("Verdict", rows["verdict"].mask(notes, rows["verdict"] + f"; {ranking.ON_GRID}")),
+        ("Traces", rows["traces"]),
+        ("Pairs", rows["pairs"]),
+        ("Failed runs", rows["failed"].where(rows["failed"] > 0)),
+    ]
+    return pd.concat([column for _, column in columns], axis=1, keys=[name for name, _ in columns])
+
+
+def _name_those_left_out(page: Page, results: CampaignResults) -> None:
+    summary = _summary_rows(results)
+    groups = summary.groupby(["estimator", "variant_name"], sort=False)
+    is_left_out = (groups["failed_runs"].sum() > 0) & (groups["tracking_rmse"].count() == 0)
+    for name, count in is_left_out.groupby("estimator", sort=False).sum().items():
+        if count:
+            where = counted(count, "scenario")
+            text = (
+                f"{results.wording.name(name)} is not compared in {where}, where its runs failed."
+            )
+            page.paragraph(text, style="alert")
+
+
+def _best_table(results: CampaignResults) -> pd.DataFrame:
+    cases, wording, case = results.cases, results.wording, ["variant_name", "estimator"]
+    best = results["best"].drop_duplicates(case, ignore_index=True)
     has_choice = len(cases.settings) > len(cases.campaign.estimators)
-    page.heading("Which setting won" if has_choice else "The error in each scenario")
-    titles = {(one.name, one.key): title_of(one) for one in cases.settings}
-    every = best[["variant", "setting", "estimator"]].merge(results["summary"], "left")
+    every = best[[*case, "setting"]].merge(_summary_rows(results), "left")
     # Without a choice, no replicate needs to be held back from the score.
     scored = best if has_choice and best["tracking_rmse"].notna().any() else every
-    errors = results["summary"].groupby(["variant", "estimator"])["tracking_rmse"]
-    ends = zip(scored["tracking_rmse_low"], scored["tracking_rmse_high"], strict=True)
     table = {
-        "scenario": best["title"],
-        "estimator": [titles[key] for key in zip(best["estimator"], best["setting"], strict=True)],
-        "error": scored["tracking_rmse"],
-        "95% interval": [
-            "" if math.isnan(low) else f"{low:.2g} to {high:.2g}" for low, high in ends
+        "Scenario": best["variant_name"].map(wording.variant),
+        "Estimator": list(map(wording.setting, best["estimator"], best["setting"])),
+        **scored[
+            [
+                "tracking_rmse",
+                "tracking_rmse_low",
+                "tracking_rmse_high",
+                "median_error",
+                "gross_share",
+            ]
         ],
-        "Cramér-Rao bound": every["bound"],
+        "bound": every["bound"],
     }
     if has_choice and not cases.campaign.tuning_replicates:
-        typical = best.join(errors.median().rename("median"), on=["variant", "estimator"])
-        table["error of the median setting"] = typical["median"]
-    page.long_table(pd.DataFrame(table), "best.csv")
+        typical = results["summary"].groupby(case)["tracking_rmse"].median().rename("typical")
+        table["Error of the median setting"] = best.join(typical, on=case)["typical"]
+    return plainly(pd.DataFrame(table), wording)
+
+
+def _estimates_table(results: CampaignResults) -> pd.DataFrame:
+    runs = results["runs"]
+    runs = runs[runs["truth"].isna() & runs["estimate"].notna() & runs["is_load"]]
+    columns = [
+        "estimator",
+        *results.cases.setting_axes,
+        "unknown",
+        "estimate",
+        "low",
+        "high",
+        "pairs",
+    ]
+    table = runs[columns].assign(Scenario=runs["variant_name"].map(results.wording.variant))
+    return plainly(table[["Scenario", *columns]], results.wording)

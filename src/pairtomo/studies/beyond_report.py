@@ -11,9 +11,10 @@ from pairtomo.campaign.expand.cases import CampaignCases
 from pairtomo.campaign.score.results import CampaignResults
 from pairtomo.campaign.score.targets import targets_headline
 from pairtomo.campaign.store.job import JobRecord
-from pairtomo.plots.beyond import comparison_figure, fits_figure, trackers_figure
-from pairtomo.plots.style import save_both
-from pairtomo.report.page import Page, markdown
+from pairtomo.plots.beyond import comparison_chart, fits_chart, trackers_chart
+from pairtomo.report.cells import markdown
+from pairtomo.report.headings import plainly
+from pairtomo.report.page import Page
 from pairtomo.studies.beyond_targets import (
     PAPER_GAP,
     PASSING_LOADS,
@@ -24,6 +25,7 @@ from pairtomo.studies.beyond_targets import (
 )
 from pairtomo.studies.campaigns import read_results
 from pairtomo.studies.settings import Beyond
+from pairtomo.studies.study_figures import add_chart
 from pairtomo.studies.table1 import printed_table
 from pairtomo.studies.table1_report import rmse
 from pairtomo.studies.tracking import best_setting, first_track, rows_of
@@ -103,7 +105,7 @@ def _both_tracks(results: CampaignResults) -> xr.Dataset:
         for method in ("filter", "paper")
     )
     renamed = theirs[["estimate"]].rename(estimate="paper", block="paper_block", time="paper_time")
-    return ours.merge(renamed).assign_attrs(title="Tracking it: one trace, separation 1")
+    return ours.merge(renamed)
 
 
 def _errors_beside_printed(beyond: Beyond, fits: pd.DataFrame) -> pd.DataFrame:
@@ -137,25 +139,27 @@ def write_beyond(
     }.items():
         write_csv(table, folder / f"{name}.csv")
     write_text(markdown(targets), folder / "targets.md")
-    shown = _both_tracks(results["tracking"])
-    save_both(comparison_figure(_errors_beside_printed(beyond, fits), shown), folder / "comparison")
-    named = fits["loads"] + fits["delays"].map({False: "", True: "\nwith delays"})
-    save_both(fits_figure(fits.assign(loads=named)), folder / "fits")
-    save_both(trackers_figure(trackers.replace(", ", ",\n", regex=True)), folder / "trackers")
 
     page = Page("Beyond the paper")
+    page.open_with(
+        "Our fit with designed probes, and our filter, against the paper's methods on the paper's "
+        f"probe budget. {targets_headline(targets)}"
+    )
     pilot = f" A pilot of {beyond.pilot_share:.0%} of the slots then designs those of the rest."
     page.paragraph(
         f"Every run has {beyond.slots:,} slots at a mean gap of {beyond.mean_gap:g}, with probes "
         f"that stay in the queues. They are designed for loads from {beyond.load_range[0]:g} to "
-        f"{beyond.load_range[1]:g}.{pilot * bool(beyond.pilot_share)} low and high are the ends of "
-        "a 95% interval over replicates."
+        f"{beyond.load_range[1]:g}.{pilot * bool(beyond.pilot_share)} Intervals are over replicates."
     )
-    page.table(targets)
-    page.image(folder / "comparison.png", "The paper's methods beside ours")
+    page.table(plainly(targets.rename(columns={"paper": "in the paper"})))
+    errors = _errors_beside_printed(beyond, fits)
+    add_chart(
+        page, folder, "comparison", comparison_chart(errors, _both_tracks(results["tracking"]))
+    )
     page.heading("Every case, the hard ones included")
-    page.table(cases)
-    page.image(folder / "fits.png", "Every replicate's error")
+    page.table(plainly(cases), "Every load of every case")
+    named = fits["loads"] + fits["delays"].map({False: "", True: ", delays"})
+    add_chart(page, folder, "fits", fits_chart(fits.assign(loads=named)))
     page.heading("Tracking")
     page.paragraph(
         "The paper's tracker has the best setting of the sweep, chosen on these same traces."
@@ -163,7 +167,6 @@ def write_beyond(
     means = trackers.groupby(["network", "method", "setting"], sort=False)[
         ["rmse", "band_coverage"]
     ].mean()
-    page.table(means.reset_index())
-    page.image(folder / "trackers.png", "Tracking errors")
-    page.write(folder / "beyond.html")
-    return JobRecord([], headline=targets_headline(targets))
+    page.table(plainly(means.reset_index().rename(columns={"rmse": "mean_error"})))
+    add_chart(page, folder, "trackers", trackers_chart(trackers))
+    return JobRecord([page.write(folder / "beyond.html")], headline=targets_headline(targets))

@@ -1,16 +1,18 @@
 """The paper's claims, each with its experiment and the rule that decides it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass
 from pathlib import Path
 
 import pandas as pd
 
+from pairtomo.campaign.config.figure_settings import TWO_COLUMNS
 from pairtomo.campaign.expand.cases import CampaignCases
 from pairtomo.campaign.store.job import JobRecord
-from pairtomo.plots.checks import checks_figure
-from pairtomo.plots.style import save_both
-from pairtomo.report.page import Page
+from pairtomo.plots.charts.chart_files import write_chart
+from pairtomo.plots.checks import checks_chart
+from pairtomo.report.page import Page, content_file
+from pairtomo.report.phrases import listed
 from pairtomo.studies import experiments
 from pairtomo.studies.experiments import ARRIVED, MOST_ITERATIONS
 from pairtomo.studies.paper_results import PaperResults
@@ -18,6 +20,13 @@ from pairtomo.studies.settings import Paper
 from pairtomo.studies.tracking import FACTORS
 from pairtomo.studies.verdicts import VERDICT_RULE, Check, MeasuredValue, verdict
 from pairtomo.support.storage import write_csv
+
+_OTHER_VERDICTS = {
+    "holds in part": ("holds in part", "hold in part"),
+    "does not hold": ("does not hold", "do not hold"),
+    "inconclusive": ("is inconclusive", "are inconclusive"),
+}
+"""As said of one claim, and of several."""
 
 
 @dataclass(frozen=True)
@@ -174,22 +183,53 @@ def write_claims(evidence: PaperResults, folder: Path) -> pd.DataFrame:
     write_csv(table, folder / "claims.csv")
 
     page = Page("The paper's claims, put to the test")
-    page.paragraph(VERDICT_RULE)
+    page.open_with(count_of_verdicts(list(table["verdict"])), "The claims.")
     page.table(table[["claim", "verdict"]])
+    page.paragraph(VERDICT_RULE, style="note")
     for number, (claim, checks, row) in enumerate(zip(CLAIMS, judged, rows, strict=True), start=1):
-        figure = folder / "claims" / f"claim{number:02}"
-        save_both(checks_figure(checks, f"{row['claim']}: {row['verdict']}"), figure)
+        figure, chart = f"claims/claim{number:02}", checks_chart(checks)
+        write_chart(chart, TWO_COLUMNS, folder, figure)
         page.heading(row["claim"])
         page.paragraph(claim.experiment, "Experiment.")
-        page.paragraph("; ".join(check.rule for check in claim.checks) + ".", "Rule.")
-        page.paragraph(row["measured"] + ".", "Measured.")
         page.paragraph(row["verdict"].capitalize() + ".", "Verdict.")
-        page.image(f"{figure}.png", row["measured"])
+        page.table(_checks_table(claim, checks))
+        page.figure(
+            figure, f"The checks of claim {number}, with their intervals. {chart.caption}".strip()
+        )
     page.write(folder / "claims.html")
     return table
 
 
+def _checks_table(claim: Claim, checks: pd.DataFrame) -> pd.DataFrame:
+    columns = {
+        "check": checks["what"],
+        "must be": [check.wanted for check in claim.checks],
+        "measured": checks["value"],
+        "interval": [f"{one.low:.3g} to {one.high:.3g}" for one in checks.itertuples()],
+        "outcome": checks["outcome"],
+    }
+    return pd.DataFrame(columns)
+
+
+def count_of_verdicts(verdicts: Sequence[str]) -> str:
+    """Return how many claims hold, and what became of the others.
+
+    >>> count_of_verdicts(["holds", "does not hold", "holds", "inconclusive"])
+    "2 of the paper's 4 claims hold. Claim 2 does not hold. Claim 4 is inconclusive."
+    """
+    held = verdicts.count("holds")
+    sentences = [f"{held} of the paper's {len(verdicts)} claims hold{'s' * (held == 1)}."]
+    for name, (of_one, of_several) in _OTHER_VERDICTS.items():
+        numbers = [str(number) for number, one in enumerate(verdicts, start=1) if one == name]
+        if len(numbers) > 1:
+            sentences.append(f"Claims {listed(numbers, len(numbers))} {of_several}.")
+        elif numbers:
+            sentences.append(f"Claim {numbers[0]} {of_one}.")
+    return " ".join(sentences)
+
+
 def judge_the_paper(root: Path, _: int, paper: Paper, cases: dict[str, CampaignCases]) -> JobRecord:
-    verdicts = write_claims(PaperResults.read(root, paper, cases), root / "paper")["verdict"]
-    counts = ", ".join(f"{name}: {count}" for name, count in verdicts.value_counts().items())
-    return JobRecord([], headline=f"{len(verdicts)} claims were tested ({counts}).")
+    folder = root / "paper"
+    verdicts = write_claims(PaperResults.read(root, paper, cases), folder)["verdict"]
+    headline = count_of_verdicts(list(verdicts))
+    return JobRecord([content_file(folder / "claims.html")], headline=headline)

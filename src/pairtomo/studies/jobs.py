@@ -1,7 +1,9 @@
 """The jobs of the studies: their campaigns, and the last rules, which draw conclusions."""
 
+from collections.abc import Iterable
 from importlib.resources import files
 
+from pairtomo.campaign.config.figure_settings import TWO_COLUMNS
 from pairtomo.campaign.pipeline import Pipeline
 from pairtomo.campaign.store.job import Job
 from pairtomo.report.jobs import figure_files, report_job
@@ -15,17 +17,22 @@ def _tables(reported: str, others: str) -> dict[str, str]:
     return {name: name for name in reported.split()} | dict.fromkeys(others.split(), "")
 
 
+def _figures(names: Iterable[str]) -> dict[str, str]:
+    each = (figure_files(name, name, TWO_COLUMNS) for name in names)
+    return {file: caption for own in each for file, caption in own.items()}
+
+
 _PAPER_TABLES = _tables(
     "table1.html table1.csv tuning.csv",
     "table1.md table1.tex table1_replicates.csv table1_spread.csv table1_spread.md",
 )
 _TRACKS = [f"tracking_{name}" for name in ("plane", "path2", "tree3", "tree4", "path3")]
-_CLAIM_FIGURES = figure_files(f"claims/claim{number:02}" for number in range(1, _CLAIMS + 1))
+_CLAIM_FIGURES = _figures(f"claims/claim{number:02}" for number in range(1, _CLAIMS + 1))
 _CONCLUSIONS = {
     "paper_figures": (
         "paper/.figures.json",
         "paper_report:write_figures",
-        _PAPER_TABLES | figure_files(["table1_spread", "cost_surface", "cost_contours", *_TRACKS]),
+        _PAPER_TABLES | _figures(["table1_spread", "cost_surface", "cost_contours", *_TRACKS]),
         "The paper",
     ),
     "paper_claims": (
@@ -38,14 +45,14 @@ _CONCLUSIONS = {
         "beyond/.targets.json",
         "beyond_report:write_beyond",
         _tables("beyond.html targets.csv", "cases.csv fits.csv tracking.csv targets.md")
-        | figure_files(["comparison", "fits", "trackers"]),
+        | _figures(["comparison", "fits", "trackers"]),
         "Beyond the paper",
     ),
     "robustness_report": (
         "robustness/.targets.json",
         "robustness:write_robustness",
         _tables("robustness.html families.csv", "cases.csv targets.csv targets.md")
-        | figure_files(
+        | _figures(
             f"{score}_{axis}" for score in ("error", "coverage") for axis in ("bursts", "through")
         ),
         "Robustness",

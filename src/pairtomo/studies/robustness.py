@@ -9,12 +9,14 @@ import pandas as pd
 from pairtomo.campaign.expand.cases import CampaignCases
 from pairtomo.campaign.score.targets import Row, judged, targets_headline
 from pairtomo.campaign.store.job import JobRecord
-from pairtomo.plots.robustness import robustness_figure
-from pairtomo.plots.style import save_both
-from pairtomo.report.page import Page, markdown
+from pairtomo.plots.robustness import robustness_chart
+from pairtomo.report.cells import markdown
+from pairtomo.report.headings import plainly
+from pairtomo.report.page import Page
 from pairtomo.report.texts import caption
 from pairtomo.studies.campaigns import read_results
 from pairtomo.studies.settings import Robustness
+from pairtomo.studies.study_figures import add_chart
 from pairtomo.support.atomic_files import write_text
 from pairtomo.support.storage import write_csv
 
@@ -105,6 +107,7 @@ def write_robustness(
     write_text(markdown(targets), folder / "targets.md")
 
     page = Page("Robustness")
+    page.open_with(f"Every method under bursts and through traffic. {targets_headline(targets)}")
     page.paragraph(
         f"Each trace has about {study.slots // 100:,} pairs with delays, at separations 0, 1, 3 "
         "and 16, on slotted links. No method is told of the traffic. The method auto is the "
@@ -116,11 +119,8 @@ def write_robustness(
     page.table(targets)
     page.heading("Heat maps")
     for score, family in itertools.product(("error", "coverage"), ("bursts", "through")):
-        name = f"{score}_{family}"
-        save_both(robustness_figure(by_case, score, family), folder / name)
-        page.image(folder / f"{name}.png", caption(name), caption=True)
+        add_chart(page, folder, f"{score}_{family}", robustness_chart(by_case, score, family))
     page.heading("By family of traffic")
     page.paragraph(caption("families.csv"))
-    page.table(families)
-    page.write(folder / "robustness.html")
-    return JobRecord([], headline=targets_headline(targets))
+    page.table(plainly(families), "Every method in every family")
+    return JobRecord([page.write(folder / "robustness.html")], headline=targets_headline(targets))

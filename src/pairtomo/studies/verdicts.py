@@ -30,11 +30,10 @@ class Check:
     below: float = math.inf
 
     @property
-    def rule(self) -> str:
-        sides = [f"above {self.above:.3g}"] * (self.above > 0) + [f"below {self.below:.3g}"] * (
-            self.below < math.inf
-        )
-        return f"{self.what} is {' and '.join(sides)}"
+    def wanted(self) -> str:
+        sides = [f"above {self.above:.3g}"] if self.above > 0 else []
+        sides += [f"below {self.below:.3g}"] if self.below < math.inf else []
+        return " and ".join(sides)
 
     def outcome(self, low: float, high: float) -> str:
         if (low > self.above or self.above == 0) and high < self.below:

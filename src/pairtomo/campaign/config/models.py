@@ -4,6 +4,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
+from pairtomo.campaign.config.figure_settings import Figures
 from pairtomo.campaign.config.scoring_settings import Scoring
 from pairtomo.campaign.config.sweeps import Sweepable
 from pairtomo.measurements.options import ReadOptions
@@ -156,6 +157,9 @@ class Scenario(Network):
     """The length of each simulation."""
     warmup: Natural = WARMUP
     """Slots simulated first, whose pairs are discarded."""
+    redraw_loads: Annotated[Probability, Field(lt=1)] = 0.0
+    """Each replicate draws every unknown load anew, uniformly within this distance of the given one
+    and between 0 and 0.99. A schedule is shifted as a whole. Use it to compare grid searches."""
     data: Annotated[tuple[str, ...] | dict[Name, str] | None, BeforeValidator(_as_list)] = None
     """Measurements in place of a simulation: a file, a list, or `{leaf: file}`, relative to the
     config file. Loads, if given, are then the truth to score against."""
@@ -216,6 +220,19 @@ class Campaign(Schema):
     """`[[key, key], ...]`: pairs of swept keys to draw, besides those that are chosen for you."""
     targets: tuple[Target, ...] = ()
     """Figures to reach, which `targets.csv` judges."""
+    compare: Texts = ()
+    """A swept key, or a list of them, whose values are ranked as the estimators are. `scenario`
+    ranks the scenarios."""
+    equal_budgets: bool = True
+    """With `compare`, shorten each simulation to the fewest pairs that any of its rivals sends.
+    With `false`, they are ranked at their own `slots`."""
+    figures: Figures = Figures()
+    """How figures look."""
+
+    @property
+    def as_scored(self) -> Self:
+        """Without the keys that no table depends on."""
+        return self.model_copy(update={"figures": Figures()})
 
 
 class Jobs(Schema):

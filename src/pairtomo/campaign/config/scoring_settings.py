@@ -16,6 +16,8 @@ class Scoring(Schema):
     """A tracker has settled once every load is this close to the truth, and stays so."""
     hold: Annotated[Positive, Field(le=0.5)] = 0.02
     """For how long it must stay so, as a share of the run."""
+    gross_error: Positive = 0.1
+    """A run whose error is larger counts as a gross error, as one in the mirror mode does."""
     track_points: Count = 400
     """The most blocks to keep of a track of the first replicate."""
     histograms: bool = False
@@ -36,4 +38,5 @@ class Scoring(Schema):
     @property
     def of_one_run(self) -> Self:
         """Without the keys that no stored run depends on."""
-        return self.model_copy(update={"metrics": {}, "choose_by": None})
+        keys = ("metrics", "choose_by", "gross_error")
+        return self.model_copy(update={key: type(self).model_fields[key].default for key in keys})

@@ -33,7 +33,7 @@ def estimate_batch(results: Path, workers: int, batch: EstimationBatch) -> JobRe
 
     run = partial(run_task, results=results, batch=replace(batch, tasks=[], tuning=None))
     runs = Runs.joined([reused, *parallel_map(run, left, workers)])
-    cases = {task.trace.case.key: task.trace.case for task in tasks}
+    cases = {t.trace.case.key: t.trace.case.drawn_from or t.trace.case for t in tasks}
     settings_by_key = {one.key: one for task in tasks for one in task.settings}
     resolved = {key: case.scenario.model_dump(mode="json") for key, case in cases.items()}
     resolved |= {key: one.resolved() for key, one in settings_by_key.items()}

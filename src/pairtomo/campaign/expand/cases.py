@@ -1,7 +1,7 @@
 """A campaign's cases: its scenarios, their traces, and its estimator settings."""
 
 from collections.abc import Collection, Hashable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -11,6 +11,7 @@ from pydantic_core import to_jsonable_python
 from pairtomo.campaign.config import Campaign, RunResources, Scenario, Scoring
 from pairtomo.campaign.config.assumptions import assumed_network
 from pairtomo.campaign.config.sweeps import Labels
+from pairtomo.campaign.expand.drawn_loads import with_drawn_loads
 from pairtomo.campaign.expand.seeds import case_seed
 from pairtomo.campaign.expand.variant_names import variant_names
 from pairtomo.campaign.simulators.shipped import BuiltinSimulator
@@ -24,6 +25,7 @@ from pairtomo.estimation.user_function import UserFunction
 from pairtomo.estimation.user_method import UserEstimator
 from pairtomo.network import Network
 from pairtomo.network.parameters import without_truth
+from pairtomo.support.errors import errors_in
 
 _ESTIMATING = (
     "pairtomo.campaign.estimate.estimating",
@@ -31,7 +33,11 @@ _ESTIMATING = (
     "pairtomo.campaign.estimate.run_rows",
     "pairtomo.campaign.simulate.true_loads",
 )
-_SIMULATING = ("pairtomo.campaign.expand.seeds", "pairtomo.campaign.simulate.traces")
+_SIMULATING = (
+    "pairtomo.campaign.expand.seeds",
+    "pairtomo.campaign.expand.drawn_loads",
+    "pairtomo.campaign.simulate.traces",
+)
 _TRAINING = ("pairtomo.campaign.train.training", "pairtomo.campaign.simulate.true_loads")
 _PILOT = "pairtomo.estimation.probe_design.pilot"
 
@@ -46,6 +52,18 @@ class ScenarioCase:
     master_seed: int
     seed_from: tuple[str, ...]
     simulator: Simulator
+    is_shortened: bool = False
+    """Whether it has fewer slots than the config says, to keep to its rivals' probe budget."""
+    drawn_from: "ScenarioCase | None" = None
+    """For one replicate's loads under `redraw_loads`: the case as the config gives it."""
+
+    def trace(self, replicate: int) -> "Trace":
+        """Return one replicate, whose case has that replicate's true loads."""
+        if not self.scenario.redraw_loads:
+            return Trace(self, replicate)
+        with errors_in(f"scenario {title_of(self)}: redraw_loads"):
+            drawn = with_drawn_loads(self.scenario, self.master_seed, replicate)
+        return Trace(replace(self, scenario=drawn, drawn_from=self), replicate)
 
     @cached_property
     def code(self) -> CodeHash:
@@ -62,12 +80,16 @@ class ScenarioCase:
     @cached_property
     def traffic_hashes(self) -> dict[str, str]:
         """By path, the hashes of the files whose traffic is replayed."""
+        if self.drawn_from:
+            return self.drawn_from.traffic_hashes
         files = (self.scenario.queues[name].arrivals.file for name in self.scenario.trace_queues)
         return {str(file): file_hash(str(file)) for file in files}
 
     @cached_property
     def key(self) -> str:
         """The cache key of its traces. Moving the data's folder does not change it."""
+        if self.drawn_from:
+            return self.drawn_from.key
         scenario = self.scenario.with_trace_files(self.traffic_hashes.get)
         if not scenario.data:
             # These keys count through the simulator, whose time and memory change no trace.
@@ -262,6 +284,8 @@ class CampaignCases:
     seed: int
     swept: list[SweptKey]
     metrics: dict[str, UserFunction] = field(default_factory=dict)
+    compared: list[str] = field(default_factory=list)
+    """The columns of the keys whose values are ranked."""
 
     @property
     def chooser(self) -> dict[str, UserFunction]:
@@ -291,7 +315,7 @@ class CampaignCases:
         """Replicate by replicate, so that adding one leaves earlier jobs as they were."""
         count = self.campaign.tuning_replicates if tuning else self.campaign.replicates
         return [
-            Trace(case, -number if tuning else number)
+            case.trace(-number if tuning else number)
             for number in range(1, count + 1)
             for case in self.scenarios
             if not case.scenario.data or (number == 1 and not tuning)

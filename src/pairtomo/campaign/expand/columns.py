@@ -21,6 +21,7 @@ _TAKEN = {*RUN_COLUMNS, *TRACK_COLUMNS, *INTERNAL_COLUMNS, *METRICS, TRAINING_TI
 _TAKEN |= Scenario.model_fields.keys() - {"simulator", "depends_on", "timeout"}
 _TAKEN |= {"scenario", "estimator", "file", "network", "bound", "replicates", "coverage", "run"}
 _TAKEN |= {"settling_pairs", "never_settled", "failed", "warned", "failed_runs", "chosen_on_rmse"}
+_TAKEN |= {"median_error", "gross_share", "on_grid"}
 _PREFIX = "argument."
 
 

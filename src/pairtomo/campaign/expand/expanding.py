@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator, Mapping
-from fnmatch import fnmatchcase
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +12,7 @@ from pairtomo.campaign.config.sweeps import (
     axes_of,
     combinations,
 )
+from pairtomo.campaign.config.target_scores import TARGET_SCORES, matches
 from pairtomo.campaign.expand.cases import (
     CampaignCases,
     EstimatorSetting,
@@ -21,6 +21,8 @@ from pairtomo.campaign.expand.cases import (
     Trace,
 )
 from pairtomo.campaign.expand.columns import is_taken
+from pairtomo.campaign.expand.compared import at_equal_budgets, compared_keys
+from pairtomo.campaign.expand.drawn_loads import given_loads
 from pairtomo.campaign.expand.estimators import EstimatorReader, told_apart
 from pairtomo.campaign.expand.scenarios import (
     is_measured,
@@ -37,8 +39,6 @@ from pairtomo.network.traffic import require_exact_law
 from pairtomo.support.errors import InputError, errors_in
 from pairtomo.support.limits import Limits
 from pairtomo.support.schema import Count, checked
-
-_TARGET_SCORES = ("rmse", "bias", "largest_error", "coverage")
 
 
 def expand(name: str, campaign: Campaign, shared: RunSettings, source: str) -> CampaignCases:
@@ -57,14 +57,19 @@ def expand(name: str, campaign: Campaign, shared: RunSettings, source: str) -> C
             own = list(reader.settings(estimator, entry))
         settings += own
         swept += _swept_keys(entry, own[0])
-    # Settings that cost alike are checked and priced once, as there can be a million.
-    examples = list({one.size_key(): one for one in settings}.values())
     for scenario_name, entry in entries.items():
         with errors_in(f"{source}.scenarios.{scenario_name}"):
-            for case in _scenario_cases(scenario_name, entry, shared, campaign.seed_from):
-                _check(case.scenario, examples, shared.limits)
-                scenarios.append(case)
+            scenarios += _scenario_cases(scenario_name, entry, shared, campaign.seed_from)
         swept += _swept_keys(entry, scenarios[-1])
+    with errors_in(source):
+        compared = compared_keys(campaign, swept)
+    if compared and campaign.equal_budgets:
+        scenarios = at_equal_budgets(scenarios, compared)
+    # Settings that cost alike are checked and priced once, as there can be a million.
+    examples = list({one.size_key(): one for one in settings}.values())
+    for case in scenarios:
+        with errors_in(f"{source}.scenarios.{case.name}"):
+            _check(case.scenario, examples, shared.limits)
     if campaign.store_traces:
         stored = replicates * sum(case.pairs for case in scenarios if not case.scenario.data)
         stored += sum(trace.case.pairs for own in training.values() for trace in own)
@@ -74,7 +79,7 @@ def expand(name: str, campaign: Campaign, shared: RunSettings, source: str) -> C
         metrics = _metrics(campaign, swept, folder)
         _check_targets(campaign)
     return CampaignCases(
-        name, campaign, scenarios, told_apart(settings), shared.seed, swept, metrics
+        name, campaign, scenarios, told_apart(settings), shared.seed, swept, metrics, compared
     )
 
 
@@ -103,6 +108,9 @@ def _scenario_cases(
             simulators[key] = simulator_of(scenario, folder)
         simulator = simulators[key]
         unknowns(scenario.network)
+        if scenario.redraw_loads:
+            with errors_in("redraw_loads"):
+                given_loads(scenario)
         if not scenario.data:
             simulator.check(scenario.network, scenario.slots, scenario.warmup, shared.limits)
         has_pilot = scenario.design and scenario.design.pilot_share
@@ -121,7 +129,7 @@ def _training_traces(
             count = checked(entry.pop("replicates", 1), Count, "replicates")
             shared.limits.check("cases", count * combinations(entry), "it", "sample fewer points")
             traces[name] = [
-                Trace(case, replicate)
+                case.trace(replicate)
                 for case in _scenario_cases(name, entry, shared, seed_from, is_training=True)
                 for replicate in range(1, 2 if case.scenario.data else count + 1)
             ]
@@ -132,7 +140,7 @@ def _metrics(campaign: Campaign, swept: list[SweptKey], folder: Path) -> dict[st
     metrics, given = {}, campaign.scoring.metrics
     for name, function in given.items():
         with errors_in(f"scoring.metrics.{name}"):
-            others = {key.label for key in swept} | {*_TARGET_SCORES}
+            others = {key.label for key in swept} | {*TARGET_SCORES}
             others |= {f"{one}_{end}" for one in given for end in ("low", "high")}
             if is_taken(name) or name in others:
                 raise InputError("that is already the name of a column; choose another")
@@ -142,13 +150,13 @@ def _metrics(campaign: Campaign, swept: list[SweptKey], folder: Path) -> dict[st
 
 
 def _check_targets(campaign: Campaign) -> None:
-    scores = [*_TARGET_SCORES, *campaign.scoring.metrics]
+    scores = [*TARGET_SCORES, *campaign.scoring.metrics]
     for target in campaign.targets:
         if target.score not in scores:
             raise InputError(f"targets: no score '{target.score}'; use one of: {', '.join(scores)}")
         for kind in ("scenarios", "estimators"):
             for pattern in getattr(target, kind):
-                if not any(fnmatchcase(name, pattern) for name in getattr(campaign, kind)):
+                if not any(matches(name, [pattern]) for name in getattr(campaign, kind)):
                     raise InputError(f"targets: none of the {kind} matches '{pattern}'")
 
 

@@ -22,7 +22,12 @@ def trace_bounds(
     sent = dict(list(counts[counts["column"] == "separation"].groupby("variant")))
     modelled = (c for c in cases.scenarios if c.is_stationary and c.simulator.follows_network)
     stationary = {case.key: case for case in modelled if case.key in sent}
-    work = [(case, sent[key]) for key, case in stationary.items()]
+    work = []
+    for key, case in stationary.items():
+        if case.scenario.redraw_loads:
+            work += [(case.trace(int(n)).case, own) for n, own in sent[key].groupby("replicate")]
+        else:
+            work.append((case, sent[key]))
     parts = parallel_map(partial(_bounds, results=results), work, workers)
     columns = {"variant": str, "replicate": int, "unknown": str, "bound": float}
     return pd.DataFrame([row for part in parts for row in part], columns=[*columns]).astype(columns)

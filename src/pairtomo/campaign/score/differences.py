@@ -1,4 +1,4 @@
-"""Paired differences between estimators, which share their traces, and which estimator wins.
+"""Paired differences between estimators, which share their traces.
 
 A run's error is the root-mean-square error of the loads that all the estimators look for. An
 estimator with several settings runs at its best one. All are then compared on the replicates that
@@ -7,11 +7,11 @@ did not choose it, where there are any.
 
 from itertools import combinations
 
-import numpy as np
 import pandas as pd
 
 from pairtomo.campaign.estimate.tuning import load_rows
 from pairtomo.campaign.expand.cases import CampaignCases, ScenarioCase, Trace
+from pairtomo.campaign.expand.drawn_loads import given_loads
 from pairtomo.campaign.score.statistics import means
 
 _TRACE = ["variant", "replicate"]
@@ -27,7 +27,7 @@ def paired_runs(
 ) -> pd.DataFrame:
     """For each two estimators and each trace, both errors, or both values of a user's `metric`."""
     stationary = [case.key for case in cases.scenarios if case.is_stationary]
-    errors = _run_errors(cases, scores, best, metric)
+    errors = run_errors(cases, scores, best, metric)
     each = [errors[errors["estimator"] == name] for name in cases.campaign.estimators]
     parts = []
     for first, second in combinations(each, 2):
@@ -41,9 +41,10 @@ def paired_runs(
     return pd.concat(parts, ignore_index=True).rename(columns={"versus_estimator": "versus"})
 
 
-def _run_errors(
+def run_errors(
     cases: CampaignCases, scores: pd.DataFrame, best: pd.DataFrame, metric: str | None
 ) -> pd.DataFrame:
+    """Return each estimator's `error` on each trace that scores it, at its best setting."""
     settings = pd.DataFrame(
         [(one.name, one.key, one.method.kind) for one in cases.settings],
         columns=["estimator", "setting", "kind"],
@@ -51,7 +52,7 @@ def _run_errors(
     has_choice = settings.duplicated("estimator", keep=False)
     chosen = settings[has_choice].merge(best[["variant", "estimator", "setting"]])
     loads = load_rows(scores)
-    own = [*_TRACE, "setting", "unknown", "failure", "rmse", *filter(None, [metric])]
+    own = [*_TRACE, "setting", "unknown", "failure", "rmse", "on_grid", *filter(None, [metric])]
     loads = loads[own].assign(is_grouped=loads["estimate"].isna())
     loads = loads[~loads["unknown"].str.contains("+", regex=False)]
     loads = pd.concat([loads.merge(settings[~has_choice]), loads.merge(chosen)], ignore_index=True)
@@ -60,9 +61,10 @@ def _run_errors(
     loads = loads[seekers == seekers.groupby(loads["variant"]).transform("max")]
     runs = pd.DataFrame({"error": loads[metric] if metric else loads["rmse"] ** 2})
     # A run that gave some queues only as a group cannot be compared load by load.
-    runs = runs.assign(failed=loads["failure"] != "", is_partial=loads["is_grouped"])
-    by = [loads[key] for key in (*_TRACE, "estimator", "kind")]
-    runs = runs.groupby(by).agg({"error": "mean", "failed": "any", "is_partial": "any"})
+    flags = {"failed": loads["failure"] != "", "is_partial": loads["is_grouped"]}
+    flags["on_grid"] = loads["on_grid"]
+    by = [loads[key] for key in (*_TRACE, "estimator", "setting", "kind")]
+    runs = runs.assign(**flags).groupby(by).agg({"error": "mean", **dict.fromkeys(flags, "any")})
     errors = runs["error"].mask(runs.pop("is_partial"))
     runs = runs.assign(error=errors if metric else errors**0.5, held_out=True).reset_index()
     if not has_choice.any() or cases.campaign.tuning_replicates:
@@ -81,16 +83,25 @@ def pooled_differences(paired: pd.DataFrame, cases: CampaignCases) -> pd.DataFra
     """For each scenario's name, over all its swept values."""
     names = pd.DataFrame({(c.key, c.name): None for c in cases.scenarios}.keys())
     paired = names.set_axis(["variant", "scenario"], axis=1).merge(paired, on="variant")
-    # Traces that share their random numbers are not independent, so they count as one.
-    if "network" not in cases.campaign.seed_from or "slots" not in cases.campaign.seed_from:
-        return _differences(paired, "scenario", "replicate")
-    sources = {case.key: _random_source(case) for case in cases.scenarios}
+    sources = random_sources(cases)
     by_source = paired.groupby([paired["variant"].map(sources), paired["replicate"]])
     return _differences(paired.assign(trace=by_source.ngroup()), "scenario", "trace")
 
 
+def random_sources(cases: CampaignCases) -> dict[str, str]:
+    """Return a name for each variant's random numbers, by its key.
+
+    Traces that agree in it and in their replicate are not independent, so they count as one.
+    """
+    if "network" not in cases.campaign.seed_from or "slots" not in cases.campaign.seed_from:
+        return {case.key: "" for case in cases.scenarios}
+    return {case.key: _random_source(case) for case in cases.scenarios}
+
+
 def _random_source(case: ScenarioCase) -> str:
     """Variants that differ only in their simulator, or in recording delays, share their seeds."""
+    if case.scenario.redraw_loads:
+        return repr(given_loads(case.scenario))
     if case.scenario.data or case.scenario.design:
         return case.key
     return str(Trace(case, 1).seed(case.scenario.network))
@@ -129,39 +140,3 @@ def _differences(paired: pd.DataFrame, case: str, independent: str) -> pd.DataFr
     gaps = both.groupby([*keys, independent], sort=False)["gap"].mean().reset_index()
     intervals = means(gaps["gap"], [gaps[key] for key in keys], "difference")
     return table.join([intervals, failed]).reset_index()[[case, *_COLUMNS]]
-
-
-def winners(differences: pd.DataFrame, case: str) -> pd.DataFrame:
-    """For each value of the column `case`, the winner against its closest rival.
-
-    The winner is ahead of the most rivals; one that failed on some trace comes after all that did
-    not. Trackers and single estimates have a winner each, unless they were compared.
-    """
-    swapped = differences.rename(columns=_swapped_names())
-    ends = ["difference", "difference_low", "difference_high"]
-    both_ways = pd.concat([differences, swapped.assign(**{end: -swapped[end] for end in ends})])
-    both_ways = both_ways.assign(order=both_ways[case].map(_places(differences[case])))
-    is_mixed = (both_ways["kind"] == "mixed").groupby(both_ways["order"]).transform("any")
-    both_ways = both_ways.assign(
-        kind=both_ways["kind"].mask(is_mixed, "mixed"), behind=both_ways["difference"] > 0
-    )
-    contest = ["order", "kind"]
-    ranks = both_ways.groupby([*contest, "estimator"], sort=False).agg(
-        failed=("failed", "any"), behind=("behind", "sum"), mean_error=("mean_error", "mean")
-    )
-    first = ranks.sort_values([*ranks], kind="stable").reset_index().drop_duplicates(contest)
-    rows = both_ways.merge(first[[*contest, "estimator"]])
-    closest = rows.sort_values("difference", ascending=False, kind="stable")
-    closest = closest.drop_duplicates(contest).sort_values(contest, ignore_index=True)
-    is_clear = np.asarray(closest["difference_high"] < 0)
-    return closest.drop(columns=["order", "behind"]).assign(is_clear=is_clear)
-
-
-def _places(values: pd.Series) -> dict[str, int]:
-    return {value: place for place, value in enumerate(values.unique())}
-
-
-def _swapped_names() -> dict[str, str]:
-    pairs = {"estimator": "versus", "wins": "losses", "difference_low": "difference_high"}
-    pairs |= {name: f"versus_{name}" for name in ("mean_error", "failed")}
-    return pairs | {second: first for first, second in pairs.items()}

@@ -11,6 +11,7 @@ import pandas as pd
 from pairtomo.campaign.config.sweeps import label_at, label_of
 from pairtomo.campaign.expand.cases import CampaignCases, EstimatorSetting, ScenarioCase, title_of
 from pairtomo.campaign.expand.columns import EXTRA, INTERNAL_COLUMNS, is_taken, setting_keys
+from pairtomo.campaign.score.wording import Wording
 from pairtomo.estimation.user_method import UserEstimator
 from pairtomo.support.storage import dataset_table, read_dataset
 
@@ -40,6 +41,10 @@ class CampaignResults:
             table = table.astype(dict.fromkeys(keys, str))
             self._labelled[name] = labels.merge(table, on=keys)
         return self._labelled[name]
+
+    @cached_property
+    def wording(self) -> Wording:
+        return Wording(self.cases, self.cases.campaign.figures.labels)
 
     def for_users(self, name: str) -> pd.DataFrame:
         """A table as its CSV file has it. There, `variant` is a name and not a cache key.

@@ -6,10 +6,18 @@ import numpy as np
 import pandas as pd
 from scipy.special import bdtr, stdtrit
 
+LEAST_TRACES = 6
+"""No difference is called clear from fewer independent traces. Student's interval needs nearly
+normal differences, which so few cannot show, and one of two equals wins all of five in 6% of cases.
+"""
 
-def mean_interval(mean: Any, deviation: Any, count: Any) -> tuple[Any, Any]:
-    """Student's interval; NaN from a single replicate."""
-    half = stdtrit(np.maximum(count - 1, 1), 0.975) * deviation / np.sqrt(count)
+
+def mean_interval(mean: Any, deviation: Any, count: Any, comparisons: int = 1) -> tuple[Any, Any]:
+    """Return Student's interval; NaN from a single replicate.
+
+    By Bonferroni's rule, as many such intervals as `comparisons` hold together in 95% of cases.
+    """
+    half = stdtrit(np.maximum(count - 1, 1), 1 - 0.025 / comparisons) * deviation / np.sqrt(count)
     return mean - half, mean + half
 
 

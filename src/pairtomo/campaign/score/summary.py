@@ -41,7 +41,9 @@ class Summaries:
             "coverage": loads["covered"].where(loads["estimate"].notna()).groupby(own).mean(),
             "warned": (loads["warnings"] != "").groupby(own).first(),
             "failed": (loads["failure"] != "").groupby(own).first(),
+            "on_grid": loads["on_grid"].groupby(own).any(),
         }
+        columns |= {name: loads[name].groupby(own).first() for name in ("pairs", "pairs_per_block")}
         columns |= {name: loads[name].groupby(own).first() for name in self._own_columns}
         # After tuning, a baseline may have run other settings than its scenario did.
         return pd.DataFrame(columns, index=columns["failed"].index).reset_index()
@@ -72,9 +74,18 @@ class Summaries:
         table["spread_and_bias_from"] = [titles.get(key, "") for key in table["variant"]]
         table = table.join(runs["failed"].groupby(by).sum().rename("failed_runs"), on=CASE_KEY)
         table = table.assign(pairs=sizes["pairs"], bound=sizes["bound"] ** 0.5)
+        table = table.join(self._typical_errors(runs), on=CASE_KEY)
+        table = table.join(runs["on_grid"].groupby(by).any(), on=CASE_KEY)
         for name in self._cases.metrics:
             table = table.join(means(runs[name], by, name), on=CASE_KEY)
         return table.join(runs[self._extras].groupby(by).mean(), on=CASE_KEY)
+
+    def _typical_errors(self, runs: pd.DataFrame) -> pd.DataFrame:
+        """Return the median error and the share of gross ones, as a few can drive a mean."""
+        errors, by = runs["tracking_rmse"], [runs[key] for key in CASE_KEY]
+        is_gross = (errors > self._cases.campaign.scoring.gross_error).astype(float)
+        shares = is_gross.where(errors.notna()).groupby(by).mean()
+        return pd.DataFrame({"median_error": errors.groupby(by).median(), "gross_share": shares})
 
     def _spread_between_runs(self) -> pd.DataFrame:
         """For estimators that give one value per run."""
@@ -103,6 +114,7 @@ class Summaries:
             scoring = scoring[scoring["replicate"] % 2 == 0]
         by = [scoring[key] for key in CASE_KEY]
         errors = root_means(scoring["tracking_rmse"] ** 2, by, "tracking_rmse").reset_index()
+        errors = errors.join(self._typical_errors(scoring), on=CASE_KEY)
         for name in self._cases.metrics:
             errors = errors.join(means(scoring[name], by, name), on=CASE_KEY)
         best = best_settings(choosing, self._cases.settings, self._cases.campaign.scoring.choose_by)

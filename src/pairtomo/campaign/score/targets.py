@@ -2,13 +2,12 @@
 
 import math
 from collections.abc import Iterable
-from fnmatch import fnmatchcase
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from pairtomo.campaign.config.models import Target
+from pairtomo.campaign.config.target_scores import TARGET_SCORES, matches
 
 Row = dict[str, Any]
 COLUMNS = ["what", "target", "measured", "met"]
@@ -64,10 +63,6 @@ def campaign_targets(targets: Iterable[Target], runs: pd.DataFrame) -> pd.DataFr
     return pd.DataFrame(rows, columns=COLUMNS)
 
 
-def matches(name: str, patterns: Iterable[str]) -> bool:
-    return any(fnmatchcase(name, pattern) for pattern in patterns)
-
-
 def _description(target: Target) -> str:
     names = ", ".join(one for one in (*target.estimators, *target.scenarios) if one != "*")
     return f"{target.score} ({names})" if names else target.score
@@ -78,13 +73,6 @@ def _measured(score: str, loads: pd.DataFrame) -> float:
     if (loads["failure"] != "").any():
         return math.nan
     loads = loads.dropna(subset="estimate")  # a queue in a group has no estimate of its own
-    by_load = [loads[key] for key in ("variant", "setting", "unknown")]
-    if score == "coverage":
-        return float(loads["covered"].fillna(0).mean())
-    if score == "largest_error":
-        return float(loads["rmse"].max())
-    if score == "rmse":
-        return float(np.sqrt((loads["rmse"] ** 2).groupby(by_load).mean().max()))
-    if score == "bias":
-        return float(loads["error"].groupby(by_load).mean().abs().max())
+    if score in TARGET_SCORES:
+        return float(TARGET_SCORES[score](loads))
     return float(loads.drop_duplicates(["variant", "setting", "replicate"])[score].mean())

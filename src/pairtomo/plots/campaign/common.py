@@ -1,79 +1,60 @@
-"""What a campaign's figures share: colours, headings, the order of values, and error bars."""
+"""What a campaign's charts share: the choice of rows and series, headings, and error bars."""
 
-import textwrap
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
-import seaborn as sns
-from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 from scipy.special import chdtri
 
-from pairtomo.campaign.expand.cases import SweptKey, title_of
-from pairtomo.campaign.expand.scenarios import natural_order
+from pairtomo.campaign.expand.cases import SweptKey
+from pairtomo.campaign.expand.columns import METRICS
 from pairtomo.campaign.score.results import CampaignResults
-from pairtomo.plots.style import COLOURS, plain
+from pairtomo.plots.charts.chart import Chart
 
+ERROR = "tracking_rmse"
 MOST_PANELS = 12
-MARKERS = "osD^vP*X<>ph"
-_METRIC_NAMES = {
-    "tracking_rmse": "root-mean-square error",
-    "stationary_sd": "stationary spread",
-    "settling_blocks": "blocks to settle",
-}
-_MOST_SETTINGS_SHOWN = 8
-# The palette's second orange and its pale pink come late, as they resemble earlier colours.
-_DISTINCT = [COLOURS[k] for k in (0, 1, 2, 4, 3, 9, 7, 5, 8, 6)]
+MOST_SETTINGS_SHOWN = 8
+_MOST_SHIFTS = 5
+"""More series than this are shifted by less each, so that they stay near their value."""
 
 
-def metric_name(column: str) -> str:
-    """The name of a score on an axis. A user's metric has its own."""
-    return _METRIC_NAMES.get(column) or plain(column)
+def estimator_looks(results: CampaignResults) -> dict[str, int]:
+    """An estimator has one colour and marker in all figures."""
+    return {name: look for look, name in enumerate(results.cases.campaign.estimators)}
 
 
-def heading(text: object, width: int = 44) -> str:
-    short = str(text) if len(str(text)) <= 130 else f"{str(text)[:64]}…{str(text)[-64:]}"
-    return plain(textwrap.fill(short, width))
-
-
-def legend_entry(name: object) -> str:
-    """A legend hides a label that starts with an underscore, so each starts with a space."""
-    return f" {heading(name, 60)}"
-
-
-def value_text(value: Any) -> str:
-    return value if isinstance(value, str) else f"{value:g}"
-
-
-def ordered(values: Iterable[Any]) -> list[Any]:
-    """The distinct values, with numbers in order of size, also where they stand within text."""
-    distinct = list(dict.fromkeys(values))
-    is_text = any(isinstance(value, str) for value in distinct)
-    return sorted(distinct, key=natural_order if is_text else None)
-
-
-def colours_for(names: Iterable[Any]) -> dict[Any, Any]:
-    """A colour of its own for each name, however many there are."""
-    distinct = list(dict.fromkeys(names))
-    many = len(distinct) > len(_DISTINCT)
-    palette = sns.color_palette("husl", len(distinct)) if many else _DISTINCT
-    return dict(zip(distinct, palette, strict=False))
-
-
-def estimator_colours(results: CampaignResults) -> dict[str, Any]:
-    return colours_for(results.cases.campaign.estimators)
+def shifts(count: int, step: float) -> list[float]:
+    """Return sideways shifts that put series `step` font sizes apart."""
+    step *= min(1, _MOST_SHIFTS / count)
+    return [step * (place - (count - 1) / 2) for place in range(count)]
 
 
 def scenario_titles(
-    results: CampaignResults, table: pd.DataFrame, without: Collection[str]
+    results: CampaignResults, table: pd.DataFrame, without: Collection[str] = ()
 ) -> pd.Series:
-    return table["variant"].map({c.key: title_of(c, without) for c in results.cases.scenarios})
+    names = table["variant_name"]
+    return names.map({name: results.wording.variant(name, without) for name in names.unique()})
+
+
+def setting_titles(results: CampaignResults, table: pd.DataFrame) -> list[str]:
+    keys = list(zip(table["estimator"], table["setting"], strict=True))
+    titles = {key: results.wording.setting(*key) for key in set(keys)}
+    return [titles[key] for key in keys]
+
+
+def point_names(results: CampaignResults, table: pd.DataFrame) -> pd.Series:
+    """Return the scenario and the setting of each row, and its replicate if it is one run's."""
+    is_pooled = "variant_name" not in table
+    where = table["scenario"] if is_pooled else scenario_titles(results, table)
+    names = where + "; " + np.array(setting_titles(results, table), object)
+    return (
+        names + "; replicate " + table["replicate"].astype(str) if "replicate" in table else names
+    )
 
 
 def scores_along(results: CampaignResults, keys: Sequence[SweptKey]) -> pd.DataFrame:
-    """The summary's rows for the scenarios and the estimators that sweep these keys.
+    """Return the summary's rows for the scenarios and the estimators that sweep these keys.
 
     After tuning, only the tuning runs have every value of an estimator's key, so they stand in.
     """
@@ -89,48 +70,54 @@ def scores_along(results: CampaignResults, keys: Sequence[SweptKey]) -> pd.DataF
     return table
 
 
-def with_series(
-    results: CampaignResults, table: pd.DataFrame
-) -> tuple[pd.DataFrame, dict[str, Any]]:
-    """The rows to draw, each with the name of its `series`, and each series' colour, in order.
+def at_best_settings(results: CampaignResults, table: pd.DataFrame) -> pd.DataFrame:
+    """Return the rows of each estimator's best setting, or of its first if no truth chooses."""
+    case = ["variant", "estimator"]
+    chosen = pd.concat([results["best"], table]).drop_duplicates(case)[[*case, "setting"]]
+    return table.merge(chosen)
+
+
+def with_series(results: CampaignResults, table: pd.DataFrame, chart: Chart) -> pd.DataFrame:
+    """Return the rows to draw, each with the name of its `series` and its `look`.
 
     A few settings are each a series. Of many, each estimator is shown at its best setting for
-    each scenario, or at its first where there is no truth to choose by.
+    each scenario, which the chart's caption then says.
     """
-    settings, names = results.cases.settings, list(results.cases.campaign.estimators)
-    if len(settings) > _MOST_SETTINGS_SHOWN:
-        case = ["variant", "estimator"]
-        chosen = pd.concat([results["best"], table]).drop_duplicates(case)[[*case, "setting"]]
-        rows = table.merge(chosen)
-        return rows.assign(series=rows["estimator"]), estimator_colours(results)
-    titles = {(one.name, one.key): title_of(one) for one in settings}
-    own = [ordered(title for (name, _), title in titles.items() if name == one) for one in names]
-    # An estimator's first setting keeps the colour that the estimator has in other figures.
-    colours = colours_for([each[0] for each in own] + [t for each in own for t in each[1:]])
-    series = [titles[key] for key in zip(table["estimator"], table["setting"], strict=True)]
-    return table.assign(series=series), {t: colours[t] for each in own for t in each}
+    settings, looks = results.cases.settings, estimator_looks(results)
+    if len(settings) > max(MOST_SETTINGS_SHOWN, len(looks)):
+        rows = at_best_settings(results, table)
+        if rows["setting"].nunique() < table["setting"].nunique():
+            chart.notes.append("Each estimator is at its best setting for the scenario.")
+        names = rows["estimator"].map(results.wording.name)
+        return rows.assign(series=names, look=rows["estimator"].map(looks))
+    # An estimator's first setting keeps the look that the estimator has in other figures.
+    firsts = {(one.name, one.key) for one in {s.name: s for s in reversed(settings)}.values()}
+    own = {key: looks[key[0]] for key in firsts}
+    for one in settings:
+        own.setdefault((one.name, one.key), len(own))
+    keys = zip(table["estimator"], table["setting"], strict=True)
+    return table.assign(series=setting_titles(results, table), look=[own[key] for key in keys])
 
 
-def first_groups(table: pd.DataFrame, by: Any) -> tuple[list[tuple[Any, pd.DataFrame]], int]:
-    """The groups that get a panel, and how many there are in all."""
+def first_groups(table: pd.DataFrame, by: Any, chart: Chart) -> list[tuple[Any, pd.DataFrame]]:
+    """Return the groups that get a panel. The chart's caption says if some are left out."""
     groups = table.groupby(by, sort=False)
-    return [group for group, _ in zip(groups, range(MOST_PANELS), strict=False)], groups.ngroups
+    note_omitted(chart, MOST_PANELS, groups.ngroups)
+    return [group for group, _ in zip(groups, range(MOST_PANELS), strict=False)]
 
 
-def set_title(figure: Figure, title: str, shown: int = 0, total: int = 0) -> None:
-    omitted = f"The first {shown} of {total:,} panels; the tables have them all"
-    width = int(11 * figure.get_figwidth())
-    lines = [title, omitted * (shown < total)]
-    figure.suptitle("\n".join(textwrap.fill(line, width) for line in lines if line))
+def note_omitted(chart: Chart, shown: int, total: int, what: str = "panels") -> None:
+    if shown < total:
+        chart.notes.append(f"These are the first {shown} of {total:,} {what}; the tables have all.")
 
 
 def error_bar_ends(rows: pd.DataFrame, metric: str) -> tuple[pd.Series, pd.Series]:
-    """The ends of a root mean square's interval, for drawing.
+    """Return the ends of a root mean square's interval, for drawing.
 
     From few replicates, the lower end of Student's interval falls to 0, which no error is. The bar
     then ends at the chi-square bound, which holds for normal errors however few they are.
     """
-    if metric not in _METRIC_NAMES:  # a user's metric is a plain mean, and may be negative
+    if metric not in METRICS:  # a user's metric is a plain mean, and may be negative
         return rows[f"{metric}_low"], rows[f"{metric}_high"]
     count = np.maximum(rows["replicates"] - rows["failed_runs"], 1)
     normal_bound = rows[metric] * np.sqrt(count / chdtri(count, 0.025))
@@ -138,18 +125,3 @@ def error_bar_ends(rows: pd.DataFrame, metric: str) -> tuple[pd.Series, pd.Serie
     # The spread between replicates has a chi-square interval already.
     is_students = metric != "stationary_sd" or rows["settling_blocks"].notna()
     return low.mask((low < normal_bound) & is_students, normal_bound), rows[f"{metric}_high"]
-
-
-def log_scale(ax: Any, axis: str) -> None:
-    """A logarithmic axis with plain numbers, at 1, 2 and 5 where it spans little."""
-    ax.set(**{f"{axis}scale": "log"})
-    ticks = getattr(ax, f"{axis}axis")
-    low, high = ticks.get_view_interval()
-    subs = (1,) if high > 300 * low else (1, 2, 5) if high > 3 * low else (1, 1.5, 2, 3, 4, 5, 7)
-    ticks.set_major_locator(LogLocator(subs=subs))
-    ticks.set_major_formatter(FuncFormatter(short_number))
-    ticks.set_minor_formatter(NullFormatter())
-
-
-def short_number(value: float, _: Any = None) -> str:
-    return f"{value:.3g}".replace("e+0", "e").replace("e+", "e") if value >= 1e4 else f"{value:g}"

@@ -1,84 +1,80 @@
 """Error and spread along each swept key."""
 
-import textwrap
 from collections import defaultdict
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
-from matplotlib.figure import Figure
 
 from pairtomo.campaign.expand.cases import SweptKey
 from pairtomo.campaign.score.results import CampaignResults
 from pairtomo.plots.campaign.common import (
-    MARKERS,
-    colours_for,
+    ERROR,
+    MOST_PANELS,
     error_bar_ends,
-    estimator_colours,
-    legend_entry,
-    metric_name,
-    ordered,
+    estimator_looks,
+    note_omitted,
+    point_names,
     scenario_titles,
     scores_along,
-    set_title,
-    short_number,
-    value_text,
+    shifts,
 )
-from pairtomo.plots.style import TRUTH, plain, shared_legend, wrapped_panels
+from pairtomo.plots.charts.chart import Chart, Panel, Series
+from pairtomo.plots.charts.scales import Scale, linear_scale, named_scale, size_scale, swept_scale
 
-_MOST_KEYS, _MOST_COLUMNS, _MOST_TICKS, _MOST_LINES = 6, 3, 9, 4
-_METRICS = ("tracking_rmse", "stationary_sd")
-_DASHES = ("-", "--", ":", "-.")
+_MOST_LINES = 4
+_MOST_SCENARIOS = 12
+_METRICS = (ERROR, "stationary_sd")
 
 
 class _Effect(NamedTuple):
-    """A key, or keys that vary together."""
+    """One panel's worth of a key, or of keys that vary together."""
 
-    key: str
-    is_sampled: bool
+    title: str
+    scale: Scale
+    is_joined: bool
     points: pd.DataFrame
-    """With the columns `line` (a scenario), `estimator`, `value` and the scores."""
+    """With the columns `line` (a scenario), `estimator`, `x`, `point` and the scores."""
 
 
-def effects_figure(results: CampaignResults, own_metric: str | None = None) -> Figure | None:
-    """Draw the error and the spread, or else one of the user's metrics.
+def effects_chart(results: CampaignResults, own_metric: str | None = None) -> Chart | None:
+    """Chart the error and the spread, or else one of the user's metrics.
 
-    The colour tells the estimator and the marker the scenario. One estimator leaves the colours to
-    the scenarios.
+    A panel's series are its estimators or, if it has only one, its scenarios.
     """
-    metrics = (own_metric,) if own_metric else _METRICS
-    every = [one for one in _effects(results, metrics) if len(one.points)]
-    if not (effects := every[:_MOST_KEYS]):
-        return None
+    metrics, chart = (own_metric,) if own_metric else _METRICS, Chart()
+    every = list(_effects(results, metrics, chart))
+    effects = every[:MOST_PANELS]
+    note_omitted(chart, MOST_PANELS, len(every))
     scenarios = list(dict.fromkeys(name for one in effects for name in one.points["line"]))
-    styles = _Styles(estimator_colours(results), scenarios[: len(MARKERS)])
-    shown = [
-        (effect._replace(points=rows), metric)
-        for metric in metrics
-        for effect in effects
-        if len(
-            rows := effect.points[effect.points["line"].isin(styles.scenarios)].dropna(
-                subset=metric
-            )
-        )
-    ]
-    columns = 2 if len(effects) == 4 else min(len(effects), _MOST_COLUMNS)
-    size = max(3.8, 7.5 / columns), 2.7 if len(shown) > columns else 3.4
-    figure, axes = wrapped_panels(len(shown), columns, size)
-    for ax, (effect, metric) in zip(axes, shown, strict=True):
-        _draw(ax, effect, metric, styles)
-    title = "Each swept key, with the estimator's other keys at their best"
-    if not results.cases.swept:
-        title = f"{metric_name(own_metric) if own_metric else 'Error and spread'} of each estimator"
-    if len(scenarios) > len(styles.scenarios):
-        title += f" (the first {len(styles.scenarios)} of {len(scenarios)} scenarios)"
-    set_title(figure, title, len(effects), len(every))
-    drawn = {name for one in effects for name in one.points["estimator"]}
-    styles.add_legend_entries(figure.axes[0], drawn)
-    shared_legend(figure, figure.axes)
-    return figure
+    note_omitted(chart, _MOST_SCENARIOS, len(scenarios), "scenarios")
+    is_by_estimator = [_is_by_estimator(one) for one in effects]
+    looks = estimator_looks(results)
+    first = len(looks) if any(is_by_estimator) else 0
+    lines = {name: first + place for place, name in enumerate(scenarios[:_MOST_SCENARIOS])}
+    for group, metric in enumerate(metrics):
+        for effect, by_estimator in zip(effects, is_by_estimator, strict=True):
+            rows = effect.points[effect.points["line"].isin(lines)].dropna(subset=metric)
+            if by_estimator:
+                names = rows["estimator"].map(results.wording.name)
+                rows = rows.assign(series=names, look=rows["estimator"].map(looks))
+            else:
+                rows = rows.assign(series=rows["line"], look=rows["line"].map(lines))
+            if len(rows):
+                scale = _score_scale(results.wording.score(metric), rows, metric)
+                chart.add_panel(
+                    Panel(effect.title, effect.scale, scale, group=group * (len(effects) > 1))
+                )
+                _add_series(chart, effect, rows, metric)
+    return chart if chart.panels else None
 
 
-def _effects(results: CampaignResults, metrics: tuple[str, ...]) -> list[_Effect]:
+def _is_by_estimator(effect: _Effect) -> bool:
+    return effect.points["estimator"].nunique() > 1 and "is_unswept" not in effect.points
+
+
+def _effects(results: CampaignResults, metrics: tuple[str, ...], chart: Chart) -> Iterator[_Effect]:
     axes: dict[Any, list[SweptKey]] = defaultdict(list)
     for key in sorted(results.cases.swept, key=lambda one: not one.of_scenario):
         axes[key.of_scenario, key.owner, key.axis].append(key)
@@ -86,85 +82,92 @@ def _effects(results: CampaignResults, metrics: tuple[str, ...]) -> list[_Effect
     alike: dict[Any, list[SweptKey]] = defaultdict(list)
     for keys in axes.values():
         alike[tuple(key.label for key in keys), keys[0].is_sampled] += keys
-    effects = [_effect(results, list(labels), keys, metrics) for (labels, _), keys in alike.items()]
-    table = results["summary"].dropna(subset=metrics[0])
-    unswept = table.assign(line=table["title"], value=table["estimator"])
-    return effects or [_Effect("estimator", False, unswept)]
+    for (labels, _), keys in alike.items():
+        rows = scores_along(results, keys).dropna(subset=[metrics[0], *labels])
+        if len(rows):
+            yield from _of_key(results, rows, keys, metrics, chart)
+    if not alike and len(rows := results["summary"].dropna(subset=metrics[0])):
+        places, names = rows["estimator"].factorize()
+        rows = rows.assign(x=places, line=scenario_titles(results, rows), is_unswept=True)
+        scale = named_scale("Estimator", list(map(results.wording.name, names)))
+        yield _Effect("", scale, False, rows.assign(point=point_names(results, rows)))
 
 
-def _effect(
-    results: CampaignResults, labels: list[str], keys: list[SweptKey], metrics: tuple[str, ...]
-) -> _Effect:
-    rows, is_sampled = (
-        scores_along(results, keys).dropna(subset=[metrics[0], *labels]),
-        keys[0].is_sampled,
-    )
-    joined = [", ".join(map(value_text, row)) for row in rows[labels].itertuples(index=False)]
-    rows = rows.assign(value=joined if len(labels) > 1 else rows[labels[0]])
-    best = rows.groupby(["variant", "estimator", "value"])[metrics[0]].idxmin()
+def _of_key(
+    results: CampaignResults,
+    rows: pd.DataFrame,
+    keys: list[SweptKey],
+    metrics: tuple[str, ...],
+    chart: Chart,
+) -> Iterator[_Effect]:
+    labels, wording = list(dict.fromkeys(key.label for key in keys)), results.wording
+    scale, places = key_axis(results, rows, labels)
+    rows = rows.assign(x=places)
+    rows = rows.loc[
+        rows.groupby(["variant_name", "estimator", "x"])[metrics[0]].idxmin()
+    ].sort_index()
     samples = {key[1:3] for key in keys if key.is_sampled}
     along = [*labels, *(k.label for k in results.cases.swept if k.is_sampled and k[1:3] in samples)]
-    rows = rows.loc[best].sort_index()
-    rows = rows.assign(line=scenario_titles(results, rows, along))
-    name = ",\n".join(labels)
-    if rows["line"].nunique() <= max(_MOST_LINES, rows["scenario"].nunique()):
-        return _Effect(name, is_sampled, rows)
-    # Too many lines to follow, so a scenario's other swept values are pooled, without intervals.
-    groups = [rows["scenario"].rename("line"), rows["estimator"], rows["value"]]
-    power = 2 if metrics == _METRICS else 1
-    pooled = (rows[list(metrics)] ** power).groupby(groups, sort=False).mean() ** (1 / power)
-    return _Effect(f"{name}\n(the scenario's other keys pooled)", is_sampled, pooled.reset_index())
+    rows = rows.assign(line=scenario_titles(results, rows, along), point=point_names(results, rows))
+    if rows["line"].nunique() > max(_MOST_LINES, rows["scenario"].nunique()):
+        groups = [rows["scenario"].map(wording.name).rename("line"), rows["estimator"], rows["x"]]
+        power = 2 if metrics == _METRICS else 1
+        pooled = (rows[list(metrics)] ** power).groupby(groups, sort=False).mean() ** (1 / power)
+        rows = pooled.reset_index().assign(point="pooled")
+        note = (
+            f"Along {wording.key(labels[0])}, a scenario's other keys are pooled, with no interval."
+        )
+        chart.notes.append(note)
+    is_joined = scale.kind != "named" and not samples
+    if samples:  # so many intervals would hide the points
+        rows = rows.drop(columns="replicates", errors="ignore")
+    estimators = rows["estimator"].unique()
+    if len(estimators) > 1:
+        for line, own in rows.groupby("line", sort=False):
+            yield _Effect(str(line), scale, is_joined, own)
+    else:
+        is_only = len(results.cases.campaign.estimators) == 1
+        yield _Effect("" if is_only else wording.name(estimators[0]), scale, is_joined, rows)
 
 
-class _Styles:
-    def __init__(self, estimators: dict[str, Any], scenarios: list[str]) -> None:
-        self.estimators, self.scenarios = estimators, scenarios
-        self._own_colours = colours_for(scenarios) if len(estimators) == 1 else {}
-
-    def of(self, estimator: str | None, scenario: str) -> dict[str, Any]:
-        place = self.scenarios.index(scenario)
-        colour = self._own_colours.get(scenario) or self.estimators.get(str(estimator), TRUTH)
-        dashes = "-" if self._own_colours else _DASHES[place % len(_DASHES)]
-        return {"color": colour, "marker": MARKERS[place], "ls": dashes, "ms": 4.5, "lw": 1.1}
-
-    def add_legend_entries(self, ax: Any, drawn: set[str]) -> None:
-        for name, colour in self.estimators.items():
-            if name in drawn and not self._own_colours:
-                ax.plot([], [], color=colour, lw=5, label=legend_entry(name))
-        for name in self.scenarios:
-            style = self.of(None, name) | ({} if self._own_colours else {"color": TRUTH})
-            ax.plot([], [], **style, label=legend_entry(f"scenario {name}"))
-
-
-def _draw(ax: Any, effect: _Effect, metric: str, styles: _Styles) -> None:
-    key, is_sampled, table = effect
-    is_number = pd.api.types.is_numeric_dtype(table["value"])
-    levels = list(table["value"].unique()) if key == "estimator" else ordered(table["value"])
-    groups = table.groupby(["line", "estimator"], sort=False)
-    spacing = min(0.12, 0.5 / groups.ngroups) * (not is_sampled)
-    for number, ((scenario, estimator), rows) in enumerate(groups):
-        places = rows["value"].map(float if is_sampled else {v: k for k, v in enumerate(levels)})
-        # Side by side, so that no interval hides another.
-        shift = number - (groups.ngroups - 1) / 2
-        if key == "estimator":
-            shift = styles.scenarios.index(scenario) - (len(styles.scenarios) - 1) / 2
-        rows = rows.assign(x=places.astype(float) + spacing * shift / (1 + is_number))
-        rows, style = rows.sort_values("x"), styles.of(estimator, scenario)
-        joined = {} if is_number and not is_sampled else {"ls": "none"}
-        ax.plot(rows["x"], rows[metric], **style | joined)
-        if not is_sampled and "replicates" in rows:  # pooled rows have no intervals
-            ax.vlines(rows["x"], *error_bar_ends(rows, metric), style["color"], lw=0.8)
-    ax.set(ylabel=metric_name(metric), xlabel=plain(key))
-    if metric in _METRICS:  # an interval from two replicates can be so long as to flatten the rest
-        ax.set_ylim(0, min(1.05 * ax.get_ylim()[1], 2.5 * table[metric].max()) or 1)
-    if not is_sampled:
-        _label_levels(ax, levels, is_number)
+def key_axis(results: CampaignResults, rows: pd.DataFrame, labels: list[str]) -> tuple[Scale, Any]:
+    """Return the axis of a key, or of keys that vary together, and each row's place on it."""
+    wording, levels = results.wording, [results.wording.levels[label] for label in labels]
+    places = [rows[label].map(own.place) for label, own in zip(labels, levels, strict=True)]
+    name = ", ".join(
+        [wording.axis(labels[0]), *(wording.axis(one, start=False) for one in labels[1:])]
+    )
+    if all(own.numbers for own in levels):
+        numbers = [np.take(own.numbers or [], at) for own, at in zip(levels, places, strict=True)]
+        if all(np.array_equal(numbers[0], others) for others in numbers):
+            return swept_scale(name, numbers[0]), numbers[0]
+    steps = list(zip(*places, strict=True))
+    distinct = list(dict.fromkeys(steps))
+    distinct = sorted(distinct) if len(labels) == 1 else distinct
+    texts = [
+        ", ".join(dict.fromkeys(own.texts[k] for own, k in zip(levels, step, strict=True)))
+        if not all(own.numbers for own in levels)
+        else ", ".join(own.texts[k] for own, k in zip(levels, step, strict=True))
+        for step in distinct
+    ]
+    order = {step: place for place, step in enumerate(distinct)}
+    return named_scale(name, texts), [order[step] for step in steps]
 
 
-def _label_levels(ax: Any, levels: list[Any], is_number: bool) -> None:
-    ticks = range(0, len(levels), -(-len(levels) // (_MOST_TICKS if is_number else 20)))
-    texts = [short_number(levels[k]) if is_number else plain(levels[k]) for k in ticks]
-    crowded = sum(map(len, texts)) > 9 * ax.figure.get_figwidth() / ax.get_gridspec().ncols
-    slanted: Any = {"rotation": 35, "ha": "right", "rotation_mode": "anchor"} if crowded else {}
-    ax.set_xticks(ticks, [textwrap.fill(text, 24, max_lines=3) for text in texts], **slanted)
-    ax.set_xlim(-0.5, len(levels) - 0.5)
+def _ends(rows: pd.DataFrame, metric: str) -> dict[str, pd.Series]:
+    if "replicates" not in rows:
+        return {}
+    return dict(zip(("low", "high"), error_bar_ends(rows, metric), strict=True))
+
+
+def _score_scale(label: str, rows: pd.DataFrame, metric: str) -> Scale:
+    scale = size_scale if metric in _METRICS else linear_scale
+    return scale(label, rows[metric], *_ends(rows, metric).values())
+
+
+def _add_series(chart: Chart, effect: _Effect, rows: pd.DataFrame, metric: str) -> None:
+    groups = rows.sort_values(["look", "x"]).groupby(["series", "look"], sort=False)
+    step = 0.0 if "replicates" not in rows else 0.6 if effect.scale.kind == "named" else 0.25
+    for ((name, look), own), shift in zip(groups, shifts(groups.ngroups, step), strict=True):
+        series = Series(name, "joined" if effect.is_joined else "points", int(look), shift)
+        chart.add(series, own["x"], own[metric], **_ends(own, metric), point=own["point"])

@@ -1,83 +1,59 @@
 """Every run's estimate: with its interval, and against the truth."""
 
 import numpy as np
-from matplotlib.figure import Figure
 
 from pairtomo.campaign.score.results import CampaignResults
-from pairtomo.plots.campaign.common import (
-    MARKERS,
-    first_groups,
-    heading,
-    legend_entry,
-    set_title,
-    with_series,
-)
-from pairtomo.plots.style import TRUTH, plain, shared_legend, wrapped_panels
+from pairtomo.plots.campaign.common import first_groups, point_names, scenario_titles, with_series
+from pairtomo.plots.charts.chart import REFERENCE, Chart, Panel, Series
+from pairtomo.plots.charts.scales import linear_scale, named_scale
 
-_MOST_VECTOR_POINTS = 5000
+_WILDEST_LOADS = -1, 2
+"""An estimate beyond these would flatten the others, and is marked at the panel's edge."""
 
 
-def estimates_figure(results: CampaignResults) -> Figure | None:
-    """Every run of the one-off estimators, with its 95% interval."""
+def estimates_chart(results: CampaignResults) -> Chart | None:
+    """Chart every run of the estimators that give a single estimate, with its 95% interval."""
     keys = [one.key for one in results.cases.settings if one.method.kind == "estimate"]
     runs = results["runs"][results["runs"]["setting"].isin(keys)].dropna(subset="estimate")
     if runs.empty:
         return None
-    runs, colours = with_series(results, runs)
-    order = runs["series"].map({name: place for place, name in enumerate(colours)})
-    scenarios, total = first_groups(runs.assign(order=order), "title")
-    figure, axes = wrapped_panels(len(scenarios), 3, (4.6, 3.2))
-    for ax, (title, unsorted) in zip(axes, scenarios, strict=True):
-        rows = unsorted.sort_values("order", kind="stable")
+    chart = Chart()
+    for _, unsorted in first_groups(with_series(results, runs, chart), "variant_name", chart):
+        rows = unsorted.sort_values("look", kind="stable")
         places, names = rows["unknown"].factorize()
         within = rows.groupby("unknown").cumcount() + 0.5
         share = within / rows.groupby("unknown")["unknown"].transform("size")
-        rows = rows.assign(x=places + 0.8 * (share - 0.5))
-        ax.vlines(rows["x"], rows["low"], rows["high"], "0.7", lw=0.8)
-        for name, own in rows.groupby("series", sort=False):
-            label = legend_entry(name)
-            ax.scatter(own["x"], own["estimate"], 18, [colours[name]], label=label, lw=0, zorder=3)
-        if rows["truth"].notna().any():
-            ax.hlines(rows["truth"], places - 0.45, places + 0.45, TRUTH, lw=0.8, label="truth")
-        ax.set(title=heading(title), ylabel="estimate, with 95% interval")
-        ax.set_xticks(range(len(names)), list(map(plain, names)))
-    set_title(figure, "", len(scenarios), total)
-    shared_legend(figure, axes)
-    return figure
+        rows = rows.assign(x=places + 0.8 * (share - 0.5), place=places)
+        shown = rows[["estimate", "truth", "low", "high"]].to_numpy(float)
+        shown = np.clip(shown, *_WILDEST_LOADS) if rows["is_load"].all() else shown
+        title = scenario_titles(results, rows).iloc[0]
+        chart.add_panel(Panel(title, named_scale("", names), linear_scale("Estimate", shown)))
+        for (name, look), own in rows.groupby(["series", "look"], sort=False):
+            columns = {"low": own["low"], "high": own["high"], "point": point_names(results, own)}
+            chart.add(Series(name, "cloud", int(look)), own["x"], own["estimate"], **columns)
+        known = rows.dropna(subset="truth")
+        if known.groupby("unknown")["truth"].nunique().max() > 1:  # each run has its own
+            chart.add(Series("truth", "cloud", REFERENCE), known["x"], known["truth"])
+        elif len(known := known.drop_duplicates("unknown")):
+            chart.add(Series("truth", "level", REFERENCE), known["place"], known["truth"])
+    return chart
 
 
-def truth_figure(results: CampaignResults) -> Figure | None:
-    """Each load's estimate against its true value, in all scenarios. A tracker's is its last."""
+def truth_chart(results: CampaignResults) -> Chart | None:
+    """Chart each load's estimate against its truth, in all scenarios. A tracker's is its last."""
     runs = results["runs"].dropna(subset=["estimate", "truth"])
     runs = runs[runs["is_load"].astype(bool)]
     if runs.empty:
         return None
-    runs, colours = with_series(results, runs)
-    order = runs["series"].map({name: place for place, name in enumerate(colours)})
-    groups, total = first_groups(runs.assign(order=order).sort_values("order"), "series")
-    size = (3.2, 3.3) if len(groups) > 1 else (4.5, 4.2)
-    figure, axes = wrapped_panels(len(groups), 3 if len(groups) in (5, 6, 9) else 4, size)
-    names = list(
-        results["runs"].loc[results["runs"]["unknown"].isin(runs["unknown"]), "unknown"].unique()
-    )
-    markers = dict(zip(names, MARKERS * len(names), strict=False))
-    ends = np.clip(
-        [runs[["estimate", "truth"]].min(axis=None), runs[["estimate", "truth"]].max(axis=None)],
-        -1,
-        2,
-    )
-    limits = min(ends[0], 0) - 0.03, max(ends[1], 1) + 0.03
-    for ax, (series, rows) in zip(axes, groups, strict=True):
-        ax.axline((0, 0), slope=1, color=TRUTH, lw=0.7)
-        options = {"facecolors": "none", "lw": 0.7, "rasterized": len(rows) > _MOST_VECTOR_POINTS}
+    chart = Chart(most_columns=4, aspect=1, is_square=True)
+    looks = {name: look for look, name in enumerate(runs["unknown"].unique())}
+    runs = with_series(results, runs, chart).sort_values("look", kind="stable")
+    shown = np.clip(runs[["estimate", "truth"]].to_numpy(), *_WILDEST_LOADS)
+    x, y = (linear_scale(label, shown, [0, 1]) for label in ("True load", "Estimate"))
+    for title, rows in first_groups(runs, "series", chart):
+        chart.add_panel(Panel(title, x, y))
+        chart.add(Series("estimate = truth", "line", REFERENCE), x.limits, x.limits)
         for name, own in rows.groupby("unknown", sort=False):
-            points = own["truth"], own["estimate"].clip(*ends)
-            ax.scatter(*points, 16, marker=markers[name], edgecolors=[colours[series]], **options)
-        ax.set(title=heading(series, 32), xlabel="true load", ylabel="estimate", aspect="equal")
-        ax.set(xlim=limits, ylim=limits)
-    for name in names if len(names) <= len(MARKERS) else ():
-        hollow = {"facecolors": "none", "edgecolors": TRUTH, "label": legend_entry(name)}
-        axes[0].scatter([], [], 16, marker=markers[name], **hollow)
-    set_title(figure, "", len(groups), total)
-    shared_legend(figure, axes, columns=6)
-    return figure
+            series = Series(str(name), "cloud", looks[name])
+            chart.add(series, own["truth"], own["estimate"], point=point_names(results, own))
+    return chart

@@ -1,4 +1,4 @@
-// Makes every table sortable by a click on a heading, and filterable by words.
+// Makes every table sortable by a click on a heading, and a long one filterable by words.
 const textOrder = new Intl.Collator("en", { numeric: true });
 
 // A number's cell holds its full value, since its text is rounded.
@@ -46,5 +46,5 @@ for (const holder of document.querySelectorAll(".table")) {
     heading.append(button);
     heading.addEventListener("click", () => sortBy(table, heading));
   }
-  addFilter(holder, table);
+  if ("filter" in holder.dataset) addFilter(holder, table);
 }

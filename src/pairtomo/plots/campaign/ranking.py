@@ -1,0 +1,39 @@
+"""The entrants of each contest, in the order of their mean errors."""
+
+import numpy as np
+
+from pairtomo.campaign.score.contests import ERROR, named
+from pairtomo.campaign.score.results import CampaignResults
+from pairtomo.plots.campaign.common import first_groups, note_omitted
+from pairtomo.plots.charts.chart import REFERENCE, Chart, Panel, Series
+from pairtomo.plots.charts.scales import named_scale, size_scale
+
+_MOST_ENTRANTS = 30
+
+
+def ranking_chart(results: CampaignResults, compared: str) -> Chart | None:
+    """Chart the contests between the estimators, or between the values of the compared key."""
+    table, wording = results["ranking"], results.wording
+    table = table[(table["compared"] == compared) & (table["score"] == ERROR)]
+    if not len(table := table[table["pooled"].astype(bool)]):
+        return None
+    chart = Chart(most_columns=2)
+    note_omitted(chart, _MOST_ENTRANTS, table["rank"].max(), "of each ranking")
+    table = named(table[table["rank"] <= _MOST_ENTRANTS], results.cases, wording, short=True)
+    label = wording.compared_axis() if compared == "key" else ""
+    for _, rows in first_groups(table, "contest", chart):
+        # The interval is that of the distance from the leader, so it is drawn around each mean.
+        low, high = (
+            rows["mean"] + rows[f"behind_{end}"] - rows["behind"] for end in ("low", "high")
+        )
+        x = size_scale(wording.score("mean_error"), rows[["mean", "median"]], high)
+        y, places = named_scale(label, list(rows["name"]), downwards=True), np.arange(len(rows))
+        chart.add_panel(Panel(rows["case"].iloc[0], x, y))
+        chart.add(
+            Series("mean"), rows["mean"], places, x_low=low, x_high=high, point=rows["verdict"]
+        )
+        chart.add(Series("median", "cloud", 1), rows["median"], places)
+        chart.add(
+            Series("the leader's mean", "line", REFERENCE), [rows["mean"].iloc[0]] * 2, y.limits
+        )
+    return chart

@@ -1,0 +1,129 @@
+"""Draw the marks whose colour shows a value: the cells of a heat map, dots, and the colour bar."""
+
+from collections.abc import Sequence
+from functools import cache
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import seaborn as sns
+from matplotlib.collections import PathCollection
+from matplotlib.colors import ListedColormap
+from matplotlib.font_manager import FontProperties
+from matplotlib.path import Path
+from matplotlib.textpath import TextPath
+from matplotlib.transforms import IdentityTransform
+
+from pairtomo.plots.charts.chart import Panel
+from pairtomo.plots.charts.layout import Box
+from pairtomo.plots.charts.scales import Scale
+from pairtomo.plots.charts.text_sizes import text_width
+from pairtomo.plots.fonts import DEFAULT_FONT
+
+# Its lightness falls steadily, so it reads in grey. The palest end would look like the page.
+_COLOUR_MAP = ListedColormap(
+    sns.color_palette("mako_r", as_cmap=True)(np.linspace(0.03, 0.95, 256))
+)
+_NO_RESULT = "white"
+_NUMBER_SIZES = (0.8, 0.7, 0.62)
+"""Of the font: the first at which the numbers fit their cells. Smaller ones cannot be read."""
+_DIGIT_HEIGHT = 0.73
+_DARK = 0.42
+"""From this share of the scale on, white text reads better than black."""
+_MOST_VECTOR_CELLS = 1000
+
+
+def draw_cells(ax: Any, panel: Panel, box: Box, rows: pd.DataFrame, font_size: float) -> None:
+    assert panel.colour is not None
+    across, down = len(panel.x.ticks), len(panel.y.ticks)
+    x, y, values = rows["x"].to_numpy(int), rows["y"].to_numpy(int), rows["value"].to_numpy(float)
+    shares = _shares(panel.colour, values)
+    grid = np.full((down, across), np.nan)
+    grid[y, x] = shares
+    edges = np.arange(across + 1) - 0.5, np.arange(down + 1) - 0.5
+    is_large = grid.size > _MOST_VECTOR_CELLS
+    ax.set_facecolor(_NO_RESULT)
+    ax.pcolormesh(*edges, grid, cmap=_COLOUR_MAP, vmin=0, vmax=1, rasterized=is_large)
+
+    texts = list(map(cell_text, values))
+    widest, cell = max(map(text_width, texts)), (box.width / across, box.height / down)
+    fitting = (size for size in _NUMBER_SIZES if size * widest < 0.97 * cell[0] and size < cell[1])
+    if not (size := next(fitting, None)):
+        # 0 and "never" lie beyond the colour bar's ends, so they keep a sign.
+        texts = ["0" if value == 0 else "∞" if value == np.inf else "" for value in values]
+        size = min(_NUMBER_SIZES[0], *cell)
+    colours = np.where(shares > _DARK, "white", "black")
+    _write(ax, np.column_stack([x, y]), texts, colours.tolist(), size * font_size)
+    _mark_failures(ax, rows, 0.33, font_size)
+
+
+def draw_dots(ax: Any, panel: Panel, rows: pd.DataFrame, font_size: float) -> None:
+    assert panel.colour is not None
+    colours = _COLOUR_MAP(_shares(panel.colour, rows["value"].to_numpy(float)))
+    area = np.clip(25 / len(rows), 0.1, 0.7) * font_size**2
+    ax.scatter(rows["x"], rows["y"], area, colours, edgecolors="0.4", lw=0.3, zorder=3)
+    _mark_failures(ax, rows, 0, font_size)
+
+
+def draw_colour_bar(ax: Any) -> None:
+    """Fill axes that run from 0 to 1 both ways."""
+    shades = _COLOUR_MAP(np.linspace(0, 1, 256))[:, None]
+    ax.imshow(shades, aspect="auto", origin="lower", extent=(0, 1, 0, 1), interpolation="none")
+
+
+def cell_text(value: float) -> str:
+    """Return a value in at most about four characters.
+
+    >>> [cell_text(value) for value in (0, 0.0123, 0.00042, 1.26, 493.0, 25000, np.inf)]
+    ['0', '.012', '4e-4', '1.3', '493', '25k', 'never']
+    """
+    size = abs(value)
+    if not np.isfinite(size):
+        return "never" if value > 0 else ""
+    if 0 < size < 0.00095 or size >= 1e6:
+        return f"{value:.0e}".replace("e-0", "e-").replace("e+0", "e")
+    if size >= 10:
+        return f"{value / 1000:.0f}k" if size >= 1e4 else f"{value:.0f}"
+    text = f"{value:.3f}" if 0 < size < 0.0995 else f"{value:.2g}"
+    return text.replace("0.", ".")
+
+
+def _shares(scale: Scale, values: Any) -> Any:
+    return np.clip(scale.share(np.clip(values, *scale.limits)), 0, 1)
+
+
+def _mark_failures(ax: Any, rows: pd.DataFrame, offset: float, font_size: float) -> None:
+    if "failed" in rows and len(failed := rows[rows["failed"] > 0]):
+        cross = {"marker": "X", "mfc": "#d55e00", "mec": "white", "mew": 0.4, "ls": "none"}
+        ax.plot(failed["x"] + offset, failed["y"] + offset, **cross, ms=0.55 * font_size, zorder=5)
+
+
+def _write(ax: Any, places: Any, texts: Sequence[str], colours: list[str], size: float) -> None:
+    """Draw the numbers as one collection of outlines. A text for each cell takes far longer."""
+    outlines = PathCollection(
+        list(map(_outline, texts)),
+        sizes=[size**2],
+        offsets=places,
+        offset_transform=ax.transData,
+        transform=IdentityTransform(),
+        facecolors=colours,
+        linewidths=0,
+        snap=False,
+    )
+    ax.add_collection(outlines, autolim=False)
+
+
+@cache
+def _outline(text: str) -> Path:
+    """Return the text's outline at font size 1, centred on the origin."""
+    glyphs, left = [], -text_width(text) / 2
+    for character in text:
+        glyph = _glyph(character)
+        glyphs.append(Path(glyph.vertices + np.array([left, -_DIGIT_HEIGHT / 2]), glyph.codes))
+        left += text_width(character)
+    return Path.make_compound_path(*glyphs) if glyphs else Path([(0, 0)])
+
+
+@cache
+def _glyph(character: str) -> Path:
+    return TextPath((0, 0), character, size=1, prop=FontProperties(family=DEFAULT_FONT))

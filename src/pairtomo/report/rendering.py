@@ -1,0 +1,54 @@
+"""Write blocks of content as one self-contained HTML file, from the templates."""
+
+import struct
+from collections.abc import Sequence
+from functools import cache
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from jinja2 import DictLoader, Environment, StrictUndefined
+
+from pairtomo.report.cells import data_url
+from pairtomo.report.texts import templates
+from pairtomo.support.atomic_files import write_text
+
+Block = dict[str, Any]
+_SCREEN_OVER_FILE_PIXELS = 0.66
+"""A figure's 8-point text is then about as large as the page's own."""
+
+
+class Section(NamedTuple):
+    title: str
+    blocks: list[Block]
+    folder: Path
+    """Where its figures are."""
+
+
+def write_html(
+    path: Path, title: str, blocks: list[Block], sections: Sequence[Section] = ()
+) -> None:
+    template = _environment().get_template("page.html")
+    write_text(
+        template.render(title=title, blocks=blocks, folder=path.parent, sections=sections), path
+    )
+
+
+@cache
+def _environment() -> Environment:
+    environment = Environment(
+        loader=DictLoader(templates()),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.globals["picture"] = _picture
+    return environment
+
+
+def _picture(png: Path) -> dict[str, Any]:
+    content = png.read_bytes()
+    width, height = (
+        round(n * _SCREEN_OVER_FILE_PIXELS) for n in struct.unpack(">2I", content[16:24])
+    )
+    return {"url": data_url(content, "image/png"), "width": width, "height": height}

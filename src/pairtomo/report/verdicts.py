@@ -1,0 +1,89 @@
+"""A contest's outcome in words. `rows` are its rows of the ranking, with the leader first."""
+
+from typing import Any
+
+import pandas as pd
+
+from pairtomo.campaign.score import ranking
+from pairtomo.campaign.score.statistics import LEAST_TRACES
+from pairtomo.report.phrases import counted, interval, listed, percent
+
+
+def outcome(rows: pd.DataFrame, score: str) -> str:
+    """Return who won the contest, or why nobody did."""
+    leader, *rivals = rows.itertuples()
+    second, names = rivals[0], ", " if not rows["name"].str.contains(",").any() else "; "
+    means = f"a mean {score} of {leader.mean:.3g} against {second.mean:.3g} for {second.name}"
+    if leader.verdict == ranking.ON_GRID:
+        return (
+            f"no winner. The true loads lie on the grid of {leader.estimator_name}, so its mean "
+            f"{score} of {leader.mean:.3g} lacks the rounding that other loads would get."
+        )
+    if leader.verdict == ranking.WINNER:
+        return f"{leader.name} won, with {means}: a lead of {_lead(second)}.{_by_median(rows)}"
+    if leader.verdict == ranking.MORE_PAIRS:
+        fewest = rows["pairs"].min()
+        return (
+            f"no winner at equal budgets. {leader.name} has {means}, but it sent "
+            f"{leader.pairs:,.0f} pairs where a rival sent {fewest:,.0f}."
+        )
+    if ahead := [one.name for one in rivals if one.failed and one.behind < 0]:
+        failed = listed(ahead, separator=names)
+        return f"{leader.name} is first only because {failed} failed on some traces."
+    start = f"no clear winner. {leader.name} has {means}"
+    if few := [one.traces for one in rivals if one.verdict == ranking.TOO_FEW]:
+        return f"{start}, from {counted(min(few), 'trace')}. It takes {LEAST_TRACES} independent ones to call a lead clear.{_by_median(rows)}"
+    if tied := [one.name for one in rivals if one.verdict != ranking.BEHIND]:
+        verb = "is" if len(tied) == 1 else "are"
+        return f"{start}. Within the noise of it {verb} {listed(tied, separator=names)}.{_by_median(rows)}"
+    return f"{start}, but it failed on {counted(leader.failed, 'trace')}."
+
+
+def _lead(rival: Any) -> str:
+    return f"{rival.behind:.2g} ({interval(rival.behind_low, rival.behind_high)})"
+
+
+def _by_median(rows: pd.DataFrame) -> str:
+    """Say so if a rival usually does better, and lost the mean to a few gross errors."""
+    leader, typical = rows.iloc[0], rows.loc[rows["median"].idxmin()]
+    if not (
+        typical["median"] < leader["median"] and typical["gross_share"] > leader["gross_share"]
+    ):
+        return ""
+    return (
+        f" By the median, {typical['name']} is first ({typical['median']:.2g} against "
+        f"{leader['median']:.2g}), but {percent(typical['gross_share'])} of its runs are gross errors."
+    )
+
+
+def tally(leaders: pd.DataFrame) -> str:
+    """Return who came first in the contests of a scenario's swept values."""
+    if len(leaders) < 2:
+        return ""
+    is_open = leaders["verdict"].isin([ranking.ON_GRID, ranking.MORE_PAIRS])
+    is_clear = (leaders["verdict"] == ranking.WINNER)[~is_open]
+    counts = is_clear.groupby(leaders["name"], sort=False).agg(["size", "sum"])
+    each = [
+        f"{name} in {size:,} ({f'{clear:,} clearly' if clear else 'never clearly'})"
+        for name, size, clear in counts.sort_values("size", ascending=False).itertuples()
+    ]
+    if not each:
+        return ""
+    others = f" The other {is_open.sum():,} favour their leader." if is_open.any() else ""
+    return f" Of its {len(leaders):,} swept cases, first came {listed(each)}.{others}"
+
+
+def in_brief(leaders: pd.DataFrame) -> str:
+    """Return the outcomes of several contests in a line."""
+    doubts = {ranking.WINNER: "", ranking.MORE_PAIRS: ", from more pairs"}
+    is_void, sentences = leaders["verdict"] == ranking.ON_GRID, []
+    leads = [
+        f"{row.name} in {row.case} ({row.mean:.2g}{doubts.get(row.verdict, ', no clear lead')})"
+        for row in leaders[~is_void].itertuples()
+    ]
+    if leads:
+        sentences.append(f"Lowest mean error: {listed(leads, separator='; ')}.")
+    if is_void.any():
+        cases = listed(leaders.loc[is_void, "case"], separator="; ")
+        sentences.append(f"No winner in {cases}, as the true loads lie on the leader's grid.")
+    return " ".join(sentences)
