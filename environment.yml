@@ -7,6 +7,7 @@ channels:
 dependencies:
   - python>=3.11
   - cloudpickle>=3.0
+  - fonttools>=4.51
   - jinja2>=3.1
   - joblib>=1.4
   - lz4>=4.3

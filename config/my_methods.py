@@ -34,7 +34,7 @@ def follow(
 ) -> Iterator[tuple[int, dict[str, float]]]:
     """A tracker is a generator. It yields the count of pairs seen so far, and the loads."""
     for end in range(block_size, len(pairs) + 1, block_size):
-        yield end, pairtomo.estimate(network, pairs[end - block_size : end]).loads
+        yield end, pairtomo.estimate(network, pairs[end - block_size : end], "fit").loads
 
 
 def hellinger(observed: np.ndarray, model: np.ndarray) -> np.ndarray:

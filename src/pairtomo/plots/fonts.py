@@ -1,8 +1,11 @@
-"""Fonts for the names that Matplotlib's own font cannot write, such as Chinese or Japanese ones."""
+"""The figures' fonts: a small one that is quick to embed, and others for scripts that it lacks."""
 
+import atexit
 from collections.abc import Iterator
 from contextlib import suppress
 from functools import cache
+from pathlib import Path
+from tempfile import TemporaryDirectory
 
 from matplotlib import font_manager
 from matplotlib.figure import Figure
@@ -13,6 +16,34 @@ MISSING_FONT = (
     "no installed font has some characters of your names, so figures show boxes for them; "
     "install one that has, such as Noto Sans CJK, and delete the figures to draw them again"
 )
+_SMALL_FONT = "DejaVu Sans Latin"
+_USUAL_CHARACTERS = "".join(map(chr, range(32, 127))) + "éµ±λ₀₁₂−…∞"
+
+
+@cache
+def quick_fonts() -> list[str]:
+    """Return font families that look like the default one, and save a PDF in half the time.
+
+    Matplotlib cuts a font down to the characters used for each PDF anew, which takes 0.2 s with
+    the whole font. So the first family is a copy that is cut down once, for this process.
+    """
+    from fontTools import subset
+
+    options = subset.Options(layout_features=[], name_IDs=["*"], notdef_outline=True)
+    options.drop_tables += ["FFTM", "GDEF", "GPOS", "GSUB", "MATH", "kern"]
+    try:
+        folder = TemporaryDirectory(prefix="pairtomo-", ignore_cleanup_errors=True)
+        atexit.register(folder.cleanup)
+        with subset.load_font(font_manager.findfont(DEFAULT_FONT), options) as font:
+            cutter = subset.Subsetter(options)
+            cutter.populate(text=_USUAL_CHARACTERS)
+            cutter.subset(font)
+            font.save(path := str(Path(folder.name, "latin.ttf")))
+    except OSError:
+        return [DEFAULT_FONT]
+    entry = font_manager.FontEntry(fname=path, name=_SMALL_FONT, weight=400, size="scalable")
+    font_manager.fontManager.ttflist.append(entry)
+    return [_SMALL_FONT, DEFAULT_FONT]
 
 
 def add_fallback_fonts(figure: Figure) -> tuple[bool, bool]:

@@ -2,7 +2,7 @@
 
 import sys
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import cache
 from typing import Any
@@ -13,20 +13,21 @@ import seaborn as sns
 from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
 
-from pairtomo.plots.fonts import DEFAULT_FONT, MISSING_FONT, add_fallback_fonts
+from pairtomo.plots.fonts import DEFAULT_FONT, MISSING_FONT, add_fallback_fonts, quick_fonts
 from pairtomo.support.atomic_files import PathLike, as_path, writing
 from pairtomo.support.errors import InputError
 from pairtomo.support.schema import require_instance
 
 COLOURS = sns.color_palette("colorblind")
 TRUTH = "0.15"
-TICK_SIZE = 0.875
-"""Of the ticks' font, over that of the labels."""
+SMALL = 0.875
+"""The font of ticks and of panels' headings, over that of the labels."""
 DPI = 200
 _SAVING: Any = {"savefig.bbox": "standard", "svg.hashsalt": "pairtomo"}
 """A figure keeps its width whatever the user's own settings, and an SVG its names."""
 _OPTIONS: dict[str, Any] = {
     ".pdf": {"metadata": {"CreationDate": None}},
+    ".png": {"pil_kwargs": {"compress_level": 3}},  # as small as at the default, and quicker
     ".svg": {"metadata": {"Date": None}},
 }
 
@@ -41,14 +42,14 @@ def styled() -> Iterator[None]:
 
 
 @contextmanager
-def for_print(font_size: float) -> Iterator[None]:
+def for_print(font_size: float, fonts: Sequence[str] = (DEFAULT_FONT,)) -> Iterator[None]:
     """The style of a figure that goes into a paper at its own size, with fonts of this size."""
-    sizes = ("font.size", "axes.labelsize", "axes.titlesize", "legend.fontsize")
-    settings: Any = dict.fromkeys(sizes, font_size)
+    settings: Any = dict.fromkeys(("font.size", "axes.labelsize", "legend.fontsize"), font_size)
+    settings |= {"axes.titlesize": SMALL * font_size, "font.family": list(fonts)}
     settings |= {"axes.linewidth": 0.5, "axes.edgecolor": "0.45", "grid.linewidth": 0.5}
     settings |= {"figure.autolayout": False, "figure.constrained_layout.use": False}
     for axis in ("xtick", "ytick"):
-        settings |= {f"{axis}.labelsize": TICK_SIZE * font_size, f"{axis}.major.size": 0}
+        settings |= {f"{axis}.labelsize": SMALL * font_size, f"{axis}.major.size": 0}
         settings[f"{axis}.major.pad"] = 0.35 * font_size
     with styled(), mpl.rc_context(settings):
         yield
@@ -75,7 +76,7 @@ def wrapped_panels(
 
 def notice_figure(text: str) -> Figure:
     figure = Figure(figsize=(7, 0.6))
-    figure.text(0.5, 0.5, text, ha="center", va="center", size=8)
+    figure.text(0.5, 0.5, text, ha="center", va="center", size=8, family=quick_fonts())
     return figure
 
 

@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from pairtomo.campaign.expand.cases import EstimatorSetting
-from pairtomo.campaign.expand.levels import number_text
+from pairtomo.campaign.expand.levels import Levels, number_text
 from pairtomo.campaign.score import ranking, trends
 from pairtomo.campaign.score.results import CampaignResults
 from pairtomo.campaign.score.wording import Wording, capitalised
@@ -15,13 +15,6 @@ from pairtomo.report.phrases import counted, listed
 from pairtomo.report.winners import contests
 
 _SCORES = {"error": "error", "spread": "spread", "settling_slots": "settling time"}
-_VERBS = {
-    trends.RISES: "rises",
-    trends.FALLS: "falls",
-    trends.VALLEY: "first falls and then rises",
-    trends.PEAK: "first rises and then falls",
-    trends.FLAT: "shows no clear change",
-}
 _MOST_SENTENCES = 8
 _METHOD = (
     "Each score is a mean over the replicates and over the other swept keys, so at one setting of "
@@ -40,19 +33,33 @@ def add_trends(page: Page, results: CampaignResults) -> None:
     is_one = len(results.cases.campaign.estimators) == 1
     for (key, estimator), rows in table.groupby(["key", "estimator"], sort=False):
         levels = wording.levels[key]
-        label = f"Raising {wording.key(key)} from {levels.texts[0]} to {wording.value(key, levels.values[-1])}"
+        last = wording.value(key, levels.values[-1])
+        label = f"Raising {wording.key(key)} from {levels.texts[0]} to {last}"
+        rows = rows.assign(verb=[_verb(row, levels) for row in rows.itertuples()])
         text = " ".join(_sentence(_SCORES[s], own) for s, own in rows.groupby("score", sort=False))
         page.paragraph(text, f"{label}:" if is_one else f"{label}, with {wording.name(estimator)}:")
     page.long_table(_trend_table(table, wording, is_one), "trends.csv", "The numbers")
     page.paragraph(_METHOD, style="note")
 
 
+def _verb(row: Any, levels: Levels) -> str:
+    """Return a trend as what a score does. One that is clear on part of the range says where."""
+    if row.trend == trends.FLAT:
+        return "shows no clear change"
+    if row.trend in (trends.VALLEY, trends.PEAK):
+        first, then = row.trend.split(", then ")
+        return f"{first} up to {number_text(row.turn)} and then {then}"
+    numbers = levels.numbers or []
+    if (row.start, row.end) == (numbers[0], numbers[-1]):
+        return str(row.trend)
+    return f"{row.trend} between {number_text(row.start)} and {number_text(row.end)}"
+
+
 def _sentence(score: str, rows: pd.DataFrame) -> str:
-    groups = sorted(rows.groupby("trend", sort=False), key=lambda group: -len(group[1]))
-    if len(groups) == 1:
-        where = f" in all {len(rows)} scenarios" if len(rows) > 2 else f" in {listed(rows['case'])}"
-        return f"The {score} {_VERBS[groups[0][0]]}{where}."
-    parts = (f"{_VERBS[trend]} in {listed(own['case'])}" for trend, own in groups)
+    groups = sorted(rows.groupby("verb", sort=False), key=lambda group: -len(group[1]))
+    if len(groups) == 1 and len(rows) > 2:
+        return f"The {score} {groups[0][0]} in all {len(rows)} scenarios."
+    parts = (f"{verb} in {listed(own['case'])}" for verb, own in groups)
     return f"The {score} {'; it '.join(parts)}."
 
 
@@ -100,7 +107,7 @@ def add_good_settings(page: Page, results: CampaignResults) -> None:
             text = "no one setting is as good as the best."
             if settings:
                 text = f"{counted(len(settings), 'setting')}, with {_ranges(settings, wording)}."
-            page.paragraph(text, f"In all {count} at once, with {wording.name(estimator)}:")
+            page.paragraph(text, f"In every case at once, with {wording.name(estimator)}:")
     shown = table.loc[is_good, ["case", "rank", "name", "mean", "median"]]
     shown = shown.set_axis(["Case", "Rank", "Setting", "Mean error", "Median"], axis=1)
     page.long_table(shown, "ranking.csv", "Each of those settings", fold=True)

@@ -30,13 +30,14 @@ def outcome(rows: pd.DataFrame, score: str) -> str:
     if ahead := [one.name for one in rivals if one.failed and one.behind < 0]:
         failed = listed(ahead, separator=names)
         return f"{leader.name} is first only because {failed} failed on some traces."
-    start = f"no clear winner. {leader.name} has {means}"
     if few := [one.traces for one in rivals if one.verdict == ranking.TOO_FEW]:
-        return f"{start}, from {counted(min(few), 'trace')}. It takes {LEAST_TRACES} independent ones to call a lead clear.{_by_median(rows)}"
-    if tied := [one.name for one in rivals if one.verdict != ranking.BEHIND]:
-        verb = "is" if len(tied) == 1 else "are"
-        return f"{start}. Within the noise of it {verb} {listed(tied, separator=names)}.{_by_median(rows)}"
-    return f"{start}, but it failed on {counted(leader.failed, 'trace')}."
+        doubt = f", from {counted(min(few), 'trace')}."
+        doubt += f" A clear lead takes {LEAST_TRACES} independent ones."
+    elif tied := [one.name for one in rivals if one.verdict != ranking.BEHIND]:
+        doubt = f". Its lead over {listed(tied, separator=names)} is within the noise."
+    else:
+        doubt = f", but it failed on {counted(leader.failed, 'trace')}."
+    return f"no clear winner. {leader.name} has {means}{doubt}{_by_median(rows)}"
 
 
 def _lead(rival: Any) -> str:
@@ -52,7 +53,8 @@ def _by_median(rows: pd.DataFrame) -> str:
         return ""
     return (
         f" By the median, {typical['name']} is first ({typical['median']:.2g} against "
-        f"{leader['median']:.2g}), but {percent(typical['gross_share'])} of its runs are gross errors."
+        f"{leader['median']:.2g}), but {percent(typical['gross_share'])} of its runs are gross "
+        "errors."
     )
 
 

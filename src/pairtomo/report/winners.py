@@ -103,9 +103,10 @@ def _add_truths_on_grids(page: Page, results: CampaignResults) -> None:
             listed(map(wording.name, rows[column].unique())) for column in ("estimator", "scenario")
         )
         page.paragraph(
-            f"True loads of {scenarios} lie on the grid of {estimators}. A search can then hit them "
-            "exactly, so its errors are smaller than at other loads, and it is not declared a "
-            "winner. Give the scenario redraw_loads: 0.05 to draw the loads anew for each replicate.",
+            f"True loads of {scenarios} lie on the grid of {estimators}. A search can then hit "
+            "them exactly, so its errors are smaller than at other loads, and it is not declared "
+            "a winner. Give the scenario redraw_loads: 0.05 to draw the loads anew for each "
+            "replicate.",
             style="alert",
         )
 
@@ -143,8 +144,9 @@ def _method(results: CampaignResults, rows: pd.DataFrame, compared: str, score: 
         f", and is widened to hold for all {count:,} comparisons at once" if count > 1 else ""
     )
     text += (
-        f" The distance from the leader is paired by replicate. Its interval is for 95%{allowance}. A "
-        f"winner is clearly ahead of every rival, on {LEAST_TRACES} traces or more."
+        " The distance from the leader is paired by replicate. Its interval is for "
+        f"95%{allowance}. A winner is clearly ahead of every rival, on {LEAST_TRACES} traces or "
+        "more."
     )
     if len(cases.settings) > len(cases.campaign.estimators) and not (
         compared == "key" and set(cases.compared) & set(cases.setting_axes)

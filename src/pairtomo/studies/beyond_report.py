@@ -149,7 +149,8 @@ def write_beyond(
     page.paragraph(
         f"Every run has {beyond.slots:,} slots at a mean gap of {beyond.mean_gap:g}, with probes "
         f"that stay in the queues. They are designed for loads from {beyond.load_range[0]:g} to "
-        f"{beyond.load_range[1]:g}.{pilot * bool(beyond.pilot_share)} Intervals are over replicates."
+        f"{beyond.load_range[1]:g}.{pilot * bool(beyond.pilot_share)} Intervals are over "
+        "replicates."
     )
     page.table(plainly(targets.rename(columns={"paper": "in the paper"})))
     errors = _errors_beside_printed(beyond, fits)

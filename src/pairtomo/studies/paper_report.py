@@ -36,9 +36,9 @@ def write_figures(root: Path, _: int, paper: Paper, cases: dict[str, CampaignCas
         f"{CITATION} It estimates the loads of queues from how far apart two probes leave them."
     )
     page.open_with(
-        f"Its numerical section, by simulations of {paper.slots:,} slots each: the exhaustive search "
-        f"of Table 1, with {counted(paper.table1.replicates, 'run')} of each case; the cost surface; "
-        f"and the adaptive estimator on {counted(len(results.tracking), 'network')}.",
+        f"Its numerical section, by simulations of {paper.slots:,} slots each: the exhaustive "
+        f"search of Table 1, with {counted(paper.table1.replicates, 'run')} of each case; the cost "
+        f"surface; and the adaptive estimator on {counted(len(results.tracking), 'network')}.",
         "What was rerun.",
     )
     add_table1(page, results.runs, folder)

@@ -34,10 +34,11 @@ _CAUSES = (
     "probes in the queues, some pairs have another pair's probe between their own, and all find a "
     "little more backlog. The cost's valley is so flat that this small change of the law moves the "
     "minimum far along it. A guard time removes the first effect at the same probing rate; the "
-    "second remains at high loads. The paper does not say how its simulation treats pairs that meet.",
-    "Single entries differ in any case, as the random numbers do. The paper's true loads lie on the "
-    "grid, where a narrow valley makes an exhaustive search hit them exactly more often than it "
-    "would hit loads between grid points.",
+    "second remains at high loads. The paper does not say how its simulation treats pairs that "
+    "meet.",
+    "Single entries differ in any case, as the random numbers do. The paper's true loads lie on "
+    "the grid, where a narrow valley makes an exhaustive search hit them exactly more often than "
+    "it would hit loads between grid points.",
 )
 _LEGEND = (
     "Bias and spread are over our replicates. The printed bias is the mean error of the three "
@@ -77,8 +78,8 @@ def add_table1(page: Page, runs: pd.DataFrame, folder: Path) -> None:
     page.open_with(_how_often_apart(spread), "Where we differ.")
     page.heading("Table 1, beside the printed one")
     page.paragraph(
-        "Exhaustive search for the loads (λ₁, λ₂) of two queues in series: three runs of each case. "
-        "The mean gap between pairs is in slots."
+        "Exhaustive search for the loads (λ₁, λ₂) of two queues in series: three runs of each "
+        "case. The mean gap between pairs is in slots."
     )
     page.table(side_by_side(table))
     page.heading("Root-mean-square error")

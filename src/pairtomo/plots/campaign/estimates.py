@@ -24,17 +24,18 @@ def estimates_chart(results: CampaignResults) -> Chart | None:
         within = rows.groupby("unknown").cumcount() + 0.5
         share = within / rows.groupby("unknown")["unknown"].transform("size")
         rows = rows.assign(x=places + 0.8 * (share - 0.5), place=places)
-        shown = rows[["estimate", "truth", "low", "high"]].to_numpy(float)
-        shown = np.clip(shown, *_WILDEST_LOADS) if rows["is_load"].all() else shown
-        title = scenario_titles(results, rows).iloc[0]
-        chart.add_panel(Panel(title, named_scale("", names), linear_scale("Estimate", shown)))
-        for (name, look), own in rows.groupby(["series", "look"], sort=False):
+        label, known = "Estimate", rows.dropna(subset="truth").drop_duplicates(["unknown", "truth"])
+        shown = rows[["estimate", "low", "high"]].astype(float)
+        if known["unknown"].duplicated().any():  # each run has its own truth
+            label, shown = "Estimate minus truth", shown.sub(rows["truth"], axis=0)
+            known = known.drop_duplicates("unknown").assign(truth=0.0)
+        held = np.clip(shown, *_WILDEST_LOADS) if rows["is_load"].all() else shown
+        title, y = scenario_titles(results, rows).iloc[0], linear_scale(label, held, known["truth"])
+        chart.add_panel(Panel(title, named_scale("", names), y))
+        for (name, look), own in rows.assign(**shown).groupby(["series", "look"], sort=False):
             columns = {"low": own["low"], "high": own["high"], "point": point_names(results, own)}
             chart.add(Series(name, "cloud", int(look)), own["x"], own["estimate"], **columns)
-        known = rows.dropna(subset="truth")
-        if known.groupby("unknown")["truth"].nunique().max() > 1:  # each run has its own
-            chart.add(Series("truth", "cloud", REFERENCE), known["x"], known["truth"])
-        elif len(known := known.drop_duplicates("unknown")):
+        if len(known):
             chart.add(Series("truth", "level", REFERENCE), known["place"], known["truth"])
     return chart
 

@@ -45,13 +45,7 @@ def draw_cells(ax: Any, panel: Panel, box: Box, rows: pd.DataFrame, font_size: f
     ax.set_facecolor(_NO_RESULT)
     ax.pcolormesh(*edges, grid, cmap=_COLOUR_MAP, vmin=0, vmax=1, rasterized=is_large)
 
-    texts = list(map(cell_text, values))
-    widest, cell = max(map(text_width, texts)), (box.width / across, box.height / down)
-    fitting = (size for size in _NUMBER_SIZES if size * widest < 0.97 * cell[0] and size < cell[1])
-    if not (size := next(fitting, None)):
-        # 0 and "never" lie beyond the colour bar's ends, so they keep a sign.
-        texts = ["0" if value == 0 else "∞" if value == np.inf else "" for value in values]
-        size = min(_NUMBER_SIZES[0], *cell)
+    texts, size = _fitting_texts(values, box.width / across, box.height / down)
     colours = np.where(shares > _DARK, "white", "black")
     _write(ax, np.column_stack([x, y]), texts, colours.tolist(), size * font_size)
     _mark_failures(ax, rows, 0.33, font_size)
@@ -71,21 +65,35 @@ def draw_colour_bar(ax: Any) -> None:
     ax.imshow(shades, aspect="auto", origin="lower", extent=(0, 1, 0, 1), interpolation="none")
 
 
-def cell_text(value: float) -> str:
-    """Return a value in at most about four characters.
+def _fitting_texts(values: Any, width: float, height: float) -> tuple[list[str], float]:
+    """Return the cells' texts, and their size in font sizes."""
+    for is_short in (False, True):
+        texts = [cell_text(value, is_short) for value in values]
+        widest = max(map(text_width, texts))
+        for size in _NUMBER_SIZES:
+            if size * widest < 0.97 * width and size < height:
+                return texts, size
+    # 0 and "never" lie beyond the colour bar's ends, so they keep a sign.
+    signs = ["0" if value == 0 else "∞" if value == np.inf else "" for value in values]
+    return signs, min(_NUMBER_SIZES[0], width, height)
 
-    >>> [cell_text(value) for value in (0, 0.0123, 0.00042, 1.26, 493.0, 25000, np.inf)]
-    ['0', '.012', '4e-4', '1.3', '493', '25k', 'never']
+
+def cell_text(value: float, is_short: bool = False) -> str:
+    """Return a value to two digits, or a short one in about four characters.
+
+    >>> [cell_text(value) for value in (0, 0.0062, 0.2, 1.26, 493.0, 25000, np.inf)]
+    ['0', '.0062', '.20', '1.3', '493', '25k', 'never']
+    >>> [cell_text(value, is_short=True) for value in (0.0062, 0.00042, np.inf)]
+    ['.006', '4e-4', '∞']
     """
     size = abs(value)
     if not np.isfinite(size):
-        return "never" if value > 0 else ""
+        return ("∞" if is_short else "never") if value > 0 else ""
     if 0 < size < 0.00095 or size >= 1e6:
         return f"{value:.0e}".replace("e-0", "e-").replace("e+0", "e")
-    if size >= 10:
+    if size >= 9.95 or size == 0:
         return f"{value / 1000:.0f}k" if size >= 1e4 else f"{value:.0f}"
-    text = f"{value:.3f}" if 0 < size < 0.0995 else f"{value:.2g}"
-    return text.replace("0.", ".")
+    return (f"{value:.3f}" if is_short and size < 0.01 else f"{value:#.2g}").replace("0.", ".")
 
 
 def _shares(scale: Scale, values: Any) -> Any:

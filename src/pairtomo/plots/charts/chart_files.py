@@ -8,6 +8,7 @@ from pydantic import BaseModel, ValidationError
 from pairtomo.campaign.config.figure_settings import CHARTS_FILE, Figures, numbers_file
 from pairtomo.plots.charts.chart import Chart
 from pairtomo.plots.charts.drawing import draw
+from pairtomo.plots.fonts import quick_fonts
 from pairtomo.plots.style import write_figure
 from pairtomo.support.atomic_files import write_text
 from pairtomo.support.errors import InputError
@@ -28,7 +29,7 @@ def write_chart(chart: Chart, settings: Figures, folder: Path, name: str) -> boo
     """Write the figure in each format, and its numbers. Return whether the fonts sufficed."""
     write_csv(chart.labelled_numbers(), folder / numbers_file(name))
     paths = [folder / f"{name}.{suffix}" for suffix in settings.formats]
-    return write_figure(draw(chart, settings), paths)
+    return write_figure(draw(chart, settings, quick_fonts()), paths)
 
 
 def store_charts(

@@ -1,5 +1,6 @@
 """Draw a chart as a Matplotlib figure of a given width."""
 
+from collections.abc import Sequence
 from typing import Any
 
 from matplotlib.figure import Figure
@@ -23,6 +24,7 @@ from pairtomo.plots.charts.marks import draw_series, line_style
 from pairtomo.plots.charts.scales import LINEAR_DECADES, Scale
 from pairtomo.plots.charts.tags import draw_tags
 from pairtomo.plots.charts.text_sizes import text_height, text_width, wrapped
+from pairtomo.plots.fonts import DEFAULT_FONT
 from pairtomo.plots.style import TRUTH, for_print, plain
 
 _HANDLE = 2.2
@@ -32,12 +34,12 @@ _ENTRY_EXTRA = _HANDLE + 0.5 + 1.4
 RUNS_OFF = "runs off the axis"
 
 
-def draw(chart: Chart, settings: Figures) -> Figure:
+def draw(chart: Chart, settings: Figures, fonts: Sequence[str] = (DEFAULT_FONT,)) -> Figure:
     """Return the chart as a figure that is `settings.width` wide, and as tall as it needs."""
     font_size, inches = settings.font_size, settings.font_size / 72
     width = settings.width / inches
     layout = lay_out(chart, width)
-    with for_print(font_size):
+    with for_print(font_size, fonts):
         figure = Figure()
         axes = [_axes(figure, placed, font_size) for placed in layout.panels]
         runs_off = _draw_marks(axes, chart, layout, font_size)

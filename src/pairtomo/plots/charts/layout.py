@@ -11,7 +11,7 @@ from typing import NamedTuple
 from pairtomo.plots.charts.chart import Chart, Panel
 from pairtomo.plots.charts.scales import Scale
 from pairtomo.plots.charts.text_sizes import LINE, text_height, text_width, wrapped
-from pairtomo.plots.style import TICK_SIZE
+from pairtomo.plots.style import SMALL
 
 PAD = 0.4
 """Between a text and its neighbour."""
@@ -21,7 +21,7 @@ BAR_WIDTH = 0.9
 _GAP = 1.2
 """Between panels, besides their texts."""
 _NARROWEST_PANEL = 8.0
-_TALLEST_PANEL = 19.0
+_TALLEST_PANEL = 17.0
 """So that a lone panel across two columns does not fill the page."""
 _NAME_SHARE = 0.38
 """The most of a panel's room that the names beside its y axis take."""
@@ -55,7 +55,7 @@ class Layout:
 def side_width(scale: Scale) -> float:
     """Return the width of a vertical axis's tick labels."""
     widest = max(map(text_width, scale.texts), default=0)
-    return TICK_SIZE * widest + PAD if widest else 0.0
+    return SMALL * widest + PAD if widest else 0.0
 
 
 def foot_height(scale: Scale, is_slanted: bool) -> float:
@@ -64,7 +64,7 @@ def foot_height(scale: Scale, is_slanted: bool) -> float:
         height = max(map(text_width, scale.texts)) * math.sin(math.radians(SLANT)) + 1
     else:
         height = max(map(text_height, scale.texts), default=0)
-    return TICK_SIZE * height + PAD if height else 0.0
+    return SMALL * height + PAD if height else 0.0
 
 
 def lay_out(chart: Chart, width: float) -> Layout:
@@ -117,8 +117,8 @@ def _in_columns(chart: Chart, width: float, columns: int) -> Layout:
     placed, spans, top = [], {}, PAD
     for number, (row, ys, height) in enumerate(zip(rows, sides, heights, strict=True)):
         below = [panel for panel, _ in rows[number + 1]] if rows[number + 1 :] else []
-        titles = [wrapped(title, across + _GAP - PAD) for _, title in row]
-        top += max(map(text_height, titles)) + PAD
+        titles = [wrapped(title, (across + _GAP - PAD) / SMALL) for _, title in row]
+        top += SMALL * max(map(text_height, titles)) + PAD
         foot = 0.0
         for k, ((panel, _), y, title) in enumerate(zip(row, ys, titles, strict=True)):
             x, is_slanted = _fitted_across(panel.x, across)
@@ -147,7 +147,7 @@ def _sides(row: list[Panel], name_room: float) -> list[Scale]:
             y = replace(y, texts=("",) * len(y.ticks))
         if before and before.y.label == y.label:
             y = replace(y, label="")
-        room = max(name_room, 6) / TICK_SIZE
+        room = max(name_room, 6) / SMALL
         scales.append(replace(y, texts=tuple(wrapped(text, room) for text in y.texts)))
     return scales
 
@@ -157,16 +157,16 @@ def _height(panel: Panel, across: float, aspect: float) -> float:
     if panel.y.kind != "named" or panel.colour:
         return height
     # A list of names is as long as its names need.
-    room = max(_NAME_SHARE * across, 6) / TICK_SIZE
+    room = max(_NAME_SHARE * across, 6) / SMALL
     lines = max(text_height(wrapped(text, room)) for text in panel.y.texts)
-    return len(panel.y.texts) * (TICK_SIZE * lines + PAD) + 2 * PAD
+    return len(panel.y.texts) * (SMALL * lines + PAD) + 2 * PAD
 
 
 def _fitted_across(scale: Scale, length: float) -> tuple[Scale, bool]:
     """Return an x axis whose tick labels do not overlap, and whether they must be slanted."""
     if scale.kind != "named" or not scale.ticks:
         return _thinned(scale, length, upright=False), False
-    room = length / len(scale.ticks) / TICK_SIZE - PAD / 2
+    room = length / len(scale.ticks) / SMALL - PAD / 2
     if all(text_width(word) <= room for text in scale.texts for word in text.split() or [""]):
         return replace(scale, texts=tuple(wrapped(text, room) for text in scale.texts)), False
     return _thinned(scale, length * math.sin(math.radians(SLANT)) * 1.2, upright=True), True
@@ -176,7 +176,7 @@ def _thinned(scale: Scale, length: float, upright: bool) -> Scale:
     """Return the axis with every nth label, for the least n at which none touches the next."""
     places = scale.share(scale.ticks) * length
     sizes = [
-        TICK_SIZE * (0.85 * text_height(t) if upright else text_width(t) + PAD) for t in scale.texts
+        SMALL * (0.85 * text_height(t) if upright else text_width(t) + PAD) for t in scale.texts
     ]
     for step in range(1, len(places) + 1):
         neighbours = itertools.pairwise(range(0, len(places), step))

@@ -17,7 +17,7 @@ LINEAR_DECADES = 0.5
 _MARGIN = 0.06
 """Of an axis's length, at each end, so that a marker there is whole."""
 _LONGEST_BAR = 2.5
-"""Times the largest value. An interval from two replicates can be so long as to flatten the rest."""
+"""Times the largest value. An interval from two replicates may be long enough to flatten all."""
 _WIDE_RANGE = 6
 """Swept values that span this factor may go on a logarithmic axis."""
 _MOST_TICKS = 12
