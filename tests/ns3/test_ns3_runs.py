@@ -184,7 +184,7 @@ def test_a_run_depends_on_its_seed_alone(run_ns3, monkeypatch):
 
 def test_a_failure_of_the_program_gives_its_last_lines(program, tmp_path):
     (tmp_path / "arrivals.csv").mkdir()
-    with pytest.raises(InputError, match=r"ns-3 failed \(exit status 2\):\ncannot write"):
+    with pytest.raises(InputError, match=r"ns-3 failed \(it ended with status 2\):\ncannot write"):
         ns3.run(program, network_of({"q1": {"load": 0.3}}), 1000, 1, 0, tmp_path)
 
 

@@ -58,17 +58,15 @@ def test_tcp_flows_buffers_and_sizes_are_accepted():
 
 def test_a_missing_compiler_says_what_to_install(monkeypatch, tmp_path):
     monkeypatch.setenv("CXX", "absent-compiler -O3")
-    for step in (ns3.require_toolchain, lambda: ns3.compile_program(tmp_path / "pairs")):
+    for step in (ns3.build_key, lambda: ns3.compile_program(tmp_path / "pairs")):
         with pytest.raises(InputError, match=r"absent-compiler was not found.* g\+\+ libns3-dev"):
             step()
-    assert re.fullmatch(r"[0-9a-f]{12}", ns3.build_key())
 
 
 def test_missing_headers_say_what_to_install(monkeypatch, tmp_path):
     monkeypatch.setenv("CXX", str(script(tmp_path, "echo no such file >&2; exit 1")))
     with pytest.raises(InputError, match=r"(?s)headers of ns-3.*libns3-dev.*no such file"):
-        ns3.require_toolchain()
-    assert re.fullmatch(r"[0-9a-f]{12}", ns3.build_key())
+        ns3.build_key()
 
 
 def test_the_build_key_follows_the_version_and_the_sources(monkeypatch, tmp_path):
@@ -85,7 +83,10 @@ def test_the_build_key_follows_the_version_and_the_sources(monkeypatch, tmp_path
 @pytest.mark.parametrize(
     ("body", "message"),
     [
-        ("echo last words >&2; kill -SEGV $$", r"ns-3 failed \(Segmentation fault.*\nlast words"),
+        (
+            "echo last words >&2; kill -SEGV $$",
+            r"ns-3 failed \(it was killed by SIGSEGV.*\nlast words",
+        ),
         ("echo nonsense", "ns-3 printed 'nonsense"),
     ],
 )

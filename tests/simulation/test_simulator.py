@@ -10,6 +10,7 @@ from support import ACCEPT, LINK, REJECT, chain, law_p_value, same_law_p_value
 
 from pairtomo import InputError, Network, distribution, simulate, simulate_replicates
 from pairtomo.network.schedule import load_at
+from pairtomo.simulation.uniforms import borrowed_state, next_uniform
 
 
 @pytest.mark.parametrize("priority", ["lowest", "equal", "highest"])
@@ -109,3 +110,12 @@ def test_the_simulator_never_imports_the_model():
         "print([name for name in sys.modules if name.startswith('pairtomo.model')])"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "[]"
+
+
+def test_compiled_loops_draw_the_numbers_of_numpys_generator():
+    rng, drawn = np.random.default_rng(5), []
+    with borrowed_state(rng) as words:
+        for _ in range(1000):
+            words[0], words[1], uniform = next_uniform(words[0], words[1], words)
+            drawn.append(uniform)
+    assert [*drawn, rng.random()] == np.random.default_rng(5).random(1001).tolist()

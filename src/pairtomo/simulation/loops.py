@@ -7,6 +7,7 @@ of (I, M) therefore advances L slots.
 
 import numpy as np
 
+from pairtomo.simulation.uniforms import Words, next_uniform
 from pairtomo.support.arrays import Floats, Ints
 from pairtomo.support.compiling import compiled, inlined
 
@@ -18,6 +19,8 @@ Traffic = tuple[tuple[Floats, Ints], tuple[Floats, Ints], float, float, float]
 _NEGLIGIBLE = 1e-18
 _IDLE_BITS = 8
 _NEVER = 2**62
+_at = np.uint64
+"""An unsigned index spares numba the test for a negative one."""
 
 
 @compiled
@@ -51,7 +54,7 @@ def alias_table(chances: Floats, values: Ints) -> tuple[Floats, Ints]:
 def _draw(uniform: float, cuts: Floats, pairs: Ints, start: int, count: int) -> int:
     scaled = uniform * count
     cell = int(scaled)
-    return pairs[start + cell, int(scaled - cell >= cuts[start + cell])]
+    return pairs[_at(start + cell), _at(scaled - cell >= cuts[_at(start + cell)])]
 
 
 @compiled
@@ -108,15 +111,15 @@ def out_of_order(times: Floats) -> Ints:
 
 @compiled
 def serve_slotted(
-    rng: np.random.Generator,
+    words: Words,
     tables: tuple[Floats, Ints, Ints],
     priority: int,
     times: Ints,
     now: int,
     end: int,
     backlog: int,
-    scored: float = 0.0,
-    totals: Ints | None = None,
+    scored: float,
+    totals: Ints,
 ) -> int:
     """Run from slot `now` to `end`, turning the probes' sorted arrival `times` into departures.
 
@@ -124,20 +127,22 @@ def serve_slotted(
     draws that start between 0 and `scored`: a draw's packets are L - I + M.
     """
     cuts, pairs, starts = tables
+    high, low = words[0], words[1]
     span = len(starts) - 2
     probe, surplus = 0, 0  # the packets so far, less the slots
     # The loop pauses at both ends of the scored slots, which keeps their test out of it.
     edge, is_scored, since, surplus_before = 0, False, now, 0
     packets = counted = 0
     while True:
-        target = times[probe] if probe < len(times) else end
+        target = times[_at(probe)] if probe < len(times) else end
         pause = min(target, edge)
         while now < pause:
             length = min(target - now, span)
             if length > DIGIT:
-                length -= length % DIGIT
-            start = starts[length]
-            drawn = _draw(rng.random(), cuts, pairs, start, starts[length + 1] - start)
+                length &= -DIGIT  # rounds down, as DIGIT is a power of two
+            start = starts[_at(length)]
+            high, low, uniform = next_uniform(high, low, words)
+            drawn = _draw(uniform, cuts, pairs, start, starts[_at(length + 1)] - start)
             idle, left = drawn & (2**_IDLE_BITS - 1), drawn >> _IDLE_BITS
             backlog = max(backlog - idle, 0) + left
             surplus += left - idle
@@ -151,17 +156,18 @@ def serve_slotted(
         if probe == len(times):
             if is_scored:
                 packets, counted = now - since + surplus - surplus_before, now - since
-            if totals is not None:
-                totals[0], totals[1] = packets, counted
+            totals[0], totals[1], words[0], words[1] = packets, counted, high, low
             return backlog
-        batch = _draw(rng.random(), cuts, pairs, 0, starts[1])
+        high, low, uniform = next_uniform(high, low, words)
+        batch = _draw(uniform, cuts, pairs, 0, starts[1])
         surplus += batch - 1
         ahead = batch if priority == LOWEST else 0
         if priority == EQUAL:
-            ahead = int(rng.random() * (batch + 1))
+            high, low, uniform = next_uniform(high, low, words)
+            ahead = int(uniform * (batch + 1))
         backlog += ahead
-        while probe < len(times) and times[probe] == target:
-            times[probe] = now + backlog
+        while probe < len(times) and times[_at(probe)] == target:
+            times[_at(probe)] = now + backlog
             backlog += 1
             probe += 1
         backlog += batch - ahead - 1

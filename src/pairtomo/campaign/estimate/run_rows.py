@@ -48,30 +48,22 @@ class Scorer:
     ) -> None:
         self.runs, self.trace, self._pairs = runs, trace, pairs
         case = trace.case
+        realised = realised_loads(case, pairs)
+        self._loads = {"realised_load": realised, "long_run_load": long_run_loads(case)}
         self._true_loads = true_loads(case, pairs)
-        self._loads = {
-            "realised_load": realised_loads(case, pairs),
-            "long_run_load": long_run_loads(case),
-        }
         # A tracker is scored along a schedule, of which a simulator gives only the mean.
         self._free = [
             one
             if isinstance(one.truth, tuple)
-            else replace(one, truth=self._truth(one.name, one.truth))
+            else replace(one, truth=self._true_loads.get(one.name, one.truth))
             for one in scored_unknowns(network, told)
         ]
         self._shares = through_shares(network)
         """The true through shares, which count where a method estimates them."""
         self._notes: tuple[Diagnostic, ...] = ()
-        missing = [name for name in network.queues if name not in self._loads["realised_load"]]
+        missing = [name for name in network.queues if name not in realised]
         if missing and case.scores_realised_loads and not case.scenario.data:
             self._notes = (diagnose("loads-not-reported", missing, queues=", ".join(missing)),)
-
-    def _truth(self, name: str, of_the_config: float | None) -> float | None:
-        is_realised = self.trace.case.scores_realised_loads
-        return (
-            self._loads["realised_load"].get(name, of_the_config) if is_realised else of_the_config
-        )
 
     def add(
         self,

@@ -110,8 +110,8 @@ def score_estimate(
     `free` may hold more than the method gave, such as the through shares. A load that follows a
     schedule is scored against its mean. A group's load is the share of probes that wait in it.
     """
-    means = truths(free, np.linspace(0, 1, 1001)).mean(axis=0).round(12)
-    rows, true_value = [], dict(zip((p.name for p in free), means, strict=True))
+    rows = []
+    true_value = {p.name: p.truth if isinstance(p.truth, float) else math.nan for p in free}
     true_value |= true_loads
     for parameter, value in found.values.items():
         if parameter.kind != "through" or parameter.name in true_value:

@@ -54,16 +54,11 @@ def _packets_a_slot(network: Network, name: str) -> float:
     return max(load for _, load in knots_of(network.queues[name].true_load or 0.0)) / length
 
 
-def _installed_build_key() -> str:
-    ns3.require_toolchain()
-    return ns3.build_key()
-
-
 @dataclass(frozen=True, kw_only=True)
 class Ns3Simulator(ExternalSimulator):
     follows_network = True
 
-    build_key: str = field(default_factory=_installed_build_key)
+    build_key: str = field(default_factory=ns3.build_key)
     """Found when the campaign is planned, as a cluster's nodes may have no compiler."""
 
     def __str__(self) -> str:

@@ -1,6 +1,6 @@
 """The simulator `ns3`. It shares no simulation code with our own, as it is the check on that."""
 
-from pairtomo.simulation.ns3.building import build_key, compile_program, require_toolchain
+from pairtomo.simulation.ns3.building import build_key, compile_program
 from pairtomo.simulation.ns3.cost import cpu_seconds
 from pairtomo.simulation.ns3.refusals import check_network
 from pairtomo.simulation.ns3.running import run
@@ -10,6 +10,5 @@ __all__ = [
     "check_network",
     "compile_program",
     "cpu_seconds",
-    "require_toolchain",
     "run",
 ]

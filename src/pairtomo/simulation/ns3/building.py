@@ -42,17 +42,9 @@ def _ns3_version() -> str:
     return ".".join(number for _, number in sorted(parts))
 
 
-def require_toolchain() -> None:
-    """Raise an InputError that says how to get the compiler or ns-3, if either is missing."""
-    _ns3_version()
-
-
 def build_key() -> str:
-    """Return a short hash of the C++ sources and the version of ns-3, installed or not."""
-    try:
-        version = _ns3_version()
-    except InputError:
-        version = "missing"
+    """Return a short hash of the C++ sources and the version of ns-3, which must be installed."""
+    version = _ns3_version()
     digest = hashlib.sha256(repr((version, _FLAGS, _LIBRARIES)).encode())
     for path in sorted([*SOURCES.glob("*.cc"), *SOURCES.glob("*.h")]):
         digest.update(path.name.encode() + b"\0" + path.read_bytes())

@@ -1,12 +1,12 @@
 """Run the compiler or the compiled program, and put a failure into words."""
 
 import os
-import signal
 import subprocess
 from collections.abc import Sequence
 from pathlib import Path
 
 from pairtomo.support.errors import InputError
+from pairtomo.support.processes import ending_of
 
 _LAST_LINES = 12
 
@@ -29,7 +29,6 @@ def output_of(command: Sequence[str | Path], failure: str, stdin: str = "") -> s
         raise InputError(f"{failure}: cannot start {command[0]} ({error.strerror})") from None
     if done.returncode == 0:
         return done.stdout
-    code = done.returncode
-    ending = f"exit status {code}" if code > 0 else signal.strsignal(-code)
+    ending = f"it {ending_of(done.returncode)}"
     lines = (done.stdout.splitlines() + done.stderr.splitlines())[-_LAST_LINES:]
     raise InputError("\n".join([f"{failure} ({ending}){':' if lines else ''}", *lines]))
