@@ -24,7 +24,7 @@ def measure() -> list[tuple[str, str, str]]:
     """Rows of (what, measured, target). Compiling is left out on both sides."""
     what, target = "20,000 pairs over two links of TCP: CPU time over ns-3's", "0.01 or less"
     try:
-        ns3.require_toolchain()
+        ns3.build_key()
     except InputError:
         return [(what, "not measured: install g++ and libns3-dev", target)]
     simulate(NETWORK, 1000, seed=0, warmup=0)

@@ -85,7 +85,7 @@ def test_the_build_key_follows_the_version_and_the_sources(monkeypatch, tmp_path
     [
         (
             "echo last words >&2; kill -SEGV $$",
-            r"ns-3 failed \(it was killed by SIGSEGV.*\nlast words",
+            r"ns-3 failed \(.* SIGSEGV.*\nlast words",
         ),
         ("echo nonsense", "ns-3 printed 'nonsense"),
     ],

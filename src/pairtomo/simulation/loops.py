@@ -7,7 +7,7 @@ of (I, M) therefore advances L slots.
 
 import numpy as np
 
-from pairtomo.simulation.uniforms import Words, next_uniform
+from pairtomo.simulation.uniforms import Words, borrowed_state, next_uniform
 from pairtomo.support.arrays import Floats, Ints
 from pairtomo.support.compiling import compiled, inlined
 
@@ -109,8 +109,29 @@ def out_of_order(times: Floats) -> Ints:
     return np.flatnonzero(moves)
 
 
-@compiled
 def serve_slotted(
+    rng: np.random.Generator,
+    tables: tuple[Floats, Ints, Ints],
+    priority: int,
+    times: Ints,
+    now: int,
+    end: int,
+    backlog: int,
+    scored: float = 0.0,
+    totals: Ints | None = None,
+) -> int:
+    """Run from slot `now` to `end`, turning the probes' sorted arrival `times` into departures.
+
+    Returns the backlog at the end. The two `totals` get the cross packets and the slots of the
+    draws that start between 0 and `scored`: a draw's packets are L - I + M.
+    """
+    totals = np.zeros(2, np.int64) if totals is None else totals
+    with borrowed_state(rng) as words:
+        return _serve_slotted(words, tables, priority, times, now, end, backlog, scored, totals)
+
+
+@compiled
+def _serve_slotted(
     words: Words,
     tables: tuple[Floats, Ints, Ints],
     priority: int,
@@ -121,11 +142,6 @@ def serve_slotted(
     scored: float,
     totals: Ints,
 ) -> int:
-    """Run from slot `now` to `end`, turning the probes' sorted arrival `times` into departures.
-
-    Returns the backlog at the end. The two `totals` get the cross packets and the slots of the
-    draws that start between 0 and `scored`: a draw's packets are L - I + M.
-    """
     cuts, pairs, starts = tables
     high, low = words[0], words[1]
     span = len(starts) - 2

@@ -12,7 +12,6 @@ from pairtomo.network import Arrivals, Network
 from pairtomo.network.schedule import Knots
 from pairtomo.simulation import loops
 from pairtomo.simulation.tally import Tally
-from pairtomo.simulation.uniforms import borrowed_state
 from pairtomo.support.arrays import Floats, Ints
 
 STAIR = 0.002
@@ -61,10 +60,9 @@ def serve(
             tables = _span_tables(queue.arrivals, load, _span(end - now))
             priority = PRIORITIES[network.probes.priority]
             totals = np.zeros(2, np.int64)
-            with borrowed_state(rng) as words:
-                state = loops.serve_slotted(
-                    words, tables, priority, probes, now, end, state, tally.end, totals
-                )
+            state = loops.serve_slotted(
+                rng, tables, priority, probes, now, end, state, tally.end, totals
+            )
             tally.add(*totals.tolist())
         now = end
     return tally

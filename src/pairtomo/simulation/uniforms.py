@@ -24,9 +24,10 @@ _word = np.uint64
 
 @contextmanager
 def borrowed_state(rng: np.random.Generator) -> Iterator[Words]:
-    """Lend the state of a `default_rng` as `Words`. The generator then goes on from them."""
+    """Lend a generator's state as `Words`. The generator then goes on from them."""
+    if not isinstance(rng.bit_generator, np.random.PCG64):
+        rng = np.random.default_rng(rng.integers(2**63))
     state: Any = rng.bit_generator.state
-    assert state["bit_generator"] == "PCG64"
     own = state["state"]
     words = np.array([*divmod(own["state"], 2**64), *divmod(own["inc"], 2**64)], np.uint64)
     yield words
