@@ -11,6 +11,8 @@ import numpy as np
 import pandas as pd
 
 EPOCH = 1_766_300_000 * 10**9
+STANDARD = ((0, 1, 1), (1, 1, 1), (0, 0.5, 1), (0, 0.1, 1), (1, 1, 0.1))
+"""Each kind of pair's separation and sizes."""
 
 
 class Hop(NamedTuple):
@@ -60,12 +62,12 @@ def _in_turn(times, work, flows):
     return left
 
 
-def through(hop, probes, rng):
+def through(hop, probes, rng, probe_sizes=1.0):
     """The times at which probes leave a hop."""
     cross, sizes = _cross_traffic(hop, probes.max(), rng)
     order = np.argsort(np.append(probes, cross), kind="stable")
     times = np.append(probes, cross)[order]
-    work = np.append(np.ones(len(probes)), sizes)[order] / hop.speed
+    work = np.append(probe_sizes * np.ones(len(probes)), sizes)[order] / hop.speed
     if hop.fair_flows:
         flows = np.where(order < len(probes), -1, rng.integers(hop.fair_flows, size=len(order)))
         left = _in_turn(times, work, flows.tolist())
@@ -108,14 +110,19 @@ def wifi(backoff, busy):
 
 
 def log_of(shared, seed, leaves=None, pairs=4000, plan=(0, 1, 3, 16), noise=0.003, ticks=(1, 1)):
-    """A hop may also be a function of the times. `ticks` are the two clocks', in nanoseconds."""
+    """A hop may also be a function of the times. `ticks` are the two clocks', in nanoseconds.
+
+    `plan` is the separations of probes of one size, or STANDARD.
+    """
     rng = np.random.default_rng(seed)
     starts = 500 + np.cumsum(50 + rng.exponential(50, pairs))
-    sent = np.column_stack([starts, starts + rng.choice(plan, pairs)]).ravel()
+    kinds = rng.choice(plan, pairs)
+    separations, sizes = (kinds[:, 0], kinds[:, 1:].ravel()) if plan is STANDARD else (kinds, 1.0)
+    sent = np.column_stack([starts, starts + separations]).ravel()
 
     def passed(hops, times):
         for hop in hops:
-            times = through(hop, times, rng) if isinstance(hop, Hop) else hop(times, rng)
+            times = through(hop, times, rng, sizes) if isinstance(hop, Hop) else hop(times, rng)
         return times
 
     def stamps(times, tick):
@@ -127,5 +134,7 @@ def log_of(shared, seed, leaves=None, pairs=4000, plan=(0, 1, 3, 16), noise=0.00
         arrived = (passed(hops, at_fork) + 7 + rng.normal(0, noise, len(sent))) * (1 + 2e-5)
         numbers = {"pair": np.arange(len(sent)) // 2, "packet": np.arange(len(sent)) % 2 + 1}
         times = {"time_ns": stamps(arrived, ticks[1]), "send_time_ns": stamps(sent, ticks[0])}
+        if plan is STANDARD:
+            numbers["bytes"] = (1250 * sizes).astype(int)
         parts.append(pd.DataFrame(({"receiver": leaf} if leaves else {}) | numbers | times))
     return pd.concat(parts, ignore_index=True)

@@ -31,6 +31,7 @@ _MODULE_OF = {
     "simulate": "simulation",
     "simulate_replicates": "simulation",
     "track": "estimation.functions",
+    "train": "estimation.learned.functions",
     "workflow_folder": "support.bundled_files",
     "write_observations": "measurements",
 }
@@ -56,6 +57,7 @@ __all__ = [
     "simulate",
     "simulate_replicates",
     "track",
+    "train",
     "workflow_folder",
     "write_observations",
 ]
@@ -64,6 +66,7 @@ if TYPE_CHECKING:
     from pairtomo.campaign.score.opening import open_campaign
     from pairtomo.estimation.filtering.load_filter import LoadFilter
     from pairtomo.estimation.functions import estimate, track
+    from pairtomo.estimation.learned.functions import train
     from pairtomo.estimation.probe_design.design import design
     from pairtomo.estimation.probe_design.information import cramer_rao_bound, fisher_information
     from pairtomo.measurements import (

@@ -10,6 +10,7 @@ rule estimate:
         ns3=ESTIMATE.files_from("compile_ns3"),
         traces=ESTIMATE.files_from("simulate"),
         models=ESTIMATE.files_from("train"),
+        learned_models=ESTIMATE.files_from("train_learned"),
         tuning_runs=ESTIMATE.files_from("estimate"),
     output:
         # update(): a job that runs again keeps its finished runs, and does only the others.

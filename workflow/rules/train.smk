@@ -1,4 +1,5 @@
 TRAIN = RUN.jobs("train")
+TRAIN_LEARNED = RUN.jobs("train_learned")
 
 
 rule train:
@@ -24,3 +25,24 @@ rule train:
         job=TRAIN.job,
     script:
         "../scripts/train-model.py"
+
+
+rule train_learned:
+    """Train the method `learned` for one route, on runs that it simulates from its own prior."""
+    output:
+        model="results/store/models/{model}.nc",
+        record="results/store/done/train_learned/{model}.json",
+    log:
+        "results/logs/train_learned/{model}.log",
+    benchmark:
+        "results/usage/train_learned/{model}.tsv"
+    conda:
+        "../envs/host.yaml"
+    threads: TRAIN_LEARNED.threads
+    resources:
+        mem_mb=TRAIN_LEARNED.mem_mb,
+        runtime=TRAIN_LEARNED.runtime,
+    params:
+        job=TRAIN_LEARNED.job,
+    script:
+        "../scripts/train-learned.py"

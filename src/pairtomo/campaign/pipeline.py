@@ -11,6 +11,7 @@ from pairtomo.campaign.expand.cases import CampaignCases, ScenarioCase, Trace, T
 from pairtomo.campaign.simulators.shipped import Ns3Simulator
 from pairtomo.campaign.store.cache_keys import CodeHash, cache_key, code_hash
 from pairtomo.campaign.store.job import Job
+from pairtomo.campaign.train.learned_models import RouteTraining, training_code
 from pairtomo.estimation.effort import Effort, model_size
 from pairtomo.model.grid_axes import topology_of
 from pairtomo.network import Network
@@ -176,6 +177,12 @@ class Pipeline:
         job = self._add_stored("train", training.key, *call, effort, code, needs, training.file)
         self._trained_by[training.key] = job
 
+    def _add_route_training(self, training: RouteTraining) -> Job:
+        call = "train.learned_models:train_learned_model", (training,), training.effort
+        return self._add_stored(
+            "train_learned", training.key, *call, [training_code()], file=training.file
+        )
+
     def add_designs(self, traces: Iterable[Trace]) -> list[Job]:
         """Add the jobs that design the probes of these traces, where a scenario asks for that."""
         cases = {
@@ -230,6 +237,13 @@ class Pipeline:
             file = f"store/runs/{name}.nc"
             batch = batches.EstimationBatch(file, tasks, *options)
             needs = [*tuners, *models, *self._sources_of(own)]
+            needs += [
+                self._add_route_training(training)
+                for task in tasks
+                for setting in task.settings
+                if setting.learning
+                for training in setting.route_trainings(task.trace.case)
+            ]
             needs += [job for trace in own for job in grids.get(trace.case.key, {}).values()]
             code = [*settings_code, *(trace.case.code for trace in own)]
             call = "estimate.estimating:estimate_batch", (batch,)

@@ -31,6 +31,9 @@ Data = Annotated[
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
 Output = Annotated[Path, typer.Option("--output", "-o", metavar="FILE", help="A .nc or .csv file.")]
 Plot = Annotated[Path | None, typer.Option(metavar="FILE", help="Draw a .png, .pdf or .svg.")]
+Model = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="A model from `train`, for the method learned.")
+]
 NoDelays = Annotated[bool, typer.Option("--no-delays", help="Use the dispersions alone.")]
 Changes = Annotated[
     list[str] | None,

@@ -17,9 +17,9 @@ import typer
 
 import pairtomo
 from pairtomo.cli import arguments as given
-from pairtomo.cli import inspecting, live
+from pairtomo.cli import inspecting, live, training
 from pairtomo.diagnostics.diagnostic import unreliable
-from pairtomo.estimation.methods import method_from
+from pairtomo.estimation.methods import default_tracker, method_from
 from pairtomo.support.errors import InputError, errors_in
 
 _UNRELIABLE_STATUS = 3
@@ -97,6 +97,7 @@ def estimate(
     as_json: given.Json = False,
     plot: given.Plot = None,
     grid_step: Annotated[float | None, typer.Option(help="Of a grid search; default 0.01.")] = None,
+    model: given.Model = None,
     changes: given.Changes = None,
     verbose: Annotated[
         bool, typer.Option("--verbose", "-v", help="Show every check, and the clocks.")
@@ -111,7 +112,7 @@ def estimate(
     from pairtomo.support.progress import step
 
     loaded = given.network_to_estimate(network)
-    settings = given.settings(changes, grid_step=grid_step)
+    settings = given.settings(changes, grid_step=grid_step, model=model)
     with redirect_stdout(sys.stderr):  # a user's method may print
         method_from({**settings, "method": method}, "estimate", "estimate")
         given.check_plot(plot)
@@ -141,9 +142,10 @@ def track(
         Path | None,
         typer.Option("--output", "-o", metavar="FILE", help="A .nc or .csv file; else it prints."),
     ] = None,
-    method: Annotated[str, given.method_option("track")] = "filter",
+    method: Annotated[str | None, given.method_option("track")] = None,
     block_size: Annotated[int | None, typer.Option(help="Pairs in a block; default 500.")] = None,
     band: Annotated[bool, typer.Option("--band", help="Add the 95% band to a CSV.")] = False,
+    model: given.Model = None,
     plot: given.Plot = None,
     changes: given.Changes = None,
     options: Any = None,
@@ -152,7 +154,8 @@ def track(
     from pairtomo.estimation.tracks import track_warnings, write_track
 
     loaded = given.network_to_estimate(network)
-    settings = given.settings(changes, block_size=block_size)
+    settings = given.settings(changes, block_size=block_size, model=model)
+    method = method or default_tracker(loaded, settings)
     chosen = method_from({**settings, "method": method}, "track", "track")
     if band and not chosen.gives_band:
         raise InputError(f"--band: the method {method} gives no band; drop --band or --method")
@@ -175,6 +178,7 @@ def track(
 
 
 app.command()(inspecting.inspect)
+app.command()(training.train)
 app.command()(live.send)
 app.command()(live.receive)
 

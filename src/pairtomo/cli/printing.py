@@ -122,7 +122,7 @@ def _details(found: "Estimate") -> list[str]:
     notes = []
     if found.ticks:
         notes.append(f"Unslotted links, with {found.ticks} ticks per probe.")
-    if found.delays_used and found.method != "idle":
+    if found.delays_used and found.method not in ("idle", "learned"):
         notes.append("The first probes' delays were used too.")
     if skews := {leaf: one["skew_ppm"] for leaf, one in found.clocks.items() if "skew_ppm" in one}:
         shown = ", ".join(

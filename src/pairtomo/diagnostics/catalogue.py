@@ -110,6 +110,10 @@ _FILES = {
     "from-receiver": Entry("warning", "{file}: {what_the_receiver_logged}", varies_in_words=True),
 }
 
+_SIZES_SHOW = (
+    "the least delays of the probes' sizes show that the links to {leaf} together take {measured} "
+    "to send {size} bytes, where the network file's rates give {stated}"
+)
 _MEASUREMENT = {
     "coarse-clock": Entry(
         "warning",
@@ -202,6 +206,29 @@ _MEASUREMENT = {
         "link. The rate of {queue} may be faster than the network file says, or a busy faster link "
         "is left out, or {queue} alone carries smaller packets",
         "Check the rates, add the missing link, or list those packets in link.packet_bytes",
+    ),
+    "link-missing-or-slower": Entry(
+        "unreliable",
+        _SIZES_SHOW + ". The file lacks a link of about {rate:.3g} Mbit/s, or several faster ones, "
+        "or a link's rate is lower than it says",
+        "Add the missing link, or correct the rates",
+    ),
+    "link-faster-or-absent": Entry(
+        "unreliable",
+        _SIZES_SHOW + ". A link's rate is faster than the file says, or a link is not on the "
+        "route, or is a shaper",
+        "Check the links and their rates",
+    ),
+    "faster-links-left-out": Entry(
+        "note",
+        _SIZES_SHOW + ". The rest is taken for faster links that the file leaves out, such as one "
+        "of {rate:.3g} Mbit/s",
+    ),
+    "links-are-shapers": Entry(
+        "warning",
+        _SIZES_SHOW + ". The links seem to be shapers, such as Linux's HTB, which do not store and "
+        "forward. Sizes then show nothing of flows that cross several links, and only the methods "
+        "for one size apply",
     ),
     "link-seems-idle": Entry(
         "assumption",
@@ -374,7 +401,7 @@ _METHODS = {
         "assumption",
         "the load of {queues} leaves out any traffic that also crossed the queue before, which "
         "idle shares cannot show on a path; if flows share links, the true load is higher",
-        "A multicast receiver on a side branch would test this",
+        "Probes of several sizes (`probes: {{pairs: standard}}`) show it",
     ),
     "through-traffic-faint": Entry(
         "assumption",
@@ -392,6 +419,7 @@ _METHODS = {
         "unreliable",
         "the network has flows that go on through {queues}, most of which idle shares do not see; "
         "those loads come out too low, so no intervals are given",
+        "Send probes of several sizes (`probes: {{pairs: standard}}`)",
     ),
     "dependent-queues": Entry(
         "unreliable",
@@ -410,13 +438,37 @@ _METHODS = {
     "few-idle-probes": Entry(
         "warning", "the load of {queues} is poorly determined", "send more pairs"
     ),
-    "loads-only": Entry("note", "the method idle gives loads only, and not {unknown}"),
+    "loads-only": Entry("note", "the method {method} gives loads only, and not {unknown}"),
     "blocks-without-estimate": Entry(
         "warning",
         "{count:,} blocks lack estimates, as their windows have {cause}",
         "use a longer window",
     ),
     "block-refused": Entry("warning", "{why_a_live_block_has_no_estimate}"),
+    "model-needed": Entry(
+        "warning",
+        "the probes have several sizes, but the method learned cannot use them: {cause}. Without "
+        "it, flows that cross several links can make the later loads come out too low",
+        "{remedy}",
+        varies_in_words=True,
+    ),
+    "unlike-training": Entry(
+        "unreliable",
+        "the pairs at {leaf} are unlike the model's training runs ({evidence}), so the loads may "
+        "be far off and no intervals are given. Fair queueing, priorities, Wi-Fi, a noisy host, "
+        "wrong rates and unusual packet sizes do this",
+        "Check the links with `pairtomo inspect`; for other sizes, set link.packet_bytes and run "
+        "`pairtomo train`",
+    ),
+    "windows-unlike-training": Entry(
+        "warning", "{count:,} blocks lack a band, as their windows are unlike the training runs"
+    ),
+    "pairs-off-plan": Entry(
+        "warning",
+        "{share:.0%} of the pairs at {leaf} have other sizes or separations than the model's "
+        "plan, and are left out",
+        "check the sender's timing, or train a model for the plan as it was sent",
+    ),
     "simulation-does-not-fit": Entry(
         "unreliable",
         "the simulated traffic does not fit the data ({evidence}), so the loads may be wrong and "

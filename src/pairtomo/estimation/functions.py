@@ -4,7 +4,7 @@ import json
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
-from pairtomo.estimation.methods import method_from
+from pairtomo.estimation.methods import default_tracker, method_from
 from pairtomo.estimation.result import Estimate
 from pairtomo.estimation.running import run_method
 from pairtomo.estimation.sample import Sample
@@ -36,9 +36,10 @@ def estimate(
 ) -> Estimate:
     """The unknowns of `network` from `data`, with standard errors and 95% intervals.
 
-    The default `method` tests the model's assumptions, and then uses `fit` (maximum likelihood),
-    `through` (a fit by simulation) or `idle` (no model of the traffic); the result says which, and
-    why. The paper's exhaustive search is named by its cost: `euclidean` (also called `grid` or
+    The default `method` tests the model's assumptions, and then uses `learned` (for probes of
+    several sizes), `fit` (maximum likelihood), `through` (a fit by simulation) or `idle` (no model
+    of the traffic); the result says which, and why. `model` names a file from `train`.
+    The paper's exhaustive search is named by its cost: `euclidean` (also called `grid` or
     `paper`), `kl`, `moments` or `scaled_moments`. It reuses a `grid` from `precompute_grid`.
     `options` say how to read `data`. A method or a `cost` of your own is a function, or its name
     as `file.py:function`.
@@ -67,7 +68,7 @@ def estimate(
 def track(
     network: NetworkLike,
     data: DataLike,
-    method: MethodLike = "filter",
+    method: MethodLike | None = None,
     *,
     options: ReadOptions | None = None,
     **settings: Any,
@@ -77,8 +78,11 @@ def track(
     `method` is `filter`, which adds a 95% band from `low` to `high`; `idle`, which has a band
     too and needs no model of the traffic; or `adaptive` (also called `paper`), the paper's
     estimator, whose `settings` are those of `AdaptiveSettings`.
+    `learned` needs probes of several sizes, and is the default if the network's plan has them.
     A tracker of your own is a generator, or its name as `file.py:function`.
     """
+    network = load_network(network)
+    method = default_tracker(network, settings) if method is None else method
     chosen = method_from({**settings, "method": method}, "track", "track")
     sample = _sample(network, data, options)
     found = run_method(chosen, sample)

@@ -11,6 +11,7 @@ from pairtomo.estimation.method import Kind, Method
 from pairtomo.estimation.paper.distances import COSTS
 from pairtomo.estimation.user_function import UserFunction, names_a_function
 from pairtomo.estimation.user_method import UserEstimator, UserTracker
+from pairtomo.network import Network
 from pairtomo.support.errors import InputError, errors_in
 from pairtomo.support.schema import SWEEP_HINT, validated
 
@@ -19,15 +20,18 @@ METHODS = {
     "fit": "pairtomo.estimation.fitting.method:FitSettings",
     "idle": "pairtomo.estimation.idle.method:IdleSettings",
     "through": "pairtomo.estimation.through.method:ThroughSettings",
+    "learned": "pairtomo.estimation.learned.method:LearnedSettings",
     "grid": "pairtomo.estimation.paper.grid_method:GridSettings",
     "filter": "pairtomo.estimation.filtering.method:FilterSettings",
     "idle_track": "pairtomo.estimation.idle.method:IdleTrackSettings",
+    "learned_track": "pairtomo.estimation.learned.method:LearnedTrackSettings",
     "adaptive": "pairtomo.estimation.paper.adaptive_method:AdaptiveSettings",
 }
 """By name, where each subclass of `Method` is defined."""
 _BY_KIND: dict[str, dict[Kind | None, str]] = {
     "paper": {"estimate": "grid", "track": "adaptive", None: "adaptive"},
     "idle": {"estimate": "idle", "track": "idle_track", None: "idle"},
+    "learned": {"estimate": "learned", "track": "learned_track", None: "learned"},
 }
 """Names for a method of each kind, which depend on what is asked for. None is a campaign."""
 _KINDS = {"estimate": "gives one estimate", "track": "is a tracker"}
@@ -42,6 +46,11 @@ def method_names(kind: Kind | None = None) -> list[str]:
     """Every name for a method of this kind. A cost's name means `grid` with that cost."""
     names = [name for name in METHODS if kind in (None, method_class(name).kind)]
     return list(dict.fromkeys([*names, *(COSTS if "grid" in names else ()), *_BY_KIND]))
+
+
+def default_tracker(network: Network, settings: Mapping[str, Any]) -> str:
+    """Return `learned` if a model is given or the plan has several sizes, and else `filter`."""
+    return "learned" if network.has_probe_sizes or "model" in settings else "filter"
 
 
 def method_from(

@@ -67,7 +67,8 @@ def _among_all(track: "xr.Dataset", sample: Sample) -> "xr.Dataset":
 def _screened(estimate: Estimate, sample: Sample) -> Estimate:
     network, loads = sample.network, estimate.loads
     # A simulation has the rates that its author gave it, and a measurement has any.
-    measured = network.queues if sample.observations.timestamped else {}
+    is_confirmed = set(sample.screening.links.values()) == {"as stated"}
+    measured = network.queues if sample.observations.timestamped and not is_confirmed else {}
     idle = [name for name, one in measured.items() if not one.fixed and loads[name] < _SEEMS_IDLE]
     doubts = (diagnose("link-seems-idle", queue=name) for name in idle[-1:])
     return replace(

@@ -91,7 +91,7 @@ class Sample:
     @cached_property
     def screening(self) -> Screening:
         """What the tests of the measurement found, which hold for every method."""
-        return screen(self.measured_network, self.observations, len(self._sent))
+        return screen(self.measured_network, self.observations, self._sent)
 
     @cached_property
     def faults(self) -> list[Diagnostic]:
@@ -115,7 +115,9 @@ class Sample:
     def without_delays(self) -> Self:
         if self.observations.delay is None:
             return self
-        return replace(self, observations=self.observations.without_delays())
+        assert self.given is not None
+        given = self.given._replace(observations=self.given.observations.without_delays())
+        return replace(self, observations=self.observations.without_delays(), given=given)
 
     def part(self, rows: slice) -> Self:
         """Some of the pairs. They keep the screening of all, which had more data to go by."""

@@ -19,6 +19,7 @@ from pairtomo.measurements.plausibility import clock_step, duration_text
 from pairtomo.measurements.read_report import ReadReport
 from pairtomo.measurements.reading import ProbeCollector, content_of, read_observations
 from pairtomo.measurements.received import ReceivedProbes
+from pairtomo.measurements.size_inspection import size_facts
 from pairtomo.measurements.sources import Source, list_sources, opened
 from pairtomo.measurements.text.columns import RowSource
 from pairtomo.measurements.text.decimals import NumberReader
@@ -157,6 +158,7 @@ def _summarise_probes(
         summary.facts["slot time"] = _suggested_slot(
             of_one_size, matched.probes.resolution, network
         )
+        summary.facts |= size_facts(matched, network)
 
 
 def _has_full_size(matched: MatchedProbes, network: Network | None) -> Bools:

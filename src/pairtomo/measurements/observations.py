@@ -46,7 +46,8 @@ class Observations:
     """How long the first probe waited in all, one column per leaf. NaN where that is not known."""
     clocks: dict[str, dict[str, Any]] = field(default_factory=dict)
     """By leaf, what a reader found as it took the delays from timestamps: `skew_ppm`, `steps`, and
-    in slots the `floor_error` and the `idle_spread`, the most that an idle probe seems to wait."""
+    in slots the `floor_error` and the `idle_spread`, the most that an idle probe seems to wait.
+    `size_floors` has, by bytes, each size's least delay less that of `probe_bytes`."""
     probe_bytes: int | None = None
     """The probes' size as the timestamps show it, where that is not the network file's."""
     sizes: Floats | None = None

@@ -152,7 +152,13 @@ class Probes(Schema):
     """Least slots from the start of one pair to the start of the next, within that mean."""
     delays: bool = False
     """A simulation also records each first probe's queueing delay, and the bound and the design
-    count on it."""
+    count on it. Default: true with `pairs`, as sizes are of no use without delays."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _delays_with_pairs(cls, given: Any) -> Any:
+        has_pairs = isinstance(given, dict) and given.get("pairs")
+        return {"delays": True, **given} if has_pairs else given
 
     @field_validator("separation")
     @classmethod

@@ -195,6 +195,8 @@ class Network(Schema):
         keys = self.probes.model_dump()
         if changes.get("separation") is not None or changes.get("pairs"):
             keys = {key: keys[key] for key in keys.keys() - {"separation", "pairs"}}
+        if changes.get("pairs"):
+            del keys["delays"]
         probes = validated(Probes, keys | changes, "probes")
         if probes.pairs and not self.link:
             raise InputError("probes.pairs: this needs unslotted links; add a `link:` block")

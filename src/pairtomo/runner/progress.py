@@ -23,6 +23,7 @@ _DOING = {
     "compile_ns3": "compiling ns-3",
     "simulate": "simulating",
     "train": "training",
+    "train_learned": "training",
     "estimate": "estimating",
     "score": "scoring",
 }

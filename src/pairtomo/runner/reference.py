@@ -10,6 +10,7 @@ from pairtomo.campaign.config import EstimatorKeys, Scenario, ScenarioFiles
 from pairtomo.campaign.config.models import SimulatorKeys
 from pairtomo.campaign.config.ranges import Range
 from pairtomo.campaign.config.sweeps import Variations
+from pairtomo.estimation.learned.settings import TrainingSettings
 from pairtomo.estimation.methods import METHODS, method_class
 from pairtomo.network import Network
 from pairtomo.network.shapes import Topology
@@ -34,8 +35,8 @@ An unknown or duplicated key is an error. `2e8` is a number wherever one is expe
 """
 _ALIASES = """
 The name of a cost, such as `kl`, means `grid` with that cost. `paper` means `grid` in
-`pairtomo estimate`, and `adaptive` in `pairtomo track` and in campaigns. `idle` means
-`idle_track` in `pairtomo track`. `file.py:function` or
+`pairtomo estimate`, and `adaptive` in `pairtomo track` and in campaigns. `idle` and `learned` mean
+`idle_track` and `learned_track` in `pairtomo track`. `file.py:function` or
 `package.module:function` runs [your own method](../docs/own-methods.md), whose keyword arguments
 are its settings. In a campaign, `command` in place of `method` runs a program.
 """
@@ -52,7 +53,7 @@ def _schemas() -> list[type[Schema]]:
                     visit(nested)
 
     tops: list[type[Schema]] = [Config, Scenario, ScenarioFiles, Variations, Range, Network]
-    tops += [Topology, SimulatorKeys, EstimatorKeys, *map(method_class, METHODS)]
+    tops += [Topology, SimulatorKeys, EstimatorKeys, TrainingSettings, *map(method_class, METHODS)]
     for schema in tops:
         visit(schema)
     return found

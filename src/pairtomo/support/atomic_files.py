@@ -3,6 +3,7 @@
 import errno
 import os
 import shutil
+import tempfile
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -39,6 +40,17 @@ def writing(path: PathLike) -> Iterator[Path]:
     finally:
         with suppress(OSError):
             scratch.unlink()
+
+
+def require_writable(path: PathLike) -> None:
+    """Raise the error that writing `path` would give, before long work that would be lost."""
+    if (target := as_path(path)).is_dir():
+        raise InputError(f"{target}: is a directory; name a file")
+    try:
+        target.parent.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=target.parent).close()
+    except OSError as error:
+        raise WriteError(f"{target}: cannot be written ({_write_failure(target, error)})") from None
 
 
 def _write_failure(target: Path, error: Exception) -> str:

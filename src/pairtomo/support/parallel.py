@@ -13,10 +13,10 @@ Result = TypeVar("Result")
 
 
 def parallel_map(
-    function: Callable[[Item], Result], items: Sequence[Item], workers: int
+    function: Callable[[Item], Result], items: Sequence[Item], workers: int, what: str = "runs"
 ) -> list[Result]:
     """The results in order. Numerical libraries keep to one thread, so results never vary."""
     workers = max(1, min(workers, len(items)))
     with parallel_config("loky", inner_max_num_threads=1), threadpool_limits(1):
         done = Parallel(workers, return_as="generator")(delayed(function)(item) for item in items)
-        return list(progress(done, "runs", len(items)))
+        return list(progress(done, what, len(items)))

@@ -144,7 +144,8 @@ class EstimatorKeys(Schema):
     timeout: Positive | None = None
     """Seconds after which a run fails, and its processes are ended."""
     train: TrainKeys | None = None
-    """Trains a model once, which your method gets as its argument `model`."""
+    """Trains a model once, which your method gets as its argument `model`. For `learned` and `auto`
+    it has the keys of [TrainingSettings](#trainingsettings), and trains a model for each route."""
 
 
 class Scenario(Network):

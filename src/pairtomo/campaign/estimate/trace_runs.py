@@ -86,6 +86,9 @@ def _run_settings(
             trained = {first.model_argument: fresh_model(stored, first.training)}
             methods = [first.method.model_copy(update={"trained": trained})]
             training_seconds = stored.cpu_seconds
+        if trainings := first.route_trainings(scorer.trace.case):  # such a method runs alone too
+            files = tuple(str(results / one.file) for one in trainings)
+            methods = [first.method.model_copy(update={"model": files})]
         if first.method.is_program:  # it keeps the timeout itself, and so its last lines
             methods, timeout = [first.method.model_copy(update={"timeout": timeout})], None
         found, seconds = within_time(partial(_timed, methods, sample), timeout, first.method.method)

@@ -17,7 +17,9 @@ from pairtomo.campaign.simulators.shipped import BuiltinSimulator
 from pairtomo.campaign.simulators.simulator import Simulator
 from pairtomo.campaign.store.cache_keys import CodeHash, cache_key, code_hash, file_hash
 from pairtomo.campaign.store.dependencies import Dependencies
+from pairtomo.campaign.train.learned_models import RouteTraining, route_trainings, training_code
 from pairtomo.estimation.effort import Effort, model_size
+from pairtomo.estimation.learned.settings import TrainingSettings
 from pairtomo.estimation.method import Method
 from pairtomo.estimation.methods import code_behind
 from pairtomo.estimation.user_function import UserFunction
@@ -195,6 +197,8 @@ class EstimatorSetting:
     model_argument: str = ""
     """The name by which the user's function takes the trained model."""
     timeout_is_in_key: bool = False
+    learning: TrainingSettings | None = None
+    """How the models of the method `learned` are trained, unless it has them from files."""
 
     @cached_property
     def code(self) -> CodeHash:
@@ -204,9 +208,11 @@ class EstimatorSetting:
     @cached_property
     def key(self) -> str:
         """The cache key of its runs. Two names for one method share it."""
-        settings = self.method.model_dump_json(exclude={"method"})
+        settings = self.method.model_dump_json(exclude={"method", "model"})  # in `files`
         kind = type(self.method).__name__
         files = self.dependencies.hashes, self.training and self.training.key
+        if self.learning:
+            kind += cache_key(self.learning, training_code())
         timeout = self.timeout if self.timeout_is_in_key else None
         return cache_key(kind, settings, repr(self.assume), self.scoring, files, timeout, self.code)
 
@@ -218,7 +224,15 @@ class EstimatorSetting:
             keys["depends_on"] = dict(self.dependencies.hashes)
         if self.training:
             keys["train"] = self.training.function.describe() | {"model": self.training.file}
+        if self.learning:
+            keys["train"] = self.learning.model_dump()
         return keys
+
+    def route_trainings(self, case: ScenarioCase) -> list[RouteTraining]:
+        """Return the trainings of the method `learned` that its runs on a scenario need."""
+        if self.learning is None:
+            return []
+        return route_trainings(assumed_network(case.scenario.network, self.assume), self.learning)
 
     def size_key(self) -> Hashable:
         """Settings with equal keys cost the same, and pass the same checks."""

@@ -16,6 +16,8 @@ from pairtomo.campaign.expand.cases import EstimatorSetting, Trace, Training
 from pairtomo.campaign.expand.columns import setting_label
 from pairtomo.campaign.store.dependencies import Dependencies
 from pairtomo.estimation.command_method import CommandEstimator
+from pairtomo.estimation.learned.method import UsesModels
+from pairtomo.estimation.learned.settings import TrainingSettings
 from pairtomo.estimation.method import Method
 from pairtomo.estimation.methods import METHODS, method_class, method_from
 from pairtomo.estimation.user_function import UserFunction, names_a_function
@@ -54,6 +56,8 @@ class EstimatorReader:
         def is_whole(key: str) -> bool:
             if key.startswith("assume."):
                 return key.rpartition(".")[2] in whole_number_keys(Network)
+            if key in ("train.runs", "train.seed") and _trains_learned(entry):
+                return True
             if key.startswith("train."):
                 return key.removeprefix("train.") in _whole_training_keywords(entry, self._folder)
             return key in (whole if key in arguments else whole_settings)
@@ -69,8 +73,12 @@ class EstimatorReader:
             given = {key: keys.pop(key) for key in list(ours) if not _is_argument(key, keys, own)}
             train = given.pop("train", None)
             extra = validated(EstimatorKeys, given, "") if given else _NO_KEYS
-            method, model_argument = self._method(keys, train is not None)
-            files = [*extra.depends_on]
+            is_own_training = train is not None and not _trains_learned(keys)
+            method, model_argument = self._method(keys, is_own_training)
+            files, learning = [*extra.depends_on], None
+            if isinstance(method, UsesModels):
+                files += method.model
+                method, learning = self._with_models(method, train)
             if "depends_on" in keys and not any("depends_on" in one.keywords for one in own):
                 with suppress(InputError):  # it goes to `**keywords`, and may name files as well
                     named = validated(EstimatorKeys, {"depends_on": keys["depends_on"]}, "")
@@ -87,9 +95,22 @@ class EstimatorReader:
                 extra.resources,
                 dependencies,
                 extra.timeout,
-                None if train is None else self._training(train, assume, dependencies),
+                self._training(train, assume, dependencies) if is_own_training else None,
                 model_argument,
+                learning=learning,
             )
+
+    def _with_models(
+        self, method: UsesModels, train: Any
+    ) -> tuple[Method, TrainingSettings | None]:
+        """Return the method with the full paths of its models, and how it trains others."""
+        if train is not None and method.model:
+            raise InputError("give `model` or `train`, not both")
+        paths = tuple(str((self._folder / name).absolute()) for name in method.model)
+        for path in (path for path in paths if not Path(path).is_file()):
+            raise InputError(f"model: there is no file {path}")
+        learning = None if train is None else validated(TrainingSettings, train, "train")
+        return method.model_copy(update={"model": paths}), learning
 
     def _method(self, keys: dict[str, Any], is_trained: bool) -> tuple[Method, str]:
         """Return the method, and the name of the argument by which it takes a trained model."""
@@ -97,7 +118,9 @@ class EstimatorReader:
             return method_from(keys, "", folder=self._folder), ""
         function = keys.get("method")
         if not isinstance(function, UserFunction):
-            raise InputError("train: a model goes to a method of your own, as file.py:function")
+            raise InputError(
+                "train: a model goes to `learned`, `auto`, or your method, as file.py:function"
+            )
         name = "model" if "model" in function.keywords else next(iter(function.keywords), None)
         if name is None or name in keys:
             raise InputError(f"train: {function} needs a third argument, `model`, and no key of it")
@@ -127,6 +150,11 @@ class EstimatorReader:
             traces = [trace for name in keys.data for trace in self.training_traces[name]]
             options = self._hashed(files), keys.timeout, keys.resources
         return self._trainings.setdefault(key, Training(function, traces, assume, *options))
+
+
+def _trains_learned(keys: Mapping[str, Any]) -> bool:
+    name = keys.get("method")
+    return isinstance(name, str) and name in METHODS and issubclass(method_class(name), UsesModels)
 
 
 def _is_argument(key: str, keys: Mapping[str, Any], functions: list[UserFunction]) -> bool:

@@ -75,7 +75,8 @@ def _versions() -> list[str]:
 
 @cache
 def _package_bytes() -> str:
-    return cache_key([file_hash(path) for path in sorted(_PACKAGE.rglob("*.py"))], _versions())
+    files = sorted([*_PACKAGE.rglob("*.py"), *_PACKAGE.rglob("*.nc")])
+    return cache_key(list(map(file_hash, files)), _versions())
 
 
 def _source_file(module: str) -> Path:
@@ -85,15 +86,20 @@ def _source_file(module: str) -> Path:
 
 @cache
 def _parsed(module: str) -> tuple[str, list[str]]:
-    """The hash of a module's syntax tree, and the modules of pairtomo that it imports."""
-    tree, imported = ast.parse(_source_file(module).read_bytes()), []
+    """The hash of a module's syntax tree, and the modules of pairtomo that it imports.
+
+    The netCDF files in a package, such as the shipped models, count as a part of it.
+    """
+    source = _source_file(module)
+    tree, imported = ast.parse(source.read_bytes()), []
     for node in _statements(tree):
         if isinstance(node, ast.Expr) and isinstance(node.value, ast.Constant):
             node.value.value = None
         elif isinstance(node, ast.ImportFrom) and str(node.module).startswith("pairtomo."):
             inner = (f"{node.module}.{name.name}" for name in node.names)
             imported += [str(node.module), *(one for one in inner if _source_file(one).is_file())]
-    return cache_key(ast.dump(tree)), imported
+    data = sorted(source.parent.glob("*.nc")) if source.name == "__init__.py" else []
+    return cache_key(ast.dump(tree), *map(file_hash, data)), imported
 
 
 def _statements(node: ast.AST) -> Iterator[ast.AST]:

@@ -1,15 +1,18 @@
 """The estimates and checks that the default method may need, each made when first asked for."""
 
+import math
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 
-from pairtomo.diagnostics import diagnose
+from pairtomo.diagnostics import Diagnostic, diagnose
 from pairtomo.diagnostics.diagnostic import unreliable
 from pairtomo.estimation.choosing.checks import FitChecks, check_fit, clear_memory
 from pairtomo.estimation.fitting.fit import Fit, FitOptions
 from pairtomo.estimation.idle.estimating import estimate_idle
 from pairtomo.estimation.idle.first_probes import why_no_idle_shares
+from pairtomo.estimation.learned.estimating import Learned, estimate_learned
+from pairtomo.estimation.learned.matching import NoModelError
 from pairtomo.estimation.result import Check, Estimate
 from pairtomo.estimation.sample import Sample
 from pairtomo.estimation.thresholds import Thresholds
@@ -21,6 +24,11 @@ from pairtomo.network.traffic import beyond_exact_law
 from pairtomo.support.errors import InputError
 from pairtomo.support.progress import step
 
+_FIT_ERROR = 0.8
+"""The fit's standard error with delays, times the root of its pairs, at middling loads."""
+_LEAST_FIT_PAIRS = 20_000
+"""Of one size. With fewer the fit is no sharper than the method learned, which uses all sizes."""
+
 
 @dataclass
 class Candidates:
@@ -28,6 +36,52 @@ class Candidates:
     options: FitOptions
     thresholds: Thresholds
     seed: int
+    model_files: tuple[str, ...] = ()
+
+    @cached_property
+    def _learned(self) -> Learned | NoModelError:
+        try:
+            return estimate_learned(self.sample.as_given(), self.model_files)
+        except NoModelError as error:
+            if self.model_files:  # the user asked for it, and must not get another method instead
+                raise
+            return error
+
+    @property
+    def learned(self) -> Estimate | None:
+        """The estimate from probes of several sizes, if the data and a model allow one."""
+        return self._learned.estimate if isinstance(self._learned, Learned) else None
+
+    @property
+    def unused_sizes(self) -> tuple[Diagnostic, ...]:
+        """The warning that the data have sizes which no model can use, if that is not yet said."""
+        error, sample = self._learned, self.sample
+        if not isinstance(error, NoModelError) or sample.rows is None:
+            return ()
+        if "shapers" in sample.screening.links.values():
+            return ()
+        return (diagnose("model-needed", cause=error.cause, remedy=error.remedy),)
+
+    @property
+    def fit_is_sharper(self) -> bool:
+        """Whether the fit passes every check, agrees with the method learned, and is narrower."""
+        found, sample = self._learned, self.sample
+        if not isinstance(found, Learned) or found.shows_through_traffic or self.stated_traffic:
+            return False
+        loads = {one: value for one, value in found.estimate.values.items() if one.kind == "load"}
+        widest = max((value.stderr for value in loads.values()), default=math.nan)
+        count, screening = len(sample.observations), sample.screening
+        # An unreliable estimate has no standard error, and so fails the comparison.
+        if count < _LEAST_FIT_PAIRS or not _FIT_ERROR / math.sqrt(count) < widest:
+            return False
+        if sample.faults or screening.brief_waits or self.clear_memory or self.fit_checks.failed:
+            return False
+        is_tested = len(sample.network.queues) == 1 or self.fit_checks.checks[THROUGH].passed
+        return bool(is_tested) and all(
+            own.stderr < widest and value.interval[0] <= own.estimate <= value.interval[1]
+            for one, value in loads.items()
+            for own in [self.fit.values[one]]
+        )
 
     @property
     def stated_traffic(self) -> str | None:

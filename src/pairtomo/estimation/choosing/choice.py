@@ -26,6 +26,22 @@ _NO_EXACT_LAW = "the network has no exact law ({0.stated_traffic})"
 # The cheap conditions come first, so that nothing is fitted or simulated in vain.
 TABLE = (
     Row(
+        "The probes have several sizes, `learned` finds no through traffic, and the fit passes "
+        "every check, agrees with it and is narrower",
+        "fit",
+        lambda found: found.fit_is_sharper,
+        Candidates.checked_fit,
+        "the probes' sizes show no through traffic, and the data pass every check of the fit, "
+        "which is sharper than the method learned.",
+    ),
+    Row(
+        "The probes have several sizes, and a model fits them and the links",
+        "learned",
+        lambda found: found.learned,
+        lambda found: found.learned,
+        "the probes have several sizes, which show each link's load under traffic of any kind.",
+    ),
+    Row(
         "The measurement is unreliable, and has delays",
         "idle",
         lambda found: found.sample.faults and found.idle,
@@ -119,4 +135,5 @@ def choose_and_estimate(candidates: Candidates) -> Estimate:
     found = row.estimate(candidates)
     assert found is not None and found.method == row.method
     doubts = (f" But {one}." for one in found.assumptions if one.code == "through-traffic-possible")
-    return replace(found, reason=row.reason.format(candidates) + "".join(doubts))
+    reason = row.reason.format(candidates) + "".join(doubts)
+    return replace(found, reason=reason, warnings=(*candidates.unused_sizes, *found.warnings))

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 from pairtomo.estimation.effort import Effort
 from pairtomo.estimation.fitting.method import FitSettings
+from pairtomo.estimation.learned.method import UsesModels
 from pairtomo.estimation.result import Estimate
 from pairtomo.estimation.thresholds import Thresholds
 from pairtomo.estimation.through.method import ThroughSettings
@@ -15,8 +16,8 @@ if TYPE_CHECKING:
     from pairtomo.estimation.sample import Sample
 
 
-class AutoSettings(Thresholds, FitSettings):
-    """Test the model's assumptions, and use `fit`, `through` or `idle`, as the data support."""
+class AutoSettings(UsesModels, Thresholds, FitSettings):
+    """Test the assumptions, and use `learned`, `fit`, `through` or `idle`, as the data support."""
 
     needs_exact_law = False
 
@@ -30,7 +31,7 @@ class AutoSettings(Thresholds, FitSettings):
         from pairtomo.estimation.choosing.choice import choose_and_estimate
 
         sample = sample if self.delays else sample.without_delays()
-        return choose_and_estimate(Candidates(sample, self, self, self.seed))
+        return choose_and_estimate(Candidates(sample, self, self, self.seed, self.model))
 
     @classmethod
     def warm_up(cls) -> None:

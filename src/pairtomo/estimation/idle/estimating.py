@@ -163,7 +163,7 @@ def _warnings(
             yield diagnose("top-of-range", group, unknown=f"the load of {names}")
     for parameter in unknowns(network):
         if parameter.kind != "load":
-            yield diagnose("loads-only", [parameter.queue], unknown=parameter.name)
+            yield diagnose("loads-only", [parameter.queue], method="idle", unknown=parameter.name)
     if probes.idle.cut > _NOISY_SLOTS and not probes.idle.brief_mean:
         yield diagnose("wide-floor", spread=probes.idle.cut)
     if probes.left_out:

@@ -16,6 +16,7 @@ from pairtomo.estimation.screening.first_link import check_first_link
 from pairtomo.estimation.screening.routes import Route, route_to
 from pairtomo.estimation.screening.second_floor import check_second_floor
 from pairtomo.estimation.screening.shaping import Shaping, shaping_by_leaf
+from pairtomo.estimation.screening.transmissions import Links, check_links
 from pairtomo.measurements.observations import Observations
 from pairtomo.network import Network
 
@@ -49,16 +50,21 @@ class Screening:
     possible_brief_waits: dict[str, BriefWaits] = field(default_factory=dict)
     """The same, with those that the data only suggest."""
     diagnostics: tuple[Diagnostic, ...] = ()
+    links: dict[str, Links] = field(default_factory=dict)
+    """By leaf, what probes of several sizes show of the links on the way."""
 
 
-def screen(network: Network, pairs: Observations, counted: int | None = None) -> Screening:
-    """Test the slot time, the floors, the brief waits and the queues' order of service.
+def screen(network: Network, pairs: Observations, every_size: Observations) -> Screening:
+    """Test the links' rates, the floors, the brief waits and the queues' order of service.
 
-    `counted` is the number of pairs that the reader's counts are of, if it read more than these.
+    `pairs` are those of `every_size` in which both probes have `probe_bytes`.
     """
     shaping = shaping_by_leaf(network, pairs)
+    checked = {leaf: check_links(network, every_size, leaf) for leaf in network.leaves}
+    links = {leaf: verdict for leaf, (verdict, _) in checked.items()}
+    found = [doubt for _, doubt in checked.values() if doubt]
     if network.link is None or not len(pairs):
-        return Screening(shaping)
+        return Screening(shaping, diagnostics=tuple(found), links=links)
     spread = idle_spread_of(network, pairs)
     cut = max(spread, _LEAST_CUT)
     if pairs.timestamped and spread > _NO_HOST:
@@ -66,11 +72,8 @@ def screen(network: Network, pairs: Observations, counted: int | None = None) ->
         cut = max(spread, min(tail, _WIDEST_WITH_TAIL))
     if not is_unslotted(network, pairs):
         return Screening(shaping, spread, cut)
-    noise, found, possible = (
-        dispersion_noise(network, pairs),
-        [*_check_order(pairs, counted or len(pairs))],
-        {},
-    )
+    noise, possible = dispersion_noise(network, pairs), {}
+    found += _check_order(pairs, len(every_size))
     for leaf in network.leaves:
         # That noise is read from pairs that are too close, which would excuse themselves.
         own_noise = min(noise[leaf], spread / 2) if has_delays(pairs) else noise[leaf]
@@ -78,14 +81,14 @@ def screen(network: Network, pairs: Observations, counted: int | None = None) ->
         brief = find_brief_waits(route, any(check_close_pairs(route, 0.0)))
         if brief and brief.can_be_removed:
             possible[leaf] = brief
-        found += _check_route(route, brief if brief and brief.is_clear else None)
+        found += _check_route(route, brief if brief and brief.is_clear else None, links[leaf])
     clear = {leaf: brief for leaf, brief in possible.items() if brief.is_clear}
     known = {one.code for one in unreliable(pairs.warnings)}
     new = tuple(one for one in found if one.code not in known)
-    return Screening(shaping, spread, cut, clear, possible, new)
+    return Screening(shaping, spread, cut, clear, possible, new, links)
 
 
-def _check_route(route: Route, brief: BriefWaits | None) -> Iterator[Diagnostic]:
+def _check_route(route: Route, brief: BriefWaits | None, links: Links) -> Iterator[Diagnostic]:
     second_floor = list(check_second_floor(route))
     yield from second_floor
     longest = brief.longest if brief and brief.can_be_removed else 0.0
@@ -106,7 +109,8 @@ def _check_route(route: Route, brief: BriefWaits | None) -> Iterator[Diagnostic]
         is_just_above = (delay > cut) & (delay <= 2 * cut + route.shaping.credit)
         idle = np.where(np.isnan(delay), np.nan, (delay <= cut).astype(float) - is_just_above)
         yield from check_fifo(route, idle, longest)
-        yield from check_first_link(route)
+        if links != "as stated":  # the sizes test the same, and without its false alarm
+            yield from check_first_link(route)
 
 
 def _check_order(pairs: Observations, counted: int) -> Iterator[Diagnostic]:

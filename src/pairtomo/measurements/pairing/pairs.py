@@ -19,7 +19,8 @@ from pairtomo.measurements.received import ReceivedProbes, joined
 from pairtomo.measurements.text.clock_times import DAY
 from pairtomo.measurements.text.timestamps import NO_TIME
 from pairtomo.measurements.timing import signs
-from pairtomo.measurements.timing.delays import Clock, by_size, delays_from_clocks, side_by_side
+from pairtomo.measurements.timing.delays import Clock, delays_from_clocks, side_by_side
+from pairtomo.measurements.timing.size_floors import by_size
 from pairtomo.measurements.timing.slot_time import in_measured_slots
 from pairtomo.measurements.tools.counters import LARGEST_CORRECTION
 from pairtomo.network import Network, Probes
@@ -138,7 +139,7 @@ def _delays(
         # A sender may log its schedule, which is exact in few digits, so only arrivals count here.
         probes, arrived = matched.probes, matched.arrival(0) / slot
         find = partial(delays_from_clocks, sent, probes.resolution / slot, probes.leaf, network)
-        found[probes.leaf] = by_size(find, arrived, sizes, network, report)
+        found[probes.leaf] = by_size(find, arrived, sent, sizes, probes.leaf, network, report)
         if found[probes.leaf][1] is None:
             _check_send_clock(probes, slot * network.probe_slots(probes.leaf), report)
     return side_by_side(found)

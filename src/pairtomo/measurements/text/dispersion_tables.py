@@ -16,7 +16,8 @@ from pairtomo.measurements.probe_sizes import several_sizes
 from pairtomo.measurements.read_report import ReadReport
 from pairtomo.measurements.text.columns import Block, RowSource, has_unit
 from pairtomo.measurements.text.decimals import NumberReader
-from pairtomo.measurements.timing.delays import Clock, by_size, delays_from_column, side_by_side
+from pairtomo.measurements.timing.delays import Clock, delays_from_column, side_by_side
+from pairtomo.measurements.timing.size_floors import by_size
 from pairtomo.measurements.timing.slot_time import in_measured_slots
 from pairtomo.network import Network
 from pairtomo.network.topology import SIZE_COLUMNS
@@ -105,7 +106,11 @@ def _delays(
         column = columns.get(delay_column(leaf), np.full(rows, np.nan))
         is_plain = network.link is None or is_whole(column)
         find = partial(delays_from_column, leaf, network)
-        found[leaf] = (column, None) if is_plain else by_size(find, column, sizes, network, report)
+        found[leaf] = (
+            (column, None)
+            if is_plain
+            else by_size(find, column, None, sizes, leaf, network, report)
+        )
     return side_by_side(found)
 
 

@@ -1,7 +1,6 @@
 """The first probes' queueing delays, from a log's two clocks or from a table's column."""
 
 import math
-from collections.abc import Callable
 from itertools import pairwise
 from typing import Any
 
@@ -13,7 +12,6 @@ from pairtomo.measurements.read_report import ReadReport
 from pairtomo.measurements.timing.floors import Floor, FloorFinder, idle_spike
 from pairtomo.measurements.timing.spikes import Spike
 from pairtomo.network import Network
-from pairtomo.network.probes import MOST_KINDS
 from pairtomo.support.arrays import Floats
 
 Clock = dict[str, Any]
@@ -110,30 +108,6 @@ def delays_from_column(
         report.warn(diagnose("floor-subtracted", network.route(leaf), leaf=leaf, size=size))
     is_off = abs(idle.centre) > max(0.2 * idle.deviation, 1e-4)
     return column - unit * idle.centre * is_off, _spread([idle], unit)
-
-
-def by_size(
-    find: Callable[[Floats, ReadReport], tuple[Floats, Clock | None]],
-    times: Floats,
-    sizes: Floats | None,
-    network: Network,
-    report: ReadReport,
-) -> tuple[Floats, Clock | None]:
-    """Return the delays that `find` takes from the first probes' `times`, a size at a time.
-
-    A larger probe takes longer to send, so each size has its own floor. The clock and the findings
-    are those of `probe_bytes`, or else of the most common size.
-    """
-    if sizes is None or network.link is None:
-        return find(times, report)
-    first, delays, clock = sizes[:, 0], np.full(len(times), np.nan), None
-    values, counts = np.unique(first[~np.isnan(first)], return_counts=True)
-    common = values[np.lexsort((-counts, values != network.link.probe_bytes))]
-    for rank, size in enumerate(common[:MOST_KINDS]):
-        rows = first == size
-        found, own = find(np.where(rows, times, np.nan), ReadReport() if rank else report)
-        delays[rows], clock = found[rows], clock if rank else own
-    return delays, clock
 
 
 def side_by_side(

@@ -84,7 +84,10 @@ def in_measured_slots(
         ratio = matching / link.probe_bytes  # the rest is the receiver's clock, not the sender's
     times = {key: getattr(pairs, key) for key in ("separation", "slot", "delay")}
     scaled = {key: values / ratio for key, values in times.items() if values is not None}
-    pairs = replace(pairs, dispersion=pairs.dispersion / own, **scaled)
+    clocks = {leaf: dict(clock) for leaf, clock in pairs.clocks.items()}
+    for clock in (one for one in clocks.values() if "size_floors" in one):
+        clock["size_floors"] = {size: at / ratio for size, at in clock["size_floors"].items()}
+    pairs = replace(pairs, dispersion=pairs.dispersion / own, clocks=clocks, **scaled)
     return (
         replace(pairs, probe_bytes=matching)
         if _only_probes_differ(pairs.of_size(link.probe_bytes), link, matching)

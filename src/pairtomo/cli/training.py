@@ -1,0 +1,35 @@
+"""The command `train`."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from tabulate import tabulate
+
+import pairtomo
+from pairtomo.cli import arguments as given
+from pairtomo.estimation.learned.settings import TrainingSettings
+
+_DEFAULTS = TrainingSettings()
+
+
+def train(
+    network: given.Network,
+    output: Annotated[Path, typer.Option("--output", "-o", metavar="FILE", help="A .nc file.")],
+    runs: Annotated[int, typer.Option(help="Simulated runs for each route.")] = _DEFAULTS.runs,
+    seed: Annotated[int, typer.Option(min=0, help="The same seed gives the same model.")] = 0,
+    cores: Annotated[int | None, typer.Option(min=1, help="Default: every core.")] = None,
+) -> None:
+    """Train the method learned for a network's rates and probe plan."""
+    loaded = pairtomo.load_network(network)
+    for route in pairtomo.train(loaded, output, runs, seed, cores):
+        times = ", ".join(f"{time:.3g}" for time in route["transmissions"])
+        rows = [
+            [name, one["runs"], " ".join(f"{e:.3f}" for e in one["rmse"]), f"{one['coverage']:.0%}"]
+            for name, one in route["held_out"].items()
+        ]
+        print(f"On held-out runs of the route whose links take {times} slots a probe:")
+        headers = ["", "runs", "error of each load", "coverage"]
+        print(tabulate(rows, headers, disable_numparse=True), end="\n\n", flush=True)
+    print(f"wrote {output}; give it to `estimate` or `track` as --model", file=sys.stderr)

@@ -1,0 +1,109 @@
+"""Find, for each leaf, the model that suits its route and its pairs."""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+from pairtomo.estimation.learned.models import shipped_model_file
+from pairtomo.estimation.learned.probed_route import ProbedRoute
+from pairtomo.estimation.learned.route_model import LEAST_COUNT, RouteModel
+from pairtomo.estimation.learned.route_pairs import RoutePairs
+from pairtomo.estimation.sample import Sample
+from pairtomo.support.errors import InputError
+
+_TRAIN = (
+    "run `pairtomo train NET -o MODEL.nc`, and give `--model MODEL.nc` (in a campaign, give the "
+    "estimator the key `train: {}`)"
+)
+_DENSER = 1.15
+"""Than a model's least gap allows. A short measurement's own gap varies by that much."""
+
+
+class NoModelError(InputError):
+    """The method learned cannot take these data, and another method may."""
+
+    def __init__(self, cause: str, remedy: str) -> None:
+        super().__init__(f"the method learned cannot be used: {cause}; {remedy}")
+        self.cause, self.remedy = cause, remedy
+
+
+class TooFewPairsError(NoModelError):
+    """More pairs may mend it, so a track goes on."""
+
+
+class Leaf(NamedTuple):
+    name: str
+    model: RouteModel
+    pairs: RoutePairs
+
+    def require_enough_pairs(self) -> None:
+        route = self.model.route
+        counts = self.pairs.counts(route)
+        if counts.min() < LEAST_COUNT:
+            separation, *shares = route.kinds[int(counts.argmin())]
+            raise TooFewPairsError(
+                f"{self.name} has {counts.min():,} whole pairs with delays whose probes are "
+                f"{shares[0]:.2g} and {shares[1]:.2g} of link.probe_bytes and {separation:g} slots "
+                f"apart, and the model needs {LEAST_COUNT} of each of its {len(counts)} kinds",
+                "send more pairs, and check that probes.pairs and link.probe_bytes are as sent",
+            )
+
+
+def matched_leaves(sample: Sample, files: Sequence[str]) -> list[Leaf]:
+    """Return each leaf's model and pairs. The models in `files` come before the shipped ones."""
+    network, pairs = sample.network, sample.observations
+    given = [model for file in files for model in _models_in(file)]
+    if network.link is None or pairs.sizes is None:
+        raise NoModelError(
+            "the data have probes of one size",
+            "send `probes: {pairs: standard}` over links with a `link:` block, and log the sizes",
+        )
+    if pairs.delay is None or pairs.separation is None or pairs.slot is None:
+        raise TooFewPairsError(
+            "the data have no delays",
+            "log each probe's send_time, and see any warning that the delays show no floor",
+        )
+    if shaped := [leaf for leaf, links in sample.screening.links.items() if links == "shapers"]:
+        raise NoModelError(
+            f"the links to {shaped[0]} seem to be shapers, which do not store and forward",
+            "use the default method",
+        )
+    found = []
+    for leaf in network.leaves:
+        try:
+            wanted = ProbedRoute.to_leaf(network, leaf)
+        except InputError as error:
+            raise NoModelError(*str(error).split("; ", 1)) from None
+        causes = []
+        for model in _candidates(wanted, given):
+            own = RoutePairs.at_leaf(model.route, pairs, leaf, network.link.probe_bytes)
+            if cause := model.route.why_not_for(wanted) or _why_too_dense(model.route, own):
+                causes.append(cause)
+                continue
+            found.append(Leaf(leaf, model, own))
+            break
+        else:
+            cause = causes[0] if causes else f"it has {len(wanted.transmissions)} links"
+            which = f"model in {', '.join(files)}" if files else "shipped model"
+            raise NoModelError(f"no {which} fits the route to {leaf}, as {cause}", _TRAIN)
+    return found
+
+
+def _models_in(file: str) -> list[RouteModel]:
+    from pairtomo.estimation.learned.model_files import read_models  # xarray is slow to import
+
+    return read_models(file)
+
+
+def _candidates(wanted: ProbedRoute, given: list[RouteModel]) -> Iterator[RouteModel]:
+    """Yield the given models, those of the same length first; if there are none, the shipped."""
+    links = len(wanted.transmissions)
+    yield from sorted(given, key=lambda model: len(model.route.transmissions) != links)
+    if not given and (file := shipped_model_file(links)):
+        yield from _models_in(str(file))
+
+
+def _why_too_dense(route: ProbedRoute, pairs: RoutePairs) -> str | None:
+    most = route.probe_work / route.least_gap
+    if pairs.probe_load > _DENSER * most:
+        return f"its probes add a load of {pairs.probe_load:.2f}, and not {most:.2f} or less"
+    return None

@@ -1,0 +1,82 @@
+"""A trained model of one route: from the summaries of its pairs to the loads and their errors."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pairtomo.estimation.learned import perceptron
+from pairtomo.estimation.learned.novelty import Novelty, stabilised
+from pairtomo.estimation.learned.probed_route import ProbedRoute
+from pairtomo.support.arrays import Floats
+
+LEAST_COUNT, MOST_COUNT = 40, 20_000
+"""Usable pairs of the rarest kind, in the shortest and the longest training runs. A longer
+measurement gets the intervals of the longest."""
+LOAD_CENTRE, LOAD_SCALE = 0.4, 0.25
+"""About the mean and the spread of the prior's loads. The networks give loads in these units."""
+ERROR_SCALE = 0.02
+"""A typical error of a load, which is the unit of the network that predicts errors."""
+
+
+class Prediction(NamedTuple):
+    """A row for each example. The columns are the loads, and then the through loads."""
+
+    mean: Floats
+    stderr: Floats
+    novelty: Floats
+    """Over 1 for an example that is unlike the training runs."""
+
+
+class Projection(NamedTuple):
+    """The principal components of the summaries and their square roots, which the networks read."""
+
+    centre: Floats
+    axes: Floats
+
+    def inputs(self, summaries: Floats, counts: Floats) -> Floats:
+        length = np.log(counts / np.sqrt(LEAST_COUNT * MOST_COUNT))
+        return np.column_stack([(with_roots(summaries) - self.centre) @ self.axes, length])
+
+
+def with_roots(summaries: Floats) -> Floats:
+    """Return the summaries with their square roots, which magnify the rare outcomes."""
+    return np.hstack([summaries, stabilised(summaries)])
+
+
+def error_inputs(inputs: Floats, loads: Floats, novelty: Floats) -> Floats:
+    """Return what the network that predicts errors reads."""
+    return np.column_stack([inputs, (loads - LOAD_CENTRE) / LOAD_SCALE, np.log(novelty)])
+
+
+def member_loads(members: list[perceptron.Layers], inputs: Floats) -> Floats:
+    """Return each member's loads, [member, example, target]."""
+    means = [perceptron.predict(layers, inputs)[0] for layers in members]
+    return LOAD_CENTRE + LOAD_SCALE * np.array(means)
+
+
+@dataclass(frozen=True)
+class RouteModel:
+    route: ProbedRoute
+    projection: Projection
+    members: list[perceptron.Layers]
+    """Networks that each saw most of the training runs. The estimate is their mean."""
+    errors: perceptron.Layers
+    """A network that was fitted to the members' errors on the runs that they did not see."""
+    novelty: Novelty
+    widening: float
+    """The factor on the standard errors that the held-out runs ask for."""
+    record: dict[str, Any]
+    """How it was trained: the prior, the count of runs, the seed, and the held-out scores."""
+    check_summaries: Floats
+    """The summaries of a few short runs. Other values show that the simulator has changed."""
+
+    def predict(self, summaries: Floats, counts: Floats) -> Prediction:
+        """Return the prediction for rows of summaries, and the pairs of each one's rarest kind."""
+        counts = np.clip(counts, LEAST_COUNT, MOST_COUNT)
+        inputs, novelty = self.projection.inputs(summaries, counts), self.novelty(summaries, counts)
+        each = member_loads(self.members, inputs)
+        mean = each.mean(axis=0)
+        bias, spread = perceptron.predict(self.errors, error_inputs(inputs, mean, novelty))
+        variance = ERROR_SCALE**2 * (bias**2 + spread**2) + each.var(axis=0)
+        return Prediction(np.clip(mean, 0, 1), self.widening * np.sqrt(variance), novelty)

@@ -1,0 +1,76 @@
+"""Simulate one run of the prior, and add a host's timing errors to its pairs."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pairtomo.estimation.learned.host_noise import with_host_noise
+from pairtomo.estimation.learned.prior import FAMILIES, draw_run
+from pairtomo.estimation.learned.probed_route import ProbedRoute
+from pairtomo.estimation.learned.route_model import LEAST_COUNT, MOST_COUNT
+from pairtomo.estimation.learned.route_pairs import RoutePairs
+from pairtomo.estimation.learned.summaries import summaries
+from pairtomo.simulation import simulate
+from pairtomo.support.arrays import Bools, Floats, Ints
+
+_WARMUP = 3000
+"""In transmissions: enough to fill the largest buffer. The truth is the load that a run had, so a
+start that is not quite stationary does no harm."""
+_STRIDES = (1, 1, 2, 3, 6, 12)
+"""Every nth pair of a run is a shorter measurement of the same loads, which costs no simulation."""
+_CHECK_SEED, _CHECK_RUNS = 1, range(6)
+
+
+class Run(NamedTuple):
+    pairs: RoutePairs
+    truth: Floats
+    """Each link's load, and then each later link's load that came through the link before."""
+    family: int
+    """The place of its traffic among FAMILIES."""
+
+
+def simulate_run(route: ProbedRoute, seed: int, number: int) -> Run:
+    """Return one run of the prior, with exact timestamps. It depends on the arguments alone."""
+    rng = np.random.default_rng([seed, number])
+    drawn = draw_run(route, rng)
+    warmup = round(_WARMUP * route.slowest)
+    pairs = simulate(drawn.network, drawn.slots, int(rng.integers(2**63)), warmup)
+    links = range(1, len(route.transmissions) + 1)
+    loads = np.array([pairs.provenance["loads"][f"q{number}"] for number in links])
+    return Run(
+        RoutePairs.at_leaf(route, pairs, pairs.leaves[0], route.probe_bytes),
+        np.append(loads, loads[1:] * drawn.crossing_shares),
+        FAMILIES.index(drawn.family),
+    )
+
+
+class Examples(NamedTuple):
+    """A row for each example. A run gives several."""
+
+    summaries: Floats
+    rarest: Floats
+    """The usable pairs of the rarest kind."""
+    truth: Floats
+    family: Ints
+    run: Ints
+    is_whole: Bools
+    """Whether it has all the pairs of its run."""
+
+
+def examples_of_run(route: ProbedRoute, seed: int, number: int) -> Examples:
+    """Return a run's examples: all its pairs or every nth, each with other timing errors."""
+    run, rng = simulate_run(route, seed, number), np.random.default_rng([seed, number, 1])
+    rows, rarest = [], run.pairs.counts(route).min()
+    for stride in _STRIDES:
+        is_too_short = rarest < 1.5 * LEAST_COUNT * stride
+        step = 1 if is_too_short else stride
+        pairs = with_host_noise(run.pairs.rows(slice(rng.integers(step), None, step)), rng)
+        count = np.clip(pairs.counts(route).min(), LEAST_COUNT, MOST_COUNT)
+        summary = summaries(route, pairs).astype(np.float32)
+        rows.append((summary, float(count), run.truth, run.family, number, step == 1))
+    return Examples(*map(np.array, zip(*rows, strict=True)))
+
+
+def check_summaries(route: ProbedRoute) -> Floats:
+    """Return the summaries of a few fixed runs, which change with the simulator or the prior."""
+    return np.array([examples_of_run(route, _CHECK_SEED, one).summaries[0] for one in _CHECK_RUNS])
