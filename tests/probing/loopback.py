@@ -20,6 +20,7 @@ from pairtomo.probing.payload import Encoder, Probe
 HERE = "127.0.0.1"
 PROBES = {"separation": [1, 2], "mean_gap": 6, "guard": 4}
 NETWORK = chain({}, link=LINK, probes=PROBES)
+SIZES = ["bytes", "partner_bytes"]
 linux_only = pytest.mark.skipif(sys.platform != "linux", reason="needs Linux's socket options")
 
 

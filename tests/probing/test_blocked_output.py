@@ -24,7 +24,7 @@ from loopback import (
 from support import command
 
 pytestmark = linux_only
-ROW = re.compile(r"\d+,[12],\d+\.\d{9},\d+\.\d{9}\n")
+ROW = re.compile(r"\d+,[12],\d+\.\d{9},\d+\.\d{9},\d*,\d*\n")
 
 
 @pytest.fixture

@@ -10,6 +10,7 @@ from loopback import (
     HERE,
     NETWORK,
     PROBES,
+    SIZES,
     bound,
     deliver,
     free_port,
@@ -42,7 +43,8 @@ def test_the_commands_make_a_log_that_reads(tmp_path, network_file):
     assert "sent 10 pairs" in said.stderr and "pairs were late by" in said.stderr
     assert "received 20 probes" in heard and "at the sender's last probe" in heard
     table = pd.read_csv(log)
-    assert list(table.columns) == ["receiver", "pair", "packet", "time", "send_time"]
+    assert list(table.columns) == ["receiver", "pair", "packet", "time", "send_time", *SIZES]
+    assert (table[SIZES] == 1250).all(axis=None)
     assert list(2 * table["pair"] + table["packet"] - 1) == list(range(20))
     assert len(read_observations(log, NETWORK)) == 10
 
@@ -160,7 +162,7 @@ def test_a_killed_receiver_leaves_whole_rows(tmp_path):
         while log.read_text().count("\n") < 5:
             assert receiver.poll() is None  # the rows come while it runs
             time.sleep(0.05)
-    assert pd.read_csv(log).shape == (4, 4)
+    assert pd.read_csv(log).shape == (4, 6)
 
 
 def test_an_interrupted_sender_ends_its_receiver(tmp_path, network_file):

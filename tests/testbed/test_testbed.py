@@ -4,32 +4,50 @@ import json
 import subprocess
 import sys
 
+import numpy as np
 import pandas as pd
 import pytest
-from measuring import measure, network_keys, start_receiver, start_sender, start_traffic
+from measuring import (
+    PROBES,
+    STANDARD_PROBES,
+    measure,
+    network_keys,
+    probe_bytes_sent,
+    start_receiver,
+    start_sender,
+    start_traffic,
+)
 from support import run
 from testbed import built
 from validate import in_short_parts, scenario_of, score
 
-from pairtomo import open_campaign
+from pairtomo import load_network, open_campaign
+from pairtomo.probing.schedule import draw_schedule
 
 
 def namespaces():
     return subprocess.check_output(["ip", "netns", "list"], text=True)
 
 
-@pytest.mark.parametrize("version", [4, 6])
+@pytest.mark.parametrize(
+    ("version", "plan"),
+    [(4, PROBES), (4, STANDARD_PROBES), (6, STANDARD_PROBES)],
+    ids=["4-one-size", "4-standard", "6-standard"],
+)
 @pytest.mark.parametrize("shape", ["path", "tree"])
-def test_every_probe_arrives_in_a_frame_of_probe_bytes(shape, version, tmp_path):
+def test_every_probe_arrives_in_a_frame_of_its_planned_size(shape, version, plan, tmp_path):
     with built(shape) as bed:
-        found = measure(bed, tmp_path / "run", network_keys(bed), 200, 1, version)
+        found = measure(bed, tmp_path / "run", keys := network_keys(bed, plan), 200, 1, version)
+        sent = probe_bytes_sent(keys, 200, 1)
         # The counters also hold the hosts' own few, small packets. A header more would add 5,600.
-        assert all(0 <= count - 400 * 1250 < 5000 for count in bed.bytes_sent().values())
+        assert all(0 <= count - sent < 5000 for count in bed.bytes_sent().values())
     assert bed.namespace("sender") not in namespaces()
+    planned = draw_schedule(load_network(keys), 200, None, 1).sizes
     for log, said in zip(found.logs, found.receivers_said, strict=True):
-        table = pd.read_csv(log)
-        assert list(table.columns) == ["receiver", "pair", "packet", "time", "send_time"]
-        assert sorted(2 * table["pair"] + table["packet"] - 1) == list(range(400))
+        table = pd.read_csv(log).sort_values(["pair", "packet"])
+        assert ",".join(table) == "receiver,pair,packet,time,send_time,bytes,partner_bytes"
+        assert list(2 * table["pair"] + table["packet"] - 1) == list(range(400))
+        np.testing.assert_array_equal(table["bytes"], planned.ravel())
         assert "received 400 probes, with kernel timestamps" in said
 
 
@@ -53,9 +71,19 @@ def test_logs_under_cross_traffic_are_estimated(shape, traffic, tmp_path):
     assert truths[list(found.loads)].tolist() == pytest.approx(list(found.loads.values()), abs=1e-5)
 
 
-def test_a_receiver_pipes_into_track(tmp_path):
+def test_on_shapers_the_estimate_falls_back_to_the_pairs_of_one_size(tmp_path):
     with built("path") as bed:
-        (network := tmp_path / "net.yaml").write_text(json.dumps(network_keys(bed)))
+        start_traffic(bed, "poisson", dict.fromkeys(bed.links, 0.3), 60, 1)
+        found = measure(bed, tmp_path / "run", network_keys(bed, STANDARD_PROBES), 500, 1)
+    printed = json.loads(run("pairtomo", "estimate", found.network, *found.logs, "--json").stdout)
+    assert list(printed["queues"]) == list(bed.links)
+    assert "one-size-used" in [one["code"] for one in printed["diagnostics"]]
+
+
+@pytest.mark.parametrize("plan", [PROBES, STANDARD_PROBES], ids=["one-size", "standard"])
+def test_a_receiver_pipes_into_track(plan, tmp_path):
+    with built("path") as bed:
+        (network := tmp_path / "net.yaml").write_text(json.dumps(network_keys(bed, plan)))
         receiver = start_receiver(bed, "q2", "-", 100, stdout=subprocess.PIPE)
         sender = start_sender(bed, network, "--pairs", 200)
         rows = run("pairtomo", "track", network, "-", "--block-size", 100, stdin=receiver.stdout)

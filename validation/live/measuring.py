@@ -14,8 +14,12 @@ from typing import Any
 from poisson_source import FRAME_BYTES
 from testbed import Testbed, TestbedError
 
+from pairtomo import load_network
+from pairtomo.probing.schedule import draw_schedule
+
 PROBE_BYTES = 1250
 PROBES = {"separation": {0: 0.7, 1: 0.15, 3: 0.15}, "mean_gap": 40, "guard": 20}
+STANDARD_PROBES = {"pairs": "standard", "mean_gap": 40, "guard": 20}
 # Real cross traffic comes from other hosts. On the sender's core it would pause for each probe.
 _CORES = sorted(os.sched_getaffinity(0))
 _PAIRTOMO = ("taskset", "-c", _CORES[0], sys.executable, "-m", "pairtomo")
@@ -34,10 +38,10 @@ class Measurement:
     receivers_said: list[str]
 
 
-def network_keys(bed: Testbed, **probes: Any) -> dict[str, Any]:
+def network_keys(bed: Testbed, plan: dict[str, Any] = PROBES, **changes: Any) -> dict[str, Any]:
     queues = {"q1": {}} | {leaf: {"after": "q1"} for leaf in bed.leaves}
     link = {"rate": bed.rate, "probe_bytes": PROBE_BYTES}
-    return {"queues": queues, "link": link, "probes": PROBES | probes}
+    return {"queues": queues, "link": link, "probes": plan | changes}
 
 
 def start_traffic(
@@ -116,11 +120,15 @@ def measure(
         said += line
     seconds, after = time.monotonic() - start, bed.bytes_sent()
     said += line + _rest_said(sender)
+    probes = probe_bytes_sent(keys, pairs, seed)
     loads = {
-        queue: 8 * (after[queue] - before[queue] - 2 * pairs * PROBE_BYTES) / bed.rate / seconds
-        for queue in after
+        queue: 8 * (after[queue] - before[queue] - probes) / bed.rate / seconds for queue in after
     }
     return Measurement(network, logs, loads, seconds, said, list(map(_rest_said, receivers)))
+
+
+def probe_bytes_sent(keys: dict[str, Any], pairs: int, seed: int) -> int:
+    return int(draw_schedule(load_network(keys), pairs, None, seed).sizes.sum())
 
 
 def seconds_for(keys: dict[str, Any], pairs: int) -> float:

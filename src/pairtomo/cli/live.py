@@ -42,13 +42,15 @@ def send(
     """Send probe pairs through a network that you are allowed to probe."""
     from tqdm import tqdm
 
+    from pairtomo.probing.schedule import mean_pair_bytes
+
     loaded, said = pairtomo.load_network(network), list[str]()
     count = None if pairs is None else given.whole(pairs, "--pairs", 1)
 
     def start(planned: int, warnings: tuple[str, ...]) -> None:
         assert loaded.link is not None
         gap = loaded.probes.mean_gap * loaded.link.slot_seconds
-        rate = 16 * loaded.link.probe_bytes / gap / 1e3
+        rate = 8 * mean_pair_bytes(loaded) / gap / 1e3
         _say(f"sending {planned:,} pairs at {rate:,.0f} kbit/s, for about {planned * gap:,.0f} s")
         given.warn(warnings)
         said.extend(warnings)
@@ -159,9 +161,11 @@ def _sent_text(report: "SendReport") -> str:
         for median, worst in (report.lateness, report.separation_error)
     )
     planned = f" of {report.pairs_planned:,}" * (report.pairs < report.pairs_planned)
+    *smaller, largest = (f"{size:,}" for size in report.payload_sizes)
+    sizes = f"{', '.join(smaller)} and {largest}" if smaller else largest
     return (
         f"sent {report.pairs:,}{planned} pairs in {report.seconds:,.1f} s, with payloads of "
-        f"{report.payload_bytes:,} bytes\n"
+        f"{sizes} bytes\n"
         f"pairs were late by {late}\n"
         f"separations were off by {off}"
         + "\nthe probes carried their true send times, from the kernel"

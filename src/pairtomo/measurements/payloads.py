@@ -10,6 +10,8 @@ from numpy.typing import NDArray
 from pairtomo.support.arrays import Bools, Ints
 
 HEAD_BYTES = 24
+SIZES_END = 48
+"""The bytes of a payload of `pairtomo send`, up to the end of the sizes that it states."""
 
 
 def number_in(fields: NDArray[np.uint8], byte_order: str = "big") -> Ints:

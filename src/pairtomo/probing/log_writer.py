@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from pairtomo.measurements.text.receiver_logs import COLUMNS, WARNING_MARK
 from pairtomo.probing.background_writer import BackgroundWriter
 from pairtomo.probing.log_file import LogFile
-from pairtomo.probing.payload import Correction
+from pairtomo.probing.payload import Correction, Probe
 from pairtomo.support.atomic_files import PathLike
 from pairtomo.support.errors import InputError, WriteError
 
@@ -33,6 +33,7 @@ class _Row:
     sequence: int
     time: int
     send_time: int
+    sizes: tuple[int, int] | None
     held_since: float
     is_corrected: bool = False
 
@@ -65,11 +66,11 @@ class LogWriter:
         """The rows that have not reached the output."""
         return self._rows - self._writer.rows_written
 
-    def add(self, sequence: int, time: int, send_time: int, now: float) -> None:
-        row = _Row(sequence, time, send_time, now)
+    def add(self, probe: Probe, time: int, now: float) -> None:
+        row = _Row(probe.sequence, time, probe.send_time, probe.sizes, now)
         self._rows += 1
         self._held.append(row)
-        self._by_sequence.setdefault(sequence, row)
+        self._by_sequence.setdefault(probe.sequence, row)
 
     def correct(self, corrections: Iterable[Correction]) -> None:
         for sequence, nanoseconds in corrections:
@@ -111,7 +112,9 @@ class LogWriter:
         if not self._writer.is_full:
             pair, packet = divmod(row.sequence, 2)
             times = f"{_seconds(row.time)},{_seconds(row.send_time)}"
-            self._write(f"{self._prefix}{pair},{packet + 1},{times}\n", is_row=True)
+            own, partners = row.sizes or ("", "")
+            cells = f"{pair},{packet + 1},{times},{own},{partners}"
+            self._write(f"{self._prefix}{cells}\n", is_row=True)
         elif not self._has_dropped_rows:
             self._has_dropped_rows = True
             self.warn(_ROWS_DROPPED)

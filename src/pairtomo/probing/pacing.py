@@ -12,6 +12,7 @@ from collections.abc import Callable
 import numpy as np
 
 from pairtomo.probing.payload import Encoder, Probe
+from pairtomo.probing.payload_sizes import PayloadSizes
 from pairtomo.probing.schedule import SendSchedule
 from pairtomo.probing.send_times import SendTimes, SentProbe
 from pairtomo.support.arrays import Floats
@@ -28,10 +29,19 @@ _yield_the_core = getattr(os, "sched_yield", lambda: None)
 
 class PacedRun:
     def __init__(
-        self, sock: socket.socket, size: int, schedule: SendSchedule, mean_gap_seconds: float
+        self,
+        sock: socket.socket,
+        payloads: PayloadSizes,
+        schedule: SendSchedule,
+        mean_gap_seconds: float,
     ) -> None:
         self._sock, self._schedule = sock, schedule
-        self._encoders, self._id = (Encoder(size), Encoder(size)), secrets.randbits(64)
+        # One for each probe of a pair, since both may be made before either is sent.
+        self._encoders = {
+            size: (Encoder(payload), Encoder(payload))
+            for size, payload in payloads.by_probe_size.items()
+        }
+        self._states_sizes, self._id = payloads.are_stated, secrets.randbits(64)
         self._stall = 0.1 * mean_gap_seconds * 1e9
         longest = max(np.diff(schedule.starts).max(initial=0), schedule.separations.max())
         self._longest_gap = int(longest) // 10**6
@@ -104,15 +114,18 @@ class PacedRun:
 
     def _send(self, sequences: range, origin: int, is_last: bool) -> int:
         """Send one probe, or two back to back, and return the time at which that began."""
+        sizes = self._schedule.sizes[sequences[0] // 2].tolist()
         times, now, clock = self.times, time.monotonic_ns(), time.time_ns()
         left = max(origin + self._length - now, 0) // 10**6
         run = len(self._schedule), left, self._longest_gap
         made = []
-        for sequence, encoder in zip(sequences, self._encoders, strict=False):
+        for sequence in sequences:
+            packet = sequence % 2
             stamped = clock + times.usual_lag[sequences[0] % 2]
             ends = is_last and sequence == sequences[-1]
-            probe = Probe(sequence, self._id, stamped, *run, ends, times.corrections)
-            made.append((sequence, stamped, encoder.encode(probe)))
+            stated = (sizes[packet], sizes[1 - packet]) if self._states_sizes else None
+            probe = Probe(sequence, self._id, stamped, *run, ends, times.corrections, stated)
+            made.append((sequence, stamped, self._encoders[sizes[packet]][packet].encode(probe)))
         handed_over = [self._hand_over(payload, sequence) for sequence, _, payload in made]
         for (sequence, stamped, _), at in zip(made, handed_over, strict=True):
             if at is not None:

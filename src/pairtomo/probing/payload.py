@@ -6,12 +6,17 @@ import zlib
 from collections.abc import Sequence
 from typing import Literal, NamedTuple
 
-from pairtomo.measurements.tools.counters import PAIRTOMO_MARK
+from pairtomo.measurements.tools.counters import PAIRTOMO_MARK, SIZES_MARK
 
 _HEADER = struct.Struct(">I4sQqIIIH?B")
 _CORRECTION = struct.Struct(">Ii")
+_SIZES = struct.Struct(">4sHH")
+"""Takes the place of the first correction."""
 _CHECKSUM = struct.Struct(">I")
 LEAST_BYTES = _HEADER.size + _CHECKSUM.size
+LEAST_BYTES_WITH_SIZES = LEAST_BYTES + _SIZES.size
+ROOMY_BYTES = LEAST_BYTES_WITH_SIZES + 2 * _CORRECTION.size
+"""A payload that holds the sizes, and still the corrections of a whole pair."""
 MOST_CORRECTIONS = 6
 """Each correction is repeated in this many probes, so that it survives their loss."""
 MOST_PAIRS = 10_000_000
@@ -37,6 +42,8 @@ class Probe(NamedTuple):
     longest_gap_milliseconds: int
     is_last: bool
     corrections: Sequence[Correction] = ()
+    sizes: tuple[int, int] | None = None
+    """The bytes of this probe and of its partner, counted as `link.probe_bytes` is."""
 
     @property
     def run_key(self) -> RunKey:
@@ -49,11 +56,16 @@ class Encoder:
     def __init__(self, size: int) -> None:
         # Random padding keeps its size on a link that compresses.
         self._buffer = bytearray(random.Random(0).randbytes(size))
-        self._room = min((size - LEAST_BYTES) // _CORRECTION.size, MOST_CORRECTIONS)
+        self._room = (size - LEAST_BYTES) // _CORRECTION.size
 
     def encode(self, probe: Probe) -> bytearray:
         buffer, end = self._buffer, _HEADER.size
-        corrections = probe.corrections[: self._room]
+        has_sizes = probe.sizes is not None
+        room = min(self._room - has_sizes, MOST_CORRECTIONS)
+        corrections = probe.corrections[:room]
+        # Corrected alone, the second of two back-to-back probes could seem to have left first.
+        if has_sizes and _parts_a_pair(probe.corrections, room):
+            corrections = corrections[:-1]
         _HEADER.pack_into(
             buffer,
             0,
@@ -66,13 +78,21 @@ class Encoder:
             min(probe.longest_gap_milliseconds, _MOST_MILLISECONDS),
             len(buffer),
             probe.is_last,
-            len(corrections),
+            has_sizes + len(corrections),
         )
+        if probe.sizes is not None:
+            _SIZES.pack_into(buffer, end, SIZES_MARK, *probe.sizes)
+            end += _SIZES.size
         for correction in corrections:
             _CORRECTION.pack_into(buffer, end, *correction)
             end += _CORRECTION.size
         _CHECKSUM.pack_into(buffer, end, zlib.crc32(buffer[:end]))
         return buffer
+
+
+def _parts_a_pair(corrections: Sequence[Correction], cut: int) -> bool:
+    """Return whether the corrections on both sides of `cut` are of one pair."""
+    return 0 < cut < len(corrections) and corrections[cut - 1][0] // 2 == corrections[cut][0] // 2
 
 
 def decode(payload: bytes) -> Probe | Fault:
@@ -87,5 +107,9 @@ def decode(payload: bytes) -> Probe | Fault:
         return "malformed"
     if not sequence < 2 * pairs <= 2 * MOST_PAIRS or not 0 <= sent < 2**62:
         return "malformed"
-    corrections = list(_CORRECTION.iter_unpack(payload[_HEADER.size : end]))
-    return Probe(sequence, run, sent, pairs, left, gap, is_last, corrections)
+    start, sizes = _HEADER.size, None
+    if count and payload.startswith(SIZES_MARK, start):
+        _, own, partners = _SIZES.unpack_from(payload, start)
+        start, sizes = start + _SIZES.size, (own, partners)
+    corrections = list(_CORRECTION.iter_unpack(payload[start:end]))
+    return Probe(sequence, run, sent, pairs, left, gap, is_last, corrections, sizes)

@@ -207,7 +207,7 @@ class _Reception:
         self._log.correct(probe.corrections)
         if not run.add(arrival):  # a copy could not get the corrected send time
             return False
-        self._log.add(probe.sequence, arrival.time, probe.send_time, arrival.read_at)
+        self._log.add(probe, arrival.time, arrival.read_at)
         self._on_probe()
         return True
 

@@ -4,11 +4,12 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pairtomo.measurements.plausibility import duration_text
 from pairtomo.network import Link, Network
 from pairtomo.probing.payload import MOST_PAIRS
-from pairtomo.support.arrays import Ints
+from pairtomo.support.arrays import Floats, Ints
 from pairtomo.support.errors import InputError
 from pairtomo.support.schema import Count, Positive, checked
 
@@ -21,11 +22,13 @@ _LONGEST_RUN_SECONDS = 30 * 86_400
 
 @dataclass(frozen=True)
 class SendSchedule:
-    """In nanoseconds, with an entry for each pair."""
+    """An entry for each pair. Times are in nanoseconds."""
 
     starts: Ints
     """From that of the first pair."""
     separations: Ints
+    sizes: NDArray[np.uint16]
+    """The bytes of the first probe and the second, counted as `link.probe_bytes` is."""
 
     def __len__(self) -> int:
         return len(self.starts)
@@ -40,9 +43,16 @@ def link_of(network: Network) -> Link:
     return network.link
 
 
+def mean_pair_bytes(network: Network) -> float:
+    """Return the mean size of a pair's two probes together."""
+    kinds = network.probes.kinds(link_of(network).probe_bytes)
+    # The shares sum to 1 only nearly, which would show in a gap that is rounded up.
+    return round(sum(kind.share * sum(kind.bytes) for kind in kinds), 6)
+
+
 def check_rate(network: Network) -> None:
     slowest = max(network.queues, key=network.probe_slots)
-    slots = 2 * network.probe_slots(slowest)
+    slots = mean_pair_bytes(network) / link_of(network).probe_bytes * network.probe_slots(slowest)
     if (share := slots / network.probes.mean_gap) > HIGHEST_SHARE * (1 + 1e-9):
         raise InputError(
             f"the probes would take {share:.1%} of {slowest}, the slowest link, and the limit is "
@@ -70,11 +80,6 @@ def draw_schedule(
     """Gaps are the guard time plus an exponential wait, as in the simulator."""
     if (pairs is None) == (duration is None):
         raise InputError("give either --pairs or --duration, so that the run has one end")
-    if network.has_probe_sizes:
-        raise InputError(
-            "probes.pairs: `send` sends only probes of link.probe_bytes; use `separation`, or "
-            "pairs without `bytes`"
-        )
     probes, slot = network.probes, link_of(network).slot_seconds
     if duration is None:
         count = checked(pairs, Count, "--pairs")
@@ -91,5 +96,12 @@ def draw_schedule(
     starts = np.append(0, np.cumsum(gaps)) * slot
     if duration is not None:
         starts = starts[starts < duration]
-    separations = slot * rng.choice(list(probes.mix), len(starts), p=list(probes.mix.values()))
-    return SendSchedule(*(np.rint(1e9 * one).astype(np.int64) for one in (starts, separations)))
+    kinds = probes.kinds(link_of(network).probe_bytes)
+    drawn = rng.choice(len(kinds), len(starts), p=[kind.share for kind in kinds])
+    separations = slot * np.array([kind.separation for kind in kinds])[drawn]
+    sizes = np.array([kind.bytes for kind in kinds], np.uint16)[drawn]
+    return SendSchedule(_nanoseconds(starts), _nanoseconds(separations), sizes)
+
+
+def _nanoseconds(seconds: Floats) -> Ints:
+    return np.rint(1e9 * seconds).astype(np.int64)

@@ -7,12 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from pairtomo.measurements.plausibility import duration_text
-from pairtomo.network import NetworkLike, load_network
+from pairtomo.network import Link, NetworkLike, load_network
 from pairtomo.probing import schedule as plans
 from pairtomo.probing.addresses import DEFAULT_PORT, check_port, resolve
 from pairtomo.probing.pacing import PacedRun
-from pairtomo.probing.sending_socket import cannot_send, connected, payload_size
-from pairtomo.support.errors import InputError
+from pairtomo.probing.payload_sizes import fragmented_on_the_way, payload_sizes
+from pairtomo.probing.sending_socket import cannot_send, connected
 
 _OFF_PLAN_SLOTS, _NOTABLE_SHARE = 0.25, 0.05
 
@@ -25,6 +25,7 @@ class SendReport:
     pairs_planned: int
     seconds: float
     payload_bytes: int
+    """Of the plan's largest probe."""
     lateness: tuple[float, float]
     """Of the first probes against the plan: the median and the 99th percentile."""
     separation_error: tuple[float, float]
@@ -32,6 +33,8 @@ class SendReport:
     kernel_times: bool
     """Whether the kernel timed the probes as they left."""
     warnings: tuple[str, ...]
+    payload_sizes: tuple[int, ...] = ()
+    """The bytes of each payload in the plan, from the smallest."""
 
 
 def send(
@@ -62,39 +65,39 @@ def send(
     check_port(port)
     address, warnings = resolve(to, "--to"), tuple(plans.speed_warnings(network))
     with connected(address, port, ttl, interface) as sock:
-        size = payload_size(sock, link.probe_bytes, link_overhead)
+        payloads = payload_sizes(sock, network, link_overhead)
         on_start(len(schedule), warnings)
-        run = PacedRun(sock, size, schedule, network.probes.mean_gap * link.slot_seconds)
+        run = PacedRun(sock, payloads, schedule, network.probes.mean_gap * link.slot_seconds)
         try:
             seconds = run.send_all(duration, should_stop, on_pair)
         except OSError as error:
             if error.errno != errno.EMSGSIZE:
                 raise cannot_send(address, port, error) from None
-            raise InputError(
-                f"a link on the way to {address.ip} would fragment probes of {link.probe_bytes:,} "
-                "bytes; lower link.probe_bytes"
-            ) from None
+            raise fragmented_on_the_way(network, max(payloads.by_probe_size), address.ip) from None
     typical, worst = np.quantile(np.abs(run.errors), [0.5, 0.99], axis=0).tolist()
     return SendReport(
         run.pairs,
         len(schedule),
         seconds,
-        size,
+        max(payloads.by_probe_size.values()),
         (typical[0], worst[0]),
         (typical[1], worst[1]),
         run.times.from_kernel > 0,
-        (*warnings, *_warnings(run, schedule, link.slot_seconds)),
+        (*warnings, *_warnings(run, schedule, link)),
+        tuple(payloads.by_probe_size.values()),
     )
 
 
-def _warnings(run: PacedRun, schedule: plans.SendSchedule, slot: float) -> Iterator[str]:
+def _warnings(run: PacedRun, schedule: plans.SendSchedule, link: Link) -> Iterator[str]:
     if not run.times.from_kernel:
         yield (
             "the system gave no kernel timestamps, so each send time was read just before the "
             "probe left, and has more noise"
         )
-    # A second probe that is sent within a slot of the first still queues right behind it.
-    allowed = np.maximum(_OFF_PLAN_SLOTS * slot, slot - schedule.separations[: run.pairs] / 1e9)
+    # A second probe that is sent during the first's transmission still queues right behind it.
+    slot, sent = link.slot_seconds, slice(run.pairs)
+    transmission = slot * (schedule.sizes[sent, 0] / link.probe_bytes)
+    allowed = np.maximum(_OFF_PLAN_SLOTS * slot, transmission - schedule.separations[sent] / 1e9)
     if (share := np.mean(run.errors[:, 1] > allowed)) > _NOTABLE_SHARE:
         yield (
             f"{share:.0%} of the separations were over {duration_text(_OFF_PLAN_SLOTS * slot)} "

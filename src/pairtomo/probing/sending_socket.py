@@ -1,4 +1,4 @@
-"""Open the sender's socket, and size the payload for it."""
+"""Open the sender's socket."""
 
 import socket
 from collections.abc import Iterator
@@ -6,10 +6,7 @@ from contextlib import ExitStack, contextmanager
 
 from pairtomo.probing import kernel
 from pairtomo.probing.addresses import Address, addresses_of, interface_named
-from pairtomo.probing.payload import LEAST_BYTES
 from pairtomo.support.errors import InputError
-
-_IP_AND_UDP_BYTES = {4: 20 + 8, 6: 40 + 8}  # by IP version
 
 
 @contextmanager
@@ -51,22 +48,3 @@ def _set_route(sock: socket.socket, to: Address, ttl: int, interface: str | None
 def cannot_send(to: Address, port: int, error: OSError) -> InputError:
     remedy = "give --interface, or add a route" if to.ip.is_multicast else "check the address"
     return InputError(f"cannot send to {to.text(port)} ({error.strerror}); {remedy}")
-
-
-def payload_size(sock: socket.socket, probe_bytes: int, link_overhead: int) -> int:
-    """The UDP payload that makes a frame of `probe_bytes`. Fragments are refused from here on."""
-    if not isinstance(link_overhead, int) or link_overhead < 0:
-        raise InputError(f"--link-overhead {link_overhead}: expected bytes, from 0")
-    headers = link_overhead + _IP_AND_UDP_BYTES[kernel.ip_version(sock)]
-    mtu = kernel.forbid_fragments(sock)
-    if probe_bytes < headers + LEAST_BYTES:
-        raise InputError(
-            f"link.probe_bytes is {probe_bytes}, and a probe's headers alone take "
-            f"{headers + LEAST_BYTES}; raise it"
-        )
-    if probe_bytes - link_overhead > mtu:
-        raise InputError(
-            f"link.probe_bytes is {probe_bytes:,}, so probes would be fragmented: the MTU is "
-            f"{mtu:,}. Lower it to {mtu + link_overhead:,} or less"
-        )
-    return probe_bytes - headers

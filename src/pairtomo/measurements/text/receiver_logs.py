@@ -5,13 +5,17 @@ import re
 from pairtomo.diagnostics import diagnose
 from pairtomo.measurements.read_report import ReadReport
 
-COLUMNS = ("receiver", "pair", "packet", "time", "send_time")
+COLUMNS = ("receiver", "pair", "packet", "time", "send_time", "bytes", "partner_bytes")
+_LAYOUTS = {COLUMNS[start:stop] for start in (0, 1) for stop in (5, 6, 7)}
+"""With and without the receiver. Logs of earlier releases end before the sizes."""
+_ROWS_COMPARED = 100
+"""Enough to hold a plan's largest size, which has the most digits."""
 WARNING_MARK = "# pairtomo warning: "
 _WARNING = re.compile(f"^{WARNING_MARK}(.{{1,300}})$", re.MULTILINE)
 
 
 def is_receiver_log(columns: tuple[str, ...]) -> bool:
-    return columns in (COLUMNS, COLUMNS[1:])
+    return columns in _LAYOUTS
 
 
 def pass_on_warnings(text: str, name: str, report: ReadReport) -> None:
@@ -24,7 +28,14 @@ def pass_on_warnings(text: str, name: str, report: ReadReport) -> None:
 def without_unfinished_row(text: str) -> str:
     """`text` had no line end when it was read. Its last row stays only if it is plainly whole."""
     whole, _, last = text.removesuffix("\n").rpartition("\n")
-    rows = [whole.rpartition("\n")[2].split(","), last.split(",")]
-    if len({(len(cells), len(cells[-1].partition(".")[2])) for cells in rows}) == 1:
+    above = [row for row in whole.split("\n")[-_ROWS_COMPARED:] if not row.startswith("#")]
+    if whole and above and _extent(last) >= max(map(_extent, above)):
         return text
     return whole + "\n" * bool(whole)
+
+
+def _extent(row: str) -> tuple[int, bool, int]:
+    """Return a row's cells, whether the last has a fraction, and the digits of that or of it."""
+    cells = row.split(",")
+    _, point, digits = cells[-1].rpartition(".")
+    return len(cells), bool(point), len(digits)

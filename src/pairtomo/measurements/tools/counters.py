@@ -1,14 +1,31 @@
 """Payloads of pairtomo's own sender, and of senders that write no more than a counter."""
 
 import numpy as np
+from numpy.typing import NDArray
 
-from pairtomo.measurements.payloads import Numbered, Numbering, Payloads
+from pairtomo.measurements.payloads import SIZES_END, Numbered, Numbering, Payloads
 from pairtomo.support.arrays import Ints
 
 PAIRTOMO_MARK = b"PTM1"
 LARGEST_CORRECTION = 10**9
 """Of a send time by `pairtomo send`, in nanoseconds, so that it fits the payload's 32 bits."""
+SIZES_MARK = b"\xff\xff\xff\xff"
+"""Starts the entry of a payload that has the pair's sizes. No probe has this number, so a receiver
+that knows only corrections passes over it."""
 _MOST_DIGITS = 18
+
+
+def stated_sizes(starts: NDArray[np.uint8], captured: Ints) -> NDArray[np.uint16]:
+    """Return the sizes that `pairtomo send` gives each probe and its partner, or else zeros.
+
+    `starts` is [payload, byte], of which the first `captured` bytes of each payload are real.
+    """
+    is_ours = starts[:, 4:8] == np.frombuffer(PAIRTOMO_MARK, np.uint8)
+    has_sizes = starts[:, 40:44] == np.frombuffer(SIZES_MARK, np.uint8)
+    is_stated = is_ours.all(axis=1) & has_sizes.all(axis=1) & (captured >= SIZES_END)
+    sizes = np.ascontiguousarray(starts[:, 44:SIZES_END]).view(">u2").astype(np.uint16)
+    sizes[~is_stated] = 0
+    return sizes
 
 
 def _pairtomo(payloads: Payloads, _: Ints) -> Numbered | None:
