@@ -22,12 +22,13 @@ _PORT_SHIFT = ADDRESS_HASH_BITS + _SIZE_BITS
 
 
 class Flow(NamedTuple):
-    """Datagrams of one size, from one sender to one destination."""
+    """Datagrams from one sender to one destination. They have one size, unless some were merged."""
 
     port: int
     size: int = 0
     sender: bytes = b""
     destination: bytes = b""
+    smaller_sizes: tuple[int, ...] = ()
 
     def __str__(self) -> str:
         if not self.sender:
@@ -35,8 +36,10 @@ class Flow(NamedTuple):
         ends = (self.sender, self.destination)
         size = 16 if any(any(one[4:]) for one in ends) else 4
         sender, destination = (ipaddress.ip_address(one[:size]) for one in ends)
-        payload = self.size - UDP_HEADER
-        return f"{sender} to {destination} port {self.port}, payloads of {payload:,} bytes"
+        payloads = f"{self.size - UDP_HEADER:,}"
+        if self.smaller_sizes:
+            payloads = f"{min(self.smaller_sizes) - UDP_HEADER:,} to {payloads}"
+        return f"{sender} to {destination} port {self.port}, payloads of {payloads} bytes"
 
 
 def flow_keys(port: Ints, address_hash: Ints | int = 0, size: Ints | int = 0) -> Ints:
@@ -45,6 +48,10 @@ def flow_keys(port: Ints, address_hash: Ints | int = 0, size: Ints | int = 0) ->
 
 def address_hash_in(key: int) -> int:
     return (key >> _SIZE_BITS) % 2**ADDRESS_HASH_BITS
+
+
+def payload_bytes_in(keys: Ints) -> Ints:
+    return keys % 2**_SIZE_BITS - UDP_HEADER
 
 
 class FlowTable:

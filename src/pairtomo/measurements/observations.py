@@ -51,7 +51,7 @@ class Observations:
     """The probes' size as the timestamps show it, where that is not the network file's."""
     sizes: Floats | None = None
     """The bytes of the first probe and the second, a column each, counted as `link.probe_bytes` is.
-    NaN where no receiver saw the probe. None where the probes have one size."""
+    NaN for a lost probe whose size nothing tells. None where the probes have one size."""
 
     def __post_init__(self) -> None:
         names = isinstance(self.leaves, tuple | list) and all(

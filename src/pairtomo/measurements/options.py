@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import BeforeValidator, Field
 
-from pairtomo.measurements.payloads import HEAD_BYTES, number_in
+from pairtomo.measurements.payloads import SIZES_END, number_in
 from pairtomo.support.errors import InputError
 from pairtomo.support.schema import Count, Natural, Schema
 
@@ -25,8 +25,8 @@ class ReadOptions(Schema):
 
     columns: dict[Text, Text] = {}
     """`{role: column name}`. The roles are receiver, pair, packet, sequence, payload, port, time,
-    send_time, slot, separation, each leaf and its `LEAF.delay`. A file without a header takes
-    numbers from 1."""
+    send_time, bytes, partner_bytes, length, slot, separation, each leaf and its `LEAF.delay`. A
+    file without a header takes numbers from 1."""
     time_unit: Literal["s", "ms", "us", "ns"] | None = None
     """The unit of times. Default: the header's, as in `time_us`; else s, or slots in a table."""
     receivers: dict[Text, Text] = {}
@@ -48,8 +48,8 @@ class ReadOptions(Schema):
 
     @property
     def payload_characters(self) -> int:
-        """How much of a payload in hex, with up to 3 characters a byte, holds its number."""
-        return 3 * max(self.sequence_offset + self.sequence_bytes, HEAD_BYTES)
+        """How much of a payload in hex, with up to 3 characters a byte, is read."""
+        return 3 * max(self.sequence_offset + self.sequence_bytes, SIZES_END)
 
     def sequence_in(self, payload: bytes) -> int | None:
         """The number in a UDP payload, or None if the payload is too short to hold one.

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pairtomo.measurements.read_report import Origin
 from pairtomo.support.arrays import Bools, Floats, Ints
@@ -30,7 +31,11 @@ class ReceivedProbes:
     send_resolution: float = 1.0
     has_times_of_day: bool = False
     bytes: Floats | None = None
-    """Each probe's size; NaN where its row does not give it."""
+    """Each probe's size, counted as `link.probe_bytes` is; NaN where its row does not give it."""
+    partner_bytes: Floats | None = None
+    """Likewise, the size of the other probe of its pair, which may be lost."""
+    length: Floats | None = None
+    """Each probe's size with or without some headers, such as that of its UDP payload."""
 
     def __len__(self) -> int:
         return len(self.number)
@@ -53,7 +58,19 @@ class ReceivedProbes:
         return self[np.argsort(self.time, kind="stable")]
 
 
-_COLUMNS = ("place", "number", "time", "packet", "send_time", "bytes")
+SIZE_ROLES = ("bytes", "partner_bytes", "length")
+_COLUMNS = ("place", "number", "time", "packet", "send_time", *SIZE_ROLES)
+
+
+def are_several(sizes: Floats) -> bool:
+    """Return whether the known sizes differ."""
+    return bool(np.fmax.reduce(sizes, axis=None) > np.fmin.reduce(sizes, axis=None))
+
+
+def with_stated_sizes(probes: ReceivedProbes, stated: NDArray[np.uint16]) -> ReceivedProbes:
+    """Add the sizes that the payloads state, [probe, its own or its partner's]. 0 is none."""
+    own, partners = np.where(stated > 0, stated, np.nan).T
+    return replace(probes, bytes=own, partner_bytes=partners)
 
 
 def joined(parts: Sequence[ReceivedProbes]) -> ReceivedProbes:
@@ -69,7 +86,7 @@ def joined(parts: Sequence[ReceivedProbes]) -> ReceivedProbes:
         given = [values for part in parts if (values := getattr(part, name)) is not None]
         if len(given) == len(parts):
             columns[name] = np.concatenate(given)
-        elif given and name == "bytes" and len(np.unique(np.concatenate(given))) == 1:
+        elif given and name in SIZE_ROLES and not are_several(np.concatenate(given)):
             columns[name] = None  # one size says nothing that the other parts lack
         elif given:
             names = ", ".join(part.name for part in parts)

@@ -1,6 +1,6 @@
 """Tell the probes from other UDP traffic: theirs is the flow whose payloads count up."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from typing import NamedTuple
 
 import numpy as np
@@ -26,6 +26,8 @@ _MOST_SIZES = 1000
 """Compared with each other. Offload makes only one size for each number of joined probes."""
 _ETHERNET_PAYLOAD = 1472
 """Bytes. A larger UDP payload needs jumbo frames, or was joined."""
+_LEAST_STEPS_OF_ONE = 0.2
+"""The share of the numbers that the next must follow. Even heavy loss and reordering leave more."""
 _HARMLESS_JOINED = 0.002
 """The share of the frames that may be joined, since their pairs only count as lost."""
 _OFFLOAD = (
@@ -59,6 +61,7 @@ def probe_stream(
             f"set --port to one of {_ports(by_port)}"
         )
     counting = _counting(on_port, payloads, time, options)
+    on_port, counting = _with_sizes_merged(on_port, counting, payloads, time, options)
     likely = next(iter(counting or on_port))
     family = flows.with_any_size(int(on_port[likely][0]), _MOST_SIZES)
     _check_offload(likely, family, payloads, name, report)
@@ -69,8 +72,8 @@ def probe_stream(
         if len(on_port) > _FIRST_TRIED and len(on_port[likely]) == 1:
             raise InputError(
                 f"{name}: holds no stream of probes, as each datagram to UDP port {ports} is a "
-                "flow of its own; probes share their sender, destination, port and size, so check "
-                "the capture and its filter"
+                "flow of its own; probes share their sender, destination and port, so check the "
+                "capture and its filter"
             )
         raise InputError(
             f"{name}: no payloads count up on UDP port {ports}, read as "
@@ -113,6 +116,69 @@ def _counting(
     return {}
 
 
+def _with_sizes_merged(
+    flows: dict[Flow, Ints],
+    counting: dict[Flow, Stream],
+    payloads: Payloads,
+    time: Ints,
+    options: ReadOptions,
+) -> tuple[dict[Flow, Ints], dict[Flow, Stream]]:
+    """Return both mappings with one flow in place of those that are the sizes of one stream.
+
+    Flows that count up only together are tried last, since a voice call's do too.
+    """
+    families: dict[Flow, list[Flow]] = defaultdict(list)
+    for flow in flows:
+        families[flow._replace(size=0)].append(flow)
+    flows, counting = dict(flows), dict(counting)
+    tried = list(counting or flows)[:_FIRST_TRIED]
+    for ends in dict.fromkeys(flow._replace(size=0) for flow in tried):
+        family = {flow: flows[flow] for flow in families[ends]}
+        members = _sizes_of_one_stream(family, payloads, time, options)
+        if len(members) < 2:
+            continue
+        rows = np.sort(np.concatenate([flows[flow] for flow in members]))
+        if stream := numbered(rows, payloads, time, options):
+            for flow in members:
+                del flows[flow]
+                counting.pop(flow, None)
+            *smaller, largest = sorted(flow.size for flow in members)
+            merged = ends._replace(size=largest, smaller_sizes=tuple(smaller))
+            flows[merged], counting[merged] = rows, stream
+    return flows, dict(sorted(counting.items(), key=lambda item: -len(flows[item[0]])))
+
+
+def _sizes_of_one_stream(
+    family: dict[Flow, Ints], payloads: Payloads, time: Ints, options: ReadOptions
+) -> list[Flow]:
+    """Return those flows, of the same port and addresses, that share out one run of numbers.
+
+    The next number never follows a stray datagram, or a frame that offload made of two probes.
+    A second run of another size repeats the numbers.
+    """
+    if len(family) < 2:
+        return []
+    rows = np.concatenate(list(family.values()))
+    order = np.argsort(rows, kind="stable")
+    if not (stream := numbered(rows[order], payloads, time, options)):
+        return []
+    counts = np.array([len(own) for own in family.values()])
+    flow = np.repeat(np.arange(len(family)), counts)[order]
+    flow, number = flow[np.searchsorted(rows[order], stream.rows)], stream.numbered.number
+    steps = np.diff(number)
+    moves, ones = (
+        np.bincount(flow[:-1][x], minlength=len(family)) for x in (steps != 0, steps == 1)
+    )
+    is_member = ones >= np.maximum(_LEAST_STEPS_OF_ONE * moves, 1)
+    if np.count_nonzero(is_member) > 1:
+        order = np.argsort(number, kind="stable")
+        flow, number = flow[order], number[order]
+        clashes = np.flatnonzero((np.diff(number) == 0) & (np.diff(flow) != 0))
+        repeated = np.bincount(flow[np.append(clashes, clashes + 1)], minlength=len(family))
+        is_member &= 2 * repeated < counts
+    return [one for one, belongs in zip(family, is_member, strict=True) if belongs]
+
+
 def numbered(rows: Ints, payloads: Payloads, time: Ints, options: ReadOptions) -> Stream | None:
     """One flow's probes, under the first numbering by which they count up."""
     if len(rows) < 2:
@@ -130,7 +196,7 @@ def counts_up(numbers: Ints) -> bool:
     """Whether steps of 1 are common, even with much loss, duplication and reordering."""
     steps = np.diff(numbers)
     moves = steps[steps != 0]
-    return len(moves) > len(steps) / 10 and bool(np.mean(moves == 1) >= 0.2)
+    return len(moves) > len(steps) / 10 and bool(np.mean(moves == 1) >= _LEAST_STEPS_OF_ONE)
 
 
 def _without_echoes(
@@ -175,16 +241,22 @@ def _check_offload(
     """Look for joined datagrams among `flows`, which differ from the likely probes only in size."""
     family = {flow.size - UDP_HEADER: rows for flow, rows in flows.items()}
     largest = max(family.values(), key=len)
-    is_large = likely.size - UDP_HEADER > _ETHERNET_PAYLOAD and len(largest) > 2
+    own = {size - UDP_HEADER for size in (likely.size, *likely.smaller_sizes)}
+    is_large = len(own) == 1 and max(own) > _ETHERNET_PAYLOAD and len(largest) > 2
     if is_large and np.mean(np.diff(payloads.stated[largest]) == 2) > 0.8:  # every pair was joined
         raise InputError(f"{name}: {_OFFLOAD}")
     # Other datagrams on the port may have a size that divides the probes' by chance.
     steps = {size: np.diff(payloads.stated[rows[:1000]]) for size, rows in family.items()}
-    numbered_sizes = {size for size, one in steps.items() if len(one) and np.mean(one == 1) >= 0.2}
-    numbered_sizes.add(likely.size - UDP_HEADER)
+    numbered_sizes = own | {
+        size for size, one in steps.items() if len(one) and np.mean(one == 1) >= _LEAST_STEPS_OF_ONE
+    }
+    # Offload joins datagrams of one size, and perhaps a smaller one after them.
+    probe_sizes = own if len(own) > 1 else set()
+    others = {size: len(rows) for size, rows in family.items() if size not in probe_sizes}
+    endings = {0, *probe_sizes}
     joined = max(
         (
-            sum(len(rows) for size, rows in family.items() if size > unit and size % unit == 0)
+            sum(count for size, count in others.items() if size > unit and size % unit in endings)
             for unit in family
             if unit > 32 and len(family[unit]) >= len(largest) / 20 and unit in numbered_sizes
         ),

@@ -11,9 +11,10 @@ from pairtomo.measurements.captures.link_layers import MOST_TUNNELS, UdpHeaders,
 from pairtomo.measurements.captures.pcap_files import Capture, Frames, gather
 from pairtomo.measurements.flow_table import ADDRESS_HASH_BITS, address_hash_in, flow_keys
 from pairtomo.measurements.options import ReadOptions
-from pairtomo.measurements.payloads import HEAD_BYTES, Payloads, number_in
+from pairtomo.measurements.payloads import HEAD_BYTES, SIZES_END, Payloads, number_in
 from pairtomo.measurements.read_report import Origin, ReadReport
 from pairtomo.measurements.sources import OpenFile
+from pairtomo.measurements.tools.counters import stated_sizes
 from pairtomo.support.arrays import Ints
 
 _MIXERS = np.random.default_rng(0).integers(2**63, size=8, dtype=np.uint64) * 2 + 1
@@ -42,8 +43,8 @@ class Datagrams:
     origin: Origin
     interfaces: list[Interface]
     columns: list[dict[str, np.ndarray]] = field(default_factory=list)
-    """`place` (the packet's number), `time`, `interface`, `flow` as a key, `is_fragment` and
-    `is_tunnelled`."""
+    """`place` (the packet's number), `time`, `interface`, `flow` as a key, `is_fragment`,
+    `is_tunnelled` and `stated_sizes`."""
     payloads: list[Payloads] = field(default_factory=list)
     addresses: list[Addresses] = field(default_factory=list)
     clipped: int = 0
@@ -91,6 +92,7 @@ def _add(
             "flow": flow_keys(port[kept], hashes, size[kept]),
             "is_fragment": headers.is_fragment[kept],
             "is_tunnelled": headers.tunnels[kept] > 0,
+            "stated_sizes": stated_sizes(gather(frames.data, start, SIZES_END), length[kept]),
         }
     )
     stated = gather(frames.data, start + options.sequence_offset, options.sequence_bytes)

@@ -9,11 +9,11 @@ from pairtomo.measurements import limits
 from pairtomo.measurements.captures.datagrams import Datagrams
 from pairtomo.measurements.captures.interfaces import Interface
 from pairtomo.measurements.captures.link_layers import LINK_TYPES, MOST_TUNNELS
-from pairtomo.measurements.flow_table import FlowTable
+from pairtomo.measurements.flow_table import FlowTable, payload_bytes_in
 from pairtomo.measurements.options import ReadOptions
 from pairtomo.measurements.payloads import Payloads
 from pairtomo.measurements.read_report import ReadReport
-from pairtomo.measurements.received import ReceivedProbes
+from pairtomo.measurements.received import ReceivedProbes, with_stated_sizes
 from pairtomo.measurements.udp_flows import probe_stream
 from pairtomo.support.arrays import Ints
 from pairtomo.support.errors import InputError
@@ -57,6 +57,8 @@ def _probes_in_parts(
         report.note("tunnel", "the probes are inside one; its headers count in probe_bytes")
     edges = np.searchsorted(stream.rows, np.cumsum([0, *sizes]))
     place, interface, found = column("place"), column("interface"), []
+    stated = column("stated_sizes")
+    are_stated = stated[stream.rows].any()
     for part, (start, stop) in zip(parts, pairwise(edges), strict=True):
         if start == stop:
             continue
@@ -67,7 +69,10 @@ def _probes_in_parts(
         resolution = max(1e9 / min(one.ticks_a_second for one in used), 1.0)
         probes = place[rows].astype(np.int64), numbers.number, time[rows], resolution
         sent = numbers.send_time, numbers.send_resolution
-        found.append(ReceivedProbes(leaf, (part.origin,), *probes, None, *sent))
+        # From the UDP header, which a snapshot length, a tag or a link layer does not change.
+        length = payload_bytes_in(keys[rows]).astype(float)
+        own = ReceivedProbes(leaf, (part.origin,), *probes, None, *sent, length=length)
+        found.append(with_stated_sizes(own, stated[rows]) if are_stated else own)
     return found
 
 

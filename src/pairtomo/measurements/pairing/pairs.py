@@ -13,6 +13,7 @@ from pairtomo.measurements.observations import Observations, overlapping
 from pairtomo.measurements.options import ReadOptions
 from pairtomo.measurements.pairing.matching import UNSEEN, MatchedProbes, match
 from pairtomo.measurements.pairing.sequence_numbers import first_arrivals, names, renumbered
+from pairtomo.measurements.pairing.sizes import pair_sizes
 from pairtomo.measurements.probe_sizes import several_sizes
 from pairtomo.measurements.read_report import NoPairsError, ReadReport
 from pairtomo.measurements.received import ReceivedProbes, joined
@@ -55,7 +56,7 @@ def paired(
     if sent is not None:
         separation = (sent[:, 1] - sent[:, 0]) / slot
         overlapped |= overlapping(np.fmin(*sent.T), np.fmax(*sent.T))
-    sizes = several_sizes(_sizes(matches), network, name)
+    sizes = several_sizes(pair_sizes(matches, network), network, name)
     for column, matched in enumerate(matches):
         where, leaf = partial(_where_second, matched), matched.probes.leaf
         with _with_advice(report):
@@ -233,27 +234,6 @@ def _send_times(matches: list[MatchedProbes]) -> Floats | None:
             )
     known = sent != NO_TIME
     return np.where(known, sent - sent[known].min(), np.nan) if known.any() else None
-
-
-def _sizes(matches: list[MatchedProbes]) -> Floats | None:
-    """Return the bytes of both probes of each pair, where some receiver logged them."""
-    sizes = None
-    for matched in matches:
-        if matched.probes.bytes is None:
-            continue
-        own = np.where(matched.rows == UNSEEN, np.nan, matched.probes.bytes[matched.rows])
-        # Receivers may count headers differently, which does no harm if there is one size.
-        if sizes is not None and np.fmax.reduce(own, axis=None) > np.fmin.reduce(own, axis=None):
-            if (differs := np.abs(own - sizes) > 0).any():
-                raise InputError(
-                    f"{matched.probes.where(matched.rows[differs][0])}: another receiver has "
-                    "another size for this probe; check that the logs are from one run, and count "
-                    "the same headers"
-                )
-        elif sizes is not None:
-            continue
-        sizes = own if sizes is None else np.fmax(sizes, own)
-    return sizes
 
 
 def _check_same_run(one: MatchedProbes, other: MatchedProbes, transmission: float) -> None:

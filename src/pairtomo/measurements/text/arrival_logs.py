@@ -11,14 +11,16 @@ from pairtomo.measurements.copies import check_one_run
 from pairtomo.measurements.flow_table import HIGHEST_PORT, FlowTable, flow_keys
 from pairtomo.measurements.missing_times import NO_TIME
 from pairtomo.measurements.options import ReadOptions
-from pairtomo.measurements.payloads import HEAD_BYTES, Payloads, number_in
+from pairtomo.measurements.payloads import HEAD_BYTES, SIZES_END, Payloads, number_in
 from pairtomo.measurements.read_report import NoPairsError, ReadReport
-from pairtomo.measurements.received import ReceivedProbes
+from pairtomo.measurements.received import SIZE_ROLES, ReceivedProbes, with_stated_sizes
 from pairtomo.measurements.sources import Source, unknown_receiver
 from pairtomo.measurements.text.clock_times import clock_changes
 from pairtomo.measurements.text.columns import Block, RowSource
 from pairtomo.measurements.text.decimals import NumberReader
+from pairtomo.measurements.text.size_columns import lost_sizes, sizes_in, with_lost_partners
 from pairtomo.measurements.text.timestamps import read_times
+from pairtomo.measurements.tools.counters import stated_sizes
 from pairtomo.measurements.udp_flows import Stream, numbered, probe_stream
 from pairtomo.support.arrays import Bools, Ints
 from pairtomo.support.errors import InputError
@@ -36,6 +38,7 @@ def read_log(
     receivers = _Receivers(row_source, source, leaves, options)
     parts: dict[str, list[Any]] = defaultdict(list)
     resolution: dict[str, float] = {}
+    lost = []
     for block in row_source.blocks:
         columns, is_probe = _numbering(block, numbers, options)
         report.count("foreign", np.count_nonzero(~is_probe))
@@ -46,10 +49,10 @@ def read_log(
                 columns[role] = times.nanoseconds
                 resolution[role] = min(times.resolution, resolution.get(role, np.inf))
         arrived = is_probe & (columns["time"] != NO_TIME)
-        if "bytes" in block.cells:
-            parts["bytes"].append(numbers.sizes(block, "bytes")[arrived])
         columns.update(place=block.lines, leaf=receivers.leaf_indices(block, arrived))
-        for role, values in columns.items():
+        cells = columns | sizes_in(block, numbers)
+        lost.append(lost_sizes(cells, is_probe & ~arrived))
+        for role, values in cells.items():
             parts[role].append(values[arrived])
     if not sum(map(len, parts["time"])):
         raise InputError(f"{source.name}: no row has a time and a probe's number; check the file")
@@ -68,8 +71,11 @@ def read_log(
         log.get("send_time"),
         resolution.get("send_time", 1.0),
         "time" in numbers.last_time_of_day,
-        log.get("bytes"),
+        **{role: log.get(role) for role in SIZE_ROLES},
     )
+    if "bytes" not in log and "stated_sizes" in log and log["stated_sizes"].any():
+        everyone = with_stated_sizes(everyone, log["stated_sizes"])
+    everyone = with_lost_partners(everyone, np.concatenate(lost))
     found = []
     for index in np.flatnonzero(np.bincount(log["leaf"])):
         own = log["leaf"] == index
@@ -142,7 +148,7 @@ def _numbering(
 
 
 def _payload_columns(block: Block, numbers: NumberReader, options: ReadOptions) -> dict[str, Any]:
-    """The `number` in hex payloads, -1 where one is too short, and each one's first bytes."""
+    """The `number` in hex payloads, -1 where one is too short, and what else they hold."""
     payloads = []
     digits = 2 * options.payload_characters // 3
     for row, cell in enumerate(block.cells["payload"].tolist()):
@@ -154,12 +160,13 @@ def _payload_columns(block: Block, numbers: NumberReader, options: ReadOptions) 
             raise numbers.error(block, "payload", row, problem) from None
         payloads.append(payload)
     start, end = options.sequence_offset, options.sequence_offset + options.sequence_bytes
-    width = max(end, HEAD_BYTES)
+    width = max(end, SIZES_END)
     padded = b"".join(payload[:width].ljust(width, b"\0") for payload in payloads)
     data = np.frombuffer(padded, np.uint8).reshape(-1, width)
-    is_whole = np.array([len(payload) >= end for payload in payloads], dtype=bool)
-    number = np.where(is_whole, number_in(data[:, start:end], options.byte_order), -1)
-    return {"number": number, "head": data[:, :HEAD_BYTES]}
+    lengths = np.array([len(payload) for payload in payloads], dtype=np.int64)
+    number = np.where(lengths >= end, number_in(data[:, start:end], options.byte_order), -1)
+    sizes = stated_sizes(data, lengths)
+    return {"number": number, "head": data[:, :HEAD_BYTES], "stated_sizes": sizes}
 
 
 def _among_other_traffic(

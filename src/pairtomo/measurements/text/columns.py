@@ -11,12 +11,14 @@ from numpy.typing import NDArray
 from pairtomo.measurements.observations import delay_column
 from pairtomo.measurements.options import ReadOptions
 from pairtomo.measurements.read_report import Origin
+from pairtomo.measurements.received import SIZE_ROLES
 from pairtomo.network.topology import SIZE_COLUMNS
 from pairtomo.support.arrays import Ints
 from pairtomo.support.errors import InputError
 
 TABLE_ROLES = ("pair", "slot", "separation")
 _TSHARK_TIMES = ("frame.time_epoch", "frame.time_relative", "frame.time")
+_TSHARK_LENGTHS = ("frame.len", "udp.length", "data.len", "ip.len", "ipv6.plen")
 # The names that each role of a log answers to, best first. The dotted ones are tshark's.
 LOG_ROLES = {
     "receiver": ("receiver",),
@@ -28,6 +30,8 @@ LOG_ROLES = {
     "time": ("time", "arrival_time", "timestamp", *_TSHARK_TIMES),
     "send_time": ("send_time", "sent_time", "sent", "tx_time"),
     "bytes": ("bytes",),
+    "partner_bytes": ("partner_bytes",),
+    "length": (*_TSHARK_LENGTHS, "length", "len", "size", "size_bytes", "size (bytes)"),
 }
 _TRACE_ROLES = {
     "time": (*LOG_ROLES["time"], "seconds"),
@@ -137,7 +141,7 @@ def layout_of(header: Sequence[str], leaves: tuple[str, ...], options: ReadOptio
     log, table = _log_layout(names, options), _table_layout(names, leaves, options)
     if not log.problem or not leaves:
         return log
-    looks_like_log = bool(log.index.keys() - {*TABLE_ROLES, "bytes"}) or _asks_for_a_log(
+    looks_like_log = bool(log.index.keys() - {*TABLE_ROLES, *SIZE_ROLES}) or _asks_for_a_log(
         leaves, options
     )
     has_leaves = any(leaf in table.index for leaf in leaves)
@@ -208,7 +212,8 @@ def _table_layout(names: tuple[str, ...], leaves: tuple[str, ...], options: Read
 
 def _spare(names: tuple[str, ...], index: dict[str, int]) -> list[int]:
     """The named columns that have no role, unless one of them belongs to a log."""
-    of_logs = {_plain(name) for usual in LOG_ROLES.values() for name in usual}
+    # A dispersion may well be called a length.
+    of_logs = {_plain(name) for role in LOG_ROLES.keys() - {"length"} for name in LOG_ROLES[role]}
     spare = [k for k, name in enumerate(names) if name and k not in index.values()]
     is_named = all(re.search(r"[^\W\d_]", names[k]) for k in spare)
     is_log = any(_plain(without_unit(names[k])) in of_logs for k in spare)

@@ -148,7 +148,7 @@ class NumberReader:
         """The decimal mark, from the first number that can be read in one way only."""
         doubtful, has_points = None, False
         for role, cells in block.cells.items():
-            if cells.dtype.kind != "S" or role in ("receiver", "payload"):
+            if cells.dtype.kind != "S" or role in ("receiver", "payload", "length"):
                 continue
             for row in np.flatnonzero(_has_mark(cells)):
                 text = re.sub(r"[\s'’]", "", cells[row].decode(errors="replace"))

@@ -12,7 +12,7 @@ from pairtomo.measurements.text.columns import Block, Layout, RowSource
 from pairtomo.measurements.tools.log_format import Lines, LogFormat, Record
 from pairtomo.support.errors import InputError
 
-_ROLES = ("sequence", "time", "send_time")
+_ROLES = ("sequence", "time", "send_time", "length")
 _BLOCK_ROWS = 20_000
 
 

@@ -8,23 +8,27 @@ from pairtomo.measurements.tools.log_format import Lines, LogFormat, Record, mat
 
 _ROW = re.compile(
     r"Flow> *(\d+) +Seq> *(\d{1,12}) +Src> *(\S+)/ *(\d+) +Dest> *\S+/ *(\d+) +"
-    r"txTime> *([\d:. ]{1,30}?) +rxTime> *([\d:. ]{1,30}?) +Size>",
+    r"txTime> *([\d:. ]{1,30}?) +rxTime> *([\d:. ]{1,30}?) +Size>(?: *(\d{1,5})\s)?",
     re.ASCII,
 )
 _CLOCK = r"(\d\d? +\d\d? +\d\d?\.\d{6})"
-_OCTAVE_ROW = re.compile(rf"\A *(\d{{1,12}}) +{_CLOCK} +{_CLOCK} +\d+ *$", re.ASCII | re.MULTILINE)
+_OCTAVE_ROW = re.compile(
+    rf"\A *(\d{{1,12}}) +{_CLOCK} +{_CLOCK} +(\d+) *$", re.ASCII | re.MULTILINE
+)
 
 
 def _records(lines: Lines, origin: Origin) -> Iterator[Record]:
     for line, row in matching(lines, origin, _ROW, re.compile("Flow>")):
-        flow, sequence, sender, _, port, sent, time = row.groups()
-        times = (one.replace(" ", "") for one in (time, sent))
-        yield Record(line, sequence, next(times), next(times), f"flow {flow} from {sender}", port)
+        flow, sequence, sender, _, port, sent, time, size = row.groups("")
+        time, sent = (one.replace(" ", "") for one in (time, sent))
+        yield Record(line, sequence, time, sent, f"flow {flow} from {sender}", port, size)
 
 
 def _octave_records(lines: Lines, origin: Origin) -> Iterator[Record]:
     for line, row in matching(lines, origin, _OCTAVE_ROW, re.compile(r" *\d")):
-        yield Record(line, row[1], ":".join(row[3].split()), ":".join(row[2].split()))
+        sent, time = (":".join(one.split()) for one in (row[2], row[3]))
+        size = row[4][:20] if row.string.endswith("\n") else ""  # else it may be cut
+        yield Record(line, row[1], time, sent, length=size)
 
 
 LOG = LogFormat(

@@ -19,6 +19,8 @@ class Record(NamedTuple):
     send_time: str
     stream: str = ""
     port: str = ""
+    length: str = ""
+    """The bytes of its UDP payload."""
 
 
 class LogFormat(NamedTuple):

@@ -8,15 +8,15 @@ from pairtomo.measurements.tools.log_format import Lines, LogFormat, Record, mat
 
 _ROW = re.compile(
     r"([\d:.]{1,30}) RECV (?:proto>\S+ )?flow>(\d+) seq>(\d{1,12}) src>(\S+) dst>\S+/(\d+) "
-    r"sent>([\d:.]{1,30}) ",
+    r"sent>([\d:.]{1,30}) (?:size>(\d{1,5})\s)?",
     re.ASCII,
 )
 
 
 def _records(lines: Lines, origin: Origin) -> Iterator[Record]:
     for line, row in matching(lines, origin, _ROW, re.compile(r"\S+ RECV ")):
-        time, flow, sequence, sender, port, sent = row.groups()
-        yield Record(line, sequence, time, sent, f"flow {flow} from {sender}", port)
+        time, flow, sequence, sender, port, sent, size = row.groups("")
+        yield Record(line, sequence, time, sent, f"flow {flow} from {sender}", port, size)
 
 
 LOG = LogFormat(
