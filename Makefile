@@ -10,7 +10,7 @@ RUN := $(BIN)/python -m pairtomo run config/config.yaml $(ARGS) -- --cores $(COR
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check \
   $(shell test -d "$$HOME" -a -w "$$HOME" || echo --no-cache-dir)
 
-.PHONY: paper sensitivity beyond robustness report test test-workflow test-slurm test-live test-ns3 test-lowest lint bench validate-ns3 validate-live docs install
+.PHONY: paper sensitivity beyond robustness report test test-workflow test-slurm test-live test-ns3 test-lowest lint bench validate-ns3 validate-live models docs install
 
 paper: $(READY)
 	$(RUN) paper
@@ -74,6 +74,13 @@ validate-ns3: $(READY)
 # The accuracy on Linux queues, as root, on a machine that does nothing else.
 validate-live: $(READY)
 	$(BIN)/python validation/live/validate.py $(ONLY)
+
+# The shipped models of the method learned. Each path is LINKS:RUNS.
+models: $(READY)
+	for path in 1:3000 2:8000 3:8000 4:5000; do \
+	  $(BIN)/python -m pairtomo train config/models/path$${path%:*}.yaml --runs $${path#*:} \
+	    -o src/pairtomo/estimation/learned/models/path$${path%:*}.nc || exit; \
+	done
 
 docs: $(READY)
 	$(BIN)/python -m pairtomo.runner.reference > config/README.md

@@ -180,12 +180,12 @@ def test_a_method_of_ones_own_gets_every_pair_and_the_buffers(pairs):
     assert found.pairs_used == len(pairs) and not found.warnings
 
 
-def test_stated_flows_get_loads_without_intervals():
+def test_idle_shares_give_stated_flows_loads_without_intervals():
     network = chain(
         0.6, 0.4, link=LINK, probes=PROBES, flows=[{"from": "q1", "to": "q2", "load": 0.2}]
     )
-    found = estimate(network, pairs := simulate(network, 3e5, SEED))
-    assert found.method == "idle" and np.isnan(found["q2"].interval).all()
+    found = estimate(network, pairs := simulate(network, 3e5, SEED), "idle")
+    assert np.isnan(found["q2"].interval).all()
     with pytest.raises(InputError, match="neither `flows` nor the tcp law"):
         estimate(network, pairs, "through")
 

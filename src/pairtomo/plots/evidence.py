@@ -12,6 +12,7 @@ from pairtomo.estimation.through.comparing import SEPARATIONS, THROUGH
 from pairtomo.estimation.through.memory import MEMORY
 from pairtomo.measurements import Observations
 from pairtomo.plots.style import COLOURS, TRUTH, plain, wrapped_panels
+from pairtomo.support.arrays import Floats
 
 _MOST_LEAVES, _MOST_ROWS = 4, 12
 _LEGENDS = {
@@ -32,24 +33,36 @@ def evidence_figure(found: Estimate, observations: Observations) -> Figure:
         drawable_checks(found),
         found.delays_used and observations.delay is not None,
     )
-    figure, axes = wrapped_panels(len(checks) + has_delays, 3)
-    if has_delays:
-        _draw_delays(axes[0], observations)
-    for ax, check in zip(axes[has_delays:], checks, strict=True):
+    # The method learned reads each leaf's delays size by size.
+    by_size = observations.leaves[:_MOST_LEAVES] if found.method == "learned" else ()
+    delay_panels = len(by_size) or has_delays
+    figure, axes = wrapped_panels(len(checks) + delay_panels, 3)
+    if by_size:
+        for ax, leaf in zip(axes, by_size, strict=False):
+            _draw_delays(ax, _delays_by_size(observations, leaf))
+            ax.set_title(plain(f"Delays at {leaf}, by the first probe's size"))
+    elif has_delays:
+        assert observations.delay is not None
+        _draw_delays(axes[0], dict(zip(observations.leaves, observations.delay.T, strict=True)))
+    for ax, check in zip(axes[delay_panels:], checks, strict=True):
         draw_check(ax, check)
     title = f"Method: {found.method}" + (f", as {found.reason}" if found.reason else "")
     figure.suptitle(plain(textwrap.fill(title, 45 * min(len(axes), 3))), size="medium")
     return figure
 
 
-def _draw_delays(ax: Any, observations: Observations) -> None:
-    assert observations.delay is not None
-    for leaf, delays in list(zip(observations.leaves, observations.delay.T, strict=True))[
-        :_MOST_LEAVES
-    ]:
+def _delays_by_size(observations: Observations, leaf: str) -> dict[str, Floats]:
+    assert observations.delay is not None and observations.sizes is not None
+    delays = observations.delay[:, observations.leaves.index(leaf)]
+    sizes = np.where(np.isnan(delays), np.nan, observations.sizes[:, 0])
+    return {f"{size:g} bytes": delays[sizes == size] for size in np.unique(sizes[sizes > 0])}
+
+
+def _draw_delays(ax: Any, by_label: dict[str, Floats]) -> None:
+    for label, delays in list(by_label.items())[:_MOST_LEAVES]:
         shares = np.linspace(0, 0.999, 500)
         waits = np.quantile(np.maximum(delays[~np.isnan(delays)], 0), shares)
-        ax.plot(waits, shares, label=plain(leaf))
+        ax.plot(waits, shares, label=plain(label))
     ax.set_xscale("symlog", linthresh=1)
     ax.set(xlim=(-0.1, None), ylim=(0, 1), xlabel="first probe's delay (slots)")
     ax.set(ylabel="share of probes up to it", title="Delays; the step at 0 is the idle share")

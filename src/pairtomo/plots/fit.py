@@ -32,7 +32,7 @@ def fit_figure(found: Estimate, observations: Observations) -> Figure:
     certain unknowns."""
     require_instance(found, Estimate, "found", "what `estimate` returns")
     require_instance(observations, Observations, "observations", "Observations")
-    if found.method in ("idle", "through"):
+    if found.method in ("idle", "through", "learned"):
         return evidence_figure(found, observations)
     checks = drawable_checks(found)
     fit = Fit(found.network, observations if found.delays_used else observations.without_delays())

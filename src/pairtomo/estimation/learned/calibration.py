@@ -31,11 +31,13 @@ def widening(held_out: Examples, found: Prediction, links: int) -> float:
     The groups are each link, each family of traffic and each length of run.
     """
     scores = (np.abs(found.mean - held_out.truth) / found.stderr)[:, :links]
-    groups = [*scores.T]
+    groups = [(own, len(np.unique(held_out.run))) for own in scores.T]
     for _, rows in _groups(held_out):
-        if len(np.unique(held_out.run[rows])) >= _LEAST_RUNS:
-            groups.append(scores[rows])
-    return max(float(np.quantile(group, 0.95)) for group in groups) / Z_95
+        if (runs := len(np.unique(held_out.run[rows]))) >= _LEAST_RUNS:
+            groups.append((scores[rows], runs))
+    # As in split conformal prediction, the level allows for the few runs behind the quantile.
+    ends = (np.quantile(own, min(0.95 * (1 + 1 / runs), 1)) for own, runs in groups)
+    return float(max(ends)) / Z_95
 
 
 def held_out_scores(held_out: Examples, found: Prediction, links: int) -> dict[str, Any]:

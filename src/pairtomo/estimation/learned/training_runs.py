@@ -1,5 +1,6 @@
 """Simulate one run of the prior, and add a host's timing errors to its pairs."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -18,7 +19,8 @@ _WARMUP = 3000
 start that is not quite stationary does no harm."""
 _STRIDES = (1, 1, 2, 3, 6, 12)
 """Every nth pair of a run is a shorter measurement of the same loads, which costs no simulation."""
-_CHECK_SEED, _CHECK_RUNS = 1, range(6)
+_CHECK_SEED, _CHECK_RUNS, _CHECK_PAIRS = 1, 16, 500
+"""These runs hold every family. They are short, so that rounding errors cannot grow in them."""
 
 
 class Run(NamedTuple):
@@ -29,12 +31,13 @@ class Run(NamedTuple):
     """The place of its traffic among FAMILIES."""
 
 
-def simulate_run(route: ProbedRoute, seed: int, number: int) -> Run:
+def simulate_run(route: ProbedRoute, seed: int, number: int, most_pairs: float = math.inf) -> Run:
     """Return one run of the prior, with exact timestamps. It depends on the arguments alone."""
     rng = np.random.default_rng([seed, number])
     drawn = draw_run(route, rng)
     warmup = round(_WARMUP * route.slowest)
-    pairs = simulate(drawn.network, drawn.slots, int(rng.integers(2**63)), warmup)
+    slots = int(min(drawn.slots, most_pairs * drawn.network.probes.mean_gap))
+    pairs = simulate(drawn.network, slots, int(rng.integers(2**63)), warmup)
     links = range(1, len(route.transmissions) + 1)
     loads = np.array([pairs.provenance["loads"][f"q{number}"] for number in links])
     return Run(
@@ -73,4 +76,6 @@ def examples_of_run(route: ProbedRoute, seed: int, number: int) -> Examples:
 
 def check_summaries(route: ProbedRoute) -> Floats:
     """Return the summaries of a few fixed runs, which change with the simulator or the prior."""
-    return np.array([examples_of_run(route, _CHECK_SEED, one).summaries[0] for one in _CHECK_RUNS])
+    runs = (simulate_run(route, _CHECK_SEED, one, _CHECK_PAIRS) for one in range(_CHECK_RUNS))
+    rng = np.random.default_rng(_CHECK_SEED)
+    return np.array([summaries(route, with_host_noise(run.pairs, rng)) for run in runs])
