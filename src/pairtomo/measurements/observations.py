@@ -46,12 +46,13 @@ class Observations:
     """How long the first probe waited in all, one column per leaf. NaN where that is not known."""
     clocks: dict[str, dict[str, Any]] = field(default_factory=dict)
     """By leaf, what a reader found as it took the delays from timestamps: `skew_ppm`, `steps`, and
-    in slots the `floor_error` and the `idle_spread`, the most that an idle probe seems to wait."""
+    in slots the `floor_error` and the `idle_spread`, the most that an idle probe seems to wait.
+    `size_floors` has, by bytes, each size's least delay less that of `probe_bytes`."""
     probe_bytes: int | None = None
     """The probes' size as the timestamps show it, where that is not the network file's."""
     sizes: Floats | None = None
     """The bytes of the first probe and the second, a column each, counted as `link.probe_bytes` is.
-    NaN where no receiver saw the probe. None where the probes have one size."""
+    NaN for a lost probe whose size nothing tells. None where the probes have one size."""
 
     def __post_init__(self) -> None:
         names = isinstance(self.leaves, tuple | list) and all(
