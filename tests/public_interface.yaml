@@ -127,11 +127,12 @@ keys:
   Beyond: [slots, mean_gap, schedules, loads, three_loads, hard_loads, replicates, load_range, pilot_share,
     tracking_replicates, adaptive]
   Campaign: [scenarios, estimators, replicates, scoring, tuning_replicates, choose_best_on, store_traces,
-    seed_from, heat_maps]
-  Scoring: [burn_in, tolerance, hold, track_points, histograms]
+    seed_from, heat_maps, compare, equal_budgets, figures]
+  Figures: [width, font_size, formats, labels]
+  Scoring: [burn_in, tolerance, hold, track_points, histograms, gross_error]
   Jobs: [threads, seconds, most]
   Limits: [grid_cells, joint_support, slots, pairs, cases, stored_pairs, through_bytes]
-  Scenario: [queues, probes, link, slots, warmup, data, read, design]
+  Scenario: [queues, probes, link, slots, warmup, data, read, design, redraw_loads]
   Queue: [after, load, fixed, arrivals, delay, exit_delay, fork, loss, speed, rate, through]
   Arrivals: [law, trials, burstiness, batch_mean, batch_sizes, pmf, estimate, sources, peak, mean_on,
     shape, file]

@@ -7,6 +7,7 @@ campaigns:
         slots: 2e7
         queues: {q1: {load: 0.7}, q2: {after: q1, load: 0.4}}
         probes: {guard: 100}
+        redraw_loads: 0.05  # round loads would lie on the searches' grid
         sweep:
           queues.q1.load, queues.q2.load: [[0.7, 0.4], [0.2, 0.3], [0.9, 0.8]]
     estimators:

@@ -6,6 +6,7 @@ campaigns:
     scenarios:
       path:
         network: path.yaml
+        redraw_loads: 0.05
         sweep:
           slots: {from: 2e5, to: 2e8, count: 7, log: true}
     estimators:

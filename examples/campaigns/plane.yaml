@@ -7,6 +7,7 @@ campaigns:
       path:
         network: path.yaml  # relative to this file
         slots: 2e7
+        redraw_loads: 0.05
         sweep:
           queues.q1.load: {from: 0.1, to: 0.9, step: 0.2}
           queues.q2.load: {from: 0.1, to: 0.9, step: 0.2}

@@ -8,7 +8,7 @@ from scipy import stats
 from support import draw, run_jobs
 
 from pairtomo import open_campaign
-from pairtomo.campaign.score.differences import winners
+from pairtomo.campaign.score import ranking
 from pairtomo.campaign.score.influence import variance_shares
 from pairtomo.plots.campaign.common import error_bar_ends
 
@@ -52,8 +52,8 @@ def test_differences_are_scipys_paired_t_intervals(campaign):
         assert (row.difference_low, row.difference_high) == pytest.approx(interval, rel=1e-4)
         assert (row.traces, row.wins) == (len(own), (own["all"] < own["few"]).sum())
     # With 50 times the pairs the error is a seventh, which 40 traces show at t of about 7.
-    best = winners(found.pooled_differences, "scenario").iloc[0]
-    assert (best["estimator"], best["versus"], best["is_clear"]) == ("all", "few", True)
+    pooled = found.ranking.query("pooled")[["name", "verdict", "traces"]]
+    assert pooled.values.tolist() == [["all", ranking.WINNER, 40], ["few", ranking.BEHIND, 40]]
 
 
 def test_equal_estimators_have_no_clear_winner_and_a_choice_is_scored_on_other_traces(campaign):
@@ -61,21 +61,17 @@ def test_equal_estimators_have_no_clear_winner_and_a_choice_is_scored_on_other_t
         "plain": {"method": "mine.py:mean"},
         "swept": {"method": "mine.py:mean", "sweep": {"shift": [0.5, 0]}},
     }
-    row = winners(campaign({"one": ONE}, estimators, replicates=6).differences, "scenario").iloc[0]
-    assert (row["traces"], row["difference"], row["is_clear"], row["held_out"]) == (
-        3,
-        0,
-        False,
-        True,
-    )
+    row = campaign({"one": ONE}, estimators, replicates=12).ranking.iloc[1]
+    assert (row["traces"], row["behind"], row["held_out"]) == (6, 0, True)
+    assert row["verdict"] == ranking.WITHIN_NOISE
 
 
 def test_an_estimator_that_fails_on_some_traces_does_not_win(campaign, tmp_path):
     estimators = {"lucky": {"method": "mine.py:lucky"}, "mean": {"method": "mine.py:mean"}}
     found = campaign({"one": ONE}, estimators, drawn=True, replicates=30)
-    row = winners(found.differences, "scenario").iloc[0]
-    assert (row["estimator"], row["is_clear"]) == ("mean", False)
-    assert row["versus_failed"] + row["traces"] == 30
+    first, second = found.ranking.itertuples()
+    assert (first.name, first.verdict) == ("mean", ranking.NO_CLEAR_LEAD)
+    assert (second.verdict, second.failed + second.traces) == (ranking.FAILED, 30)
     assert "only because lucky failed" in (tmp_path / "mine" / "summary.html").read_text()
 
 
@@ -102,6 +98,8 @@ def test_under_a_schedule_trackers_are_compared_only_with_trackers(campaign):
         "step": ["track"],
         "still": ["mixed", "mixed", "track"],
     }
+    entrants = found.ranking.groupby("case")["name"].agg(set).to_dict()
+    assert entrants == {"step, among the trackers": {"filter", "adaptive"}, "still": {*estimators}}
 
 
 def test_the_shares_are_the_sobol_indices_of_a_known_function():

@@ -4,22 +4,20 @@ import shutil
 import warnings
 
 import numpy as np
+import pandas as pd
 import pytest
 from matplotlib import font_manager
 from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
 from support import draw, run_jobs
 
-from pairtomo import open_campaign
-from pairtomo.campaign.score.results import CampaignResults
+from pairtomo import InputError, open_campaign
 from pairtomo.plots import fonts
-from pairtomo.plots.campaign.common import colours_for, ordered
-from pairtomo.plots.campaign.effects import effects_figure
-from pairtomo.plots.campaign.efficiency import cpu_time_figure, pairs_figure
-from pairtomo.plots.campaign.estimates import estimates_figure
-from pairtomo.plots.campaign.heat_maps import heat_figure
 from pairtomo.plots.style import write_figure
 from pairtomo.report.overview import write_overview
+from pairtomo.runner.config import Config
+from pairtomo.runner.plan import WorkflowPlan
+from pairtomo.support.schema import validated
 
 pytestmark = pytest.mark.xdist_group("figures")
 MINE = """
@@ -32,6 +30,7 @@ ATTACK = "</td></main><script>document.title = 'run'</script> $x^{$"
 CAMPAIGN = {
     "replicates": 3,
     "heat_maps": [["first", "slots"]],
+    "figures": {"labels": {"fit": "Our fit", "slots": "Length $T$"}, "formats": ["pdf", "svg"]},
     "scenarios": {
         "定常": {
             "queues": {"q1": {"load": 0.5}},
@@ -55,7 +54,7 @@ def finished(tmp_path_factory):
         warnings.filterwarnings("error", "Glyph|constrained_layout")
         draw(plan, folder)
     write_overview(folder, plan.targets["campaigns"], list(plan.jobs.values()), ATTACK, [])
-    return folder, CampaignResults.read(folder, plan.cases["mine"])
+    return folder, open_campaign(folder)
 
 
 def legend_of(figure):
@@ -68,45 +67,72 @@ def legend_of(figure):
 def test_the_figures_follow_from_what_was_swept(finished):
     assert {path.stem for path in finished[0].glob("mine/*.png")} == {
         *("pairs", "heat_tracking_rmse", "heat_stationary_sd", "heat_tracking_rmse_2"),
-        *("effects", "truth", "cpu_time", "estimates"),
+        *("effects", "truth", "cpu_time", "estimates", "ranking"),
     }
+    for pattern in ("*.pdf", "*.svg", "figure_data/*.csv"):
+        assert {path.stem for path in finished[0].glob(f"mine/{pattern}")} == {
+            *finished[1].captions
+        }
 
 
-def test_a_heat_map_holds_the_summarys_errors_at_their_keys(finished):
-    figure = heat_figure(finished[1], "tracking_rmse", "slots", "queues.q1.load")
-    ax = next(ax for ax in figure.axes if ax.get_title().endswith("fit"))
-    rows = open_campaign(finished[0]).summary.query("estimator == 'fit'")
+def numbers(finished, name):
+    return pd.read_csv(finished[0] / "mine" / "figure_data" / f"{name}.csv")
+
+
+def test_a_heat_maps_numbers_are_the_summarys_errors_at_their_keys(finished):
+    cells = numbers(finished, "heat_tracking_rmse").query("panel_title == 'Our fit'")
+    rows = finished[1].summary.query("estimator == 'fit'")
     expected = rows.pivot(index="queues.q1.load", columns="slots")["tracking_rmse"]
-    np.testing.assert_allclose(ax.collections[0].get_array(), expected, rtol=1e-5)
+    found = cells.pivot(index="y_text", columns="x_text")["value"]
+    pd.testing.assert_frame_equal(found, expected, check_names=False, check_column_type=False)
+    ax = next(
+        ax for ax in finished[1].figure("heat_tracking_rmse").axes if ax.get_title() == "Our fit"
+    )
     assert [tick.get_text() for tick in ax.get_xticklabels()] == ["1e5", "2e5", "1e6"]
+    shades = ax.collections[0].get_array().ravel()
+    assert np.corrcoef(shades, np.log(expected.values.ravel()))[0, 1] == pytest.approx(1)
 
 
 def test_the_error_against_pairs_has_the_bound_of_a_poisson_mean(finished):
-    ax = pairs_figure(finished[1], "slots").axes[0]
-    pairs, bound = next(line for line in ax.lines if "bound" in line.get_label()).get_data()
+    ax = finished[1].figure("pairs").axes[0]
+    pairs, bound = ax.lines[-1].get_data()
     np.testing.assert_allclose(bound, np.sqrt(0.2 / pairs), rtol=0.01)
     assert (ax.get_xscale(), ax.get_yscale()) == ("log", "log")
 
 
-def test_colours_differ_between_estimators_and_agree_between_figures(finished):
-    effects, times = (legend_of(f(finished[1])) for f in (effects_figure, cpu_time_figure))
-    colours = [to_hex(effects[name].get_color()) for name in ("_mean", "fit")]
-    assert colours == [to_hex(times[name].get_facecolor()[0]) for name in ("_mean", "fit")]
-    assert colours[0] != colours[1]
-    assert len({*map(to_hex, colours_for(range(40)).values())}) == 40
+def test_a_notebook_gets_the_figures_with_words_on_their_axes_and_no_title(finished):
+    figure = finished[1].figure("effects", width="one-column", font_size=7)
+    labels = {ax.get_xlabel() for ax in figure.axes} - {""}
+    assert labels == {r"Length \$T\$ (slots)", "Load of q1", "First"}
+    assert (figure.get_figwidth(), figure.get_suptitle()) == (3.4, "")
+    assert figure.axes[0].yaxis.label.get_size() == 7
+    assert all(any(len(line.get_xdata()) for line in ax.lines) for ax in figure.axes)
+    with pytest.raises(InputError, match="has no figure 'effect'; it has: ranking, pairs"):
+        finished[1].figure("effect")
 
 
-def test_legends_put_numbers_in_order_of_size(finished):
-    settings = [f"_mean, first={count}" for count in (3, 20, 100)]
-    assert list(legend_of(estimates_figure(finished[1]))) == [*settings, "fit", "truth"]
-    assert ordered(["16", "[1, 3]", "2.5", "1e-05"]) == ["1e-05", "2.5", "16", "[1, 3]"]
+def test_an_estimator_has_one_look_in_all_figures_and_every_point_has_a_name(finished):
+    effects, times = (legend_of(finished[1].figure(name)) for name in ("effects", "cpu_time"))
+    first, second = (
+        [(to_hex(own[name].get_color()), own[name].get_marker()) for name in ("_mean", "Our fit")]
+        for own in (effects, times)
+    )
+    assert first == second
+    assert len({*first[0], *first[1]}) == 4
+    points = numbers(finished, "cpu_time")
+    assert points["point"].nunique() == len(points) == 6 * 4
+    tagged = points.dropna(subset="tag").iloc[0]
+    setting = tagged["point"].rpartition("first = ")[2]
+    assert f"{tagged['tag']:.0f} [{setting}]" in finished[1].captions["cpu_time"]
 
 
-def test_no_panel_is_empty(finished):
-    heat = heat_figure(finished[1], "stationary_sd", "first", "slots")
-    for figure in (effects_figure(finished[1]), estimates_figure(finished[1]), heat):
-        for ax in figure.axes:
-            assert ax.collections or any(len(line.get_xdata()) for line in ax.lines)
+def test_other_figure_settings_repeat_only_the_report(finished):
+    campaign = CAMPAIGN | {"figures": {"width": "one-column"}}
+    config = validated(
+        Config, {"campaigns": {"mine": campaign}, "data_folder": str(finished[0])}, ""
+    )
+    jobs = WorkflowPlan(config).jobs.values()
+    assert [job.rule for job in jobs if not job.has_run(finished[0])] == ["report"]
 
 
 def test_a_name_gets_a_font_that_has_it_or_else_one_warning(tmp_path):
@@ -153,7 +179,7 @@ def test_the_report_opens_on_the_results(page):
     assert [heading for heading in headings if heading in wanted] == wanted
     assert headings[0] == wanted[0]
     assert page.locator("table").first.bounding_box()["y"] < 720
-    assert page.evaluate("[...document.images].map(i => i.naturalWidth > 0)") == [True] * 8
+    assert page.evaluate("[...document.images].map(i => i.naturalWidth > 0)") == [True] * 9
 
 
 def test_a_users_text_stays_text_in_the_report(page):
@@ -162,18 +188,22 @@ def test_a_users_text_stays_text_in_the_report(page):
 
 
 def test_tables_sort_by_value_and_filter(page):
-    table = page.locator("h3:text('Every setting') ~ .table").first
+    assert page.locator(".table").first.get_by_role("searchbox").count() == 0
+    folded = page.locator("h3:text('Every setting') ~ details").first
+    table = folded.locator(".table")
+    assert not table.is_visible()
+    folded.get_by_text("(30 rows)").click()
 
     def column(name):
         place = table.locator("th").all_text_contents().index(name) + 1
         return table.locator(f"tbody tr:visible td:nth-child({place})").all_text_contents()
 
-    table.get_by_role("button", name="first", exact=True).click()
-    assert list(dict.fromkeys(column("first"))) == ["3", "20", "100", ""]
-    table.get_by_role("button", name="first").press("Enter")
-    assert list(dict.fromkeys(column("first"))) == ["100", "20", "3", ""]
+    table.get_by_role("button", name="First", exact=True).click()
+    assert list(dict.fromkeys(column("First"))) == ["3", "20", "100", ""]
+    table.get_by_role("button", name="First").press("Enter")
+    assert list(dict.fromkeys(column("First"))) == ["100", "20", "3", ""]
     table.get_by_role("searchbox").fill("FIT 1000000")
-    assert column("estimator") == ["fit", "fit"]
+    assert column("Estimator") == ["Our fit", "Our fit"]
     assert table.locator("output").inner_text() == "2 of 30 rows"
 
 

@@ -170,3 +170,5 @@ def test_a_released_campaign_opens():
     found = open_campaign(ROOT / "tests" / "formats" / "1" / "campaign")
     assert (len(found.summary), found.differences.empty) == (4, True)
     assert "tracking_rmse" in found.cube
+    with pytest.raises(InputError, match="its figures were not drawn by this version"):
+        found.figure("effects")

@@ -22,7 +22,9 @@ def finished(campaign, folder):
     return found
 
 
-@pytest.mark.parametrize("name", ["own-method", "plane", "pairs", "bursty", "trained", "tcp"])
+@pytest.mark.parametrize(
+    "name", ["own-method", "plane", "pairs", "bursty", "trained", "tcp", "plans"]
+)
 def test_each_config_is_short_and_stands_in_the_tutorial(name):
     text = (FOLDER / f"{name}.yaml").read_text()
     assert len(text.splitlines()) < 25

@@ -122,7 +122,7 @@ def test_a_folder_of_format_2_opens_reruns_and_loses_its_old_markers(tmp_path):
     run("pairtomo", "run", folder / "config.yaml", "--out", folder)
     now = open_campaign(folder).summary
     pd.testing.assert_frame_equal(now[released.columns], released, rtol=1e-3)
-    markers = sorted(path.name for path in folder.glob("results/old/.*"))
+    markers = sorted(path.name for path in folder.glob("results/old/.*") if path.is_file())
     assert markers == [".scores.json", ".summary.json"]
 
 

@@ -74,6 +74,18 @@ def test_every_figure_is_a_png_and_a_pdf_and_in_the_report(results):
     for picture in pictures:
         assert picture.with_suffix(".pdf").read_bytes().startswith(b"%PDF")
         assert picture.name in report
+        assert len(pd.read_csv(picture.parent / "figure_data" / f"{picture.stem}.csv")) > 1
+
+
+def test_the_report_opens_on_what_was_rerun_and_what_came_of_it(results):
+    opening = (results / "report.html").read_text().partition("<table>")[0]
+    held = (pd.read_csv(results / "paper" / "claims.csv")["verdict"] == "holds").sum()
+    runs = pd.read_csv(results / "paper" / "table1_replicates.csv")
+    runs = runs.query("mean_gap == 200 and guard == 0 and cost == 'kl'")
+    errors = runs[["estimate1", "estimate2"]].to_numpy() - runs[["lambda1", "lambda2"]].to_numpy()
+    assert f"{np.sqrt(np.mean(errors**2)):.3f} under the KL cost (printed: 0.011)" in opening
+    assert f"The claims.</b> {held} of the paper" in opening
+    assert opening.index("arXiv:0911.3528") < opening.index("Where we differ.")
 
 
 def test_the_targets_are_measured(results):

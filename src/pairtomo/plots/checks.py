@@ -17,8 +17,10 @@ def checks_chart(checks: pd.DataFrame) -> Chart:
     chart, strip = Chart(most_columns=2), named_scale("", [""])
     for check in checks.itertuples():
         thresholds = [one for one in (check.above, check.below) if 0 < one < math.inf]
-        x = log_scale("", [check.value, check.low, check.high, *thresholds], margin=0.25)
-        chart.add_panel(Panel(capitalised(check.what), x, strip))
+        x = log_scale(
+            capitalised(check.what), [check.value, check.low, check.high, *thresholds], margin=0.25
+        )
+        chart.add_panel(Panel("", x, strip))
         wanted = np.clip([check.above or -math.inf, check.below], *x.limits)
         region = Series("where the rule wants it", "region", FAINT)
         chart.add(region, wanted, [0, 0], low=-0.5, high=0.5)

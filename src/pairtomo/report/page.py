@@ -64,7 +64,7 @@ class Page:
 
     def figure(self, name: str, caption: str) -> None:
         """Add the figure whose PNG has this name, relative to the page and without its suffix."""
-        self.blocks.append({"kind": "figure", "file": f"{name}.png", "caption": caption})
+        self.blocks.append({"kind": "figure", "file": f"{name}.png", "caption": caption.strip()})
 
     def listing(self, label: str, text: str) -> None:
         self.blocks.append({"kind": "listing", "label": label, "text": text})

@@ -11,6 +11,7 @@ from pairtomo.campaign.expand.cases import CampaignCases
 from pairtomo.campaign.store.job import JobRecord
 from pairtomo.plots.charts.chart_files import write_chart
 from pairtomo.plots.checks import checks_chart
+from pairtomo.report.cells import cell_text
 from pairtomo.report.page import Page, content_file
 from pairtomo.report.phrases import listed
 from pairtomo.studies import experiments
@@ -193,9 +194,7 @@ def write_claims(evidence: PaperResults, folder: Path) -> pd.DataFrame:
         page.paragraph(claim.experiment, "Experiment.")
         page.paragraph(row["verdict"].capitalize() + ".", "Verdict.")
         page.table(_checks_table(claim, checks))
-        page.figure(
-            figure, f"The checks of claim {number}, with their intervals. {chart.caption}".strip()
-        )
+        page.figure(figure, f"The checks of claim {number}, with their intervals. {chart.caption}")
     page.write(folder / "claims.html")
     return table
 
@@ -205,7 +204,9 @@ def _checks_table(claim: Claim, checks: pd.DataFrame) -> pd.DataFrame:
         "check": checks["what"],
         "must be": [check.wanted for check in claim.checks],
         "measured": checks["value"],
-        "interval": [f"{one.low:.3g} to {one.high:.3g}" for one in checks.itertuples()],
+        "interval": [
+            f"{cell_text(one.low)} to {cell_text(one.high)}" for one in checks.itertuples()
+        ],
         "outcome": checks["outcome"],
     }
     return pd.DataFrame(columns)

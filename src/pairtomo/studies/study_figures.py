@@ -18,7 +18,7 @@ def add_chart(
     page: Page, folder: Path, name: str, chart: Chart, settings: Figures = TWO_COLUMNS
 ) -> None:
     write_chart(chart, settings, folder, name)
-    page.figure(name, f"{caption(name)} {chart.caption}".strip())
+    page.figure(name, f"{caption(name)} {chart.caption}")
 
 
 def add_figure(
@@ -27,4 +27,4 @@ def add_figure(
     """Add a figure that is no chart, such as a surface."""
     write_csv(numbers, folder / numbers_file(name))
     write_figure(figure, [folder / f"{name}.{suffix}" for suffix in TWO_COLUMNS.formats])
-    page.figure(name, f"{caption(name)} {note}".strip())
+    page.figure(name, f"{caption(name)} {note}")

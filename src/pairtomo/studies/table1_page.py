@@ -117,14 +117,18 @@ def differing_cases(spread: pd.DataFrame) -> pd.DataFrame:
     is_biased = (bias > _FAR * spread["bias1_stderr"]) & (bias >= _NOTABLE_BIAS)
     is_apart = spread["printed_z1"].abs() > _FAR
     findings = {
-        "Our bias of λ₁": spread["bias1"].round(3),
-        "Printed bias": spread["printed_bias1"].round(3),
-        "Distance (standard errors)": spread["printed_z1"].round(1),
+        "Our bias of λ₁": _fixed(spread["bias1"], 3),
+        "Printed bias": _fixed(spread["printed_bias1"], 3),
+        "Distance (standard errors)": _fixed(spread["printed_z1"], 2),
         "We are biased": is_biased.map({True: "yes", False: "no"}),
         "Apart from the printed": is_apart.map({True: "yes", False: "no"}),
     }
     table = _case_columns(spread).assign(**findings)[is_biased | is_apart]
     return table.sort_values("Guard time", kind="stable")
+
+
+def _fixed(numbers: pd.Series, decimals: int) -> pd.Series:
+    return numbers.map(lambda number: f"{number:z.{decimals}f}", na_action="ignore")
 
 
 def _case_columns(rows: pd.DataFrame) -> pd.DataFrame:
@@ -139,7 +143,7 @@ def _case_columns(rows: pd.DataFrame) -> pd.DataFrame:
 
 def _readable(spread: pd.DataFrame) -> pd.DataFrame:
     columns = {
-        heading.format(load): spread[f"{name}{number}"].round(1 if name == "printed_z" else 3) + 0.0
+        heading.format(load): _fixed(spread[f"{name}{number}"], 2 if name == "printed_z" else 3)
         for number, load in enumerate(("λ₁", "λ₂"), start=1)
         for name, heading in _SPREAD_HEADINGS.items()
     }
@@ -154,9 +158,8 @@ def _closeness(errors: pd.DataFrame) -> str:
             f"{ours} under the {cost} cost" + (f" (printed: {printed})" if printed else "")
             for _, cost, printed, ours in rows.itertuples(index=False)
         )
-        sentences.append(
-            f"At a mean gap of {gap} slots, Table 1's root-mean-square error is {listed(each)}."
-        )
+        subject = "it" if sentences else "Table 1's root-mean-square error"
+        sentences.append(f"At a mean gap of {gap} slots, {subject} is {listed(each)}.")
     return " ".join(sentences)
 
 

@@ -31,6 +31,8 @@ _DIGIT_HEIGHT = 0.73
 _DARK = 0.42
 """From this share of the scale on, white text reads better than black."""
 _MOST_VECTOR_CELLS = 1000
+_MOST_OUTLINED_DOTS = 300
+"""More are so small that an outline would hide their colour."""
 
 
 def draw_cells(ax: Any, panel: Panel, box: Box, rows: pd.DataFrame, font_size: float) -> None:
@@ -54,8 +56,9 @@ def draw_cells(ax: Any, panel: Panel, box: Box, rows: pd.DataFrame, font_size: f
 def draw_dots(ax: Any, panel: Panel, rows: pd.DataFrame, font_size: float) -> None:
     assert panel.colour is not None
     colours = _COLOUR_MAP(_shares(panel.colour, rows["value"].to_numpy(float)))
-    area = np.clip(25 / len(rows), 0.1, 0.7) * font_size**2
-    ax.scatter(rows["x"], rows["y"], area, colours, edgecolors="0.4", lw=0.3, zorder=3)
+    area = np.clip(25 / len(rows), 0.05, 0.7) * font_size**2
+    edge = 0.3 if len(rows) < _MOST_OUTLINED_DOTS else 0
+    ax.scatter(rows["x"], rows["y"], area, colours, edgecolors="0.4", lw=edge, zorder=2.5)
     _mark_failures(ax, rows, 0, font_size)
 
 

@@ -104,7 +104,7 @@ def _in_columns(chart: Chart, width: float, columns: int) -> Layout:
             for own in sides
         ]
         lefts = [max(own[k] for own in needs if k < len(own)) for k in range(columns)]
-        lefts = [left + (_GAP if k else PAD) for k, left in enumerate(lefts)]
+        lefts = [left + _GAP if k else max(left + PAD, _GAP) for k, left in enumerate(lefts)]
         across = max((width - sum(lefts) - right) / columns, 1.0)
         spare = max(across - _TALLEST_PANEL, 0) if chart.is_square else 0
         across, lefts[0] = across - spare, lefts[0] + spare * columns / 2

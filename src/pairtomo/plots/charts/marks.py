@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib.patheffects import withStroke
 from matplotlib.transforms import ScaledTranslation
 
 from pairtomo.plots.charts.chart import REFERENCE, Panel, Series
@@ -39,6 +40,8 @@ def draw_series(
 ) -> bool:
     """Draw the rows, and return whether a point or an interval runs off the panel."""
     style = line_style(series, font_size)
+    if panel.colour:  # over dark dots, a dark line needs a pale edge
+        style["path_effects"] = [withStroke(linewidth=2, foreground="white")]
     x, y, colour = rows["x"].to_numpy(), rows["y"].to_numpy(), style["color"]
     shift = ScaledTranslation(series.shift * font_size / 72, 0, ax.figure.dpi_scale_trans)
     where = {"transform": ax.transData + shift} if series.shift else {}
