@@ -51,7 +51,8 @@ def words(results):
     page = Page("")
     for add in (add_winners, add_trends, add_good_settings):
         add(page, results)
-    return " ".join(f"{block.get('label', '')} {block.get('text', '')}" for block in page.blocks)
+    parts = ([one.get("label"), one.get("text"), *one.get("texts", ())] for one in page.blocks)
+    return " ".join(text for own in parts for text in own if text)
 
 
 def test_a_search_that_hits_a_truth_on_its_grid_does_not_win_and_loses_at_other_loads(run):
@@ -143,10 +144,11 @@ def test_two_equal_variants_are_reported_and_neither_wins(run, estimators):
 def test_a_sweep_is_answered_in_words(run):
     sweep = {"shift": [-0.4, 0, 0.2, 0.8], "unused": [1, 2]}
     text = words(run(ONE, {"mean": {"method": "mine.py:mean", "sweep": sweep}}))
-    assert "Raising shift from -0.4 to 0.8: The error falls up to 0 and then rises in one" in text
-    assert "Raising unused from 1 to 2: The error shows no clear change" in text
-    assert "2 of the 8 settings are within the noise" in text
-    assert "They have shift 0 and unused from 1 to 2" in text
+    assert (
+        "Raising the shift from -0.4 to 0.8: The error falls up to 0 and then rises in one" in text
+    )
+    assert "Raising the unused from 1 to 2: The error shows no clear change" in text
+    assert "are 2 of the 8 settings, with shift 0 and unused from 1 to 2" in text
 
 
 @pytest.mark.parametrize(

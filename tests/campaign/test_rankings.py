@@ -43,6 +43,8 @@ def test_an_interval_is_scipys_paired_one_at_bonferronis_level():
     for contest, rows in table.groupby("contest"):
         leader, *rivals = rows.itertuples()
         assert leader.entrant == errors[contest].mean(axis=1).argmin()
+        alone = stats.ttest_1samp(errors[contest, leader.entrant], 0).confidence_interval()
+        assert (leader.mean_low, leader.mean_high) == pytest.approx(alone)
         for row in rivals:
             own = errors[contest, row.entrant]
             test = stats.ttest_rel(own, errors[contest, leader.entrant])

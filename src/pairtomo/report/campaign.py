@@ -169,4 +169,4 @@ def _add_tables(page: Page, results: CampaignResults) -> None:
     for heading, (name, table) in tables.items():
         page.heading(heading)
         page.paragraph(caption(f"{name}.csv"))
-        page.long_table(plainly(table, results.wording), f"{name}.csv")
+        page.long_table(plainly(table, results.wording), f"{name}.csv", fold=name != "summary")

@@ -9,6 +9,7 @@ import pandas as pd
 
 from pairtomo.campaign.score.wording import capitalised
 from pairtomo.report.cells import page_cell, without_empty_columns
+from pairtomo.report.phrases import counted
 from pairtomo.report.rendering import Block, write_html
 from pairtomo.support.atomic_files import PathLike, write_text
 
@@ -37,6 +38,9 @@ class Page:
         """`style` is `note`, `alert` or empty."""
         self.blocks.append({"kind": "paragraph", "text": text, "label": label, "style": style})
 
+    def bullets(self, label: str, texts: list[str]) -> None:
+        self.blocks.append({"kind": "bullets", "label": label, "texts": texts})
+
     def table(self, table: pd.DataFrame, summary: str = "The table", fold: bool = False) -> None:
         """Add a table. A long one, or any with `fold`, is folded under its `summary`."""
         # Only a time to settle can be "never"; another infinite number is a bound.
@@ -49,7 +53,7 @@ class Page:
                 "headings": [capitalised(str(name)) for name in table.columns],
                 "rows": [list(map(page_cell, row, infinite)) for row in rows],
                 "has_filter": is_long,
-                "folded": f"{summary} ({len(table):,} rows)" if is_long or fold else "",
+                "folded": f"{summary} ({counted(len(table), 'row')})" if is_long or fold else "",
             }
         )
 

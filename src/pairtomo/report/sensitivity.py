@@ -9,9 +9,10 @@ from pairtomo.campaign.expand.cases import EstimatorSetting
 from pairtomo.campaign.expand.levels import Levels, number_text
 from pairtomo.campaign.score import ranking, trends
 from pairtomo.campaign.score.results import CampaignResults
+from pairtomo.campaign.score.statistics import LEAST_TRACES
 from pairtomo.campaign.score.wording import Wording, capitalised
 from pairtomo.report.page import Page
-from pairtomo.report.phrases import counted, listed
+from pairtomo.report.phrases import counted, interval, listed
 from pairtomo.report.winners import contests
 
 _SCORES = {"error": "error", "spread": "spread", "settling_slots": "settling time"}
@@ -19,8 +20,12 @@ _MOST_SENTENCES = 8
 _METHOD = (
     "Each score is a mean over the replicates and over the other swept keys, so at one setting of "
     "those the effect may differ. A change counts if its paired 95% interval, widened for all the "
-    "comparisons here, leaves out 0. Settling time is in slots, as a block's length varies, and a "
-    "run that never settles counts with its whole length."
+    "comparisons here, leaves out 0."
+)
+_SETTLING = (
+    " Settling time is in slots, as a block's length varies, and a run that never settles counts "
+    "with its whole length. So a setting whose spread keeps it from staying near the truth counts "
+    "as slow."
 )
 
 
@@ -34,12 +39,17 @@ def add_trends(page: Page, results: CampaignResults) -> None:
     for (key, estimator), rows in table.groupby(["key", "estimator"], sort=False):
         levels = wording.levels[key]
         last = wording.value(key, levels.values[-1])
-        label = f"Raising {wording.key(key)} from {levels.texts[0]} to {last}"
+        name = wording.label(key, f"the {wording.key(key)}")
+        label = f"Raising {name} from {levels.texts[0]} to {last}"
         rows = rows.assign(verb=[_verb(row, levels) for row in rows.itertuples()])
-        text = " ".join(_sentence(_SCORES[s], own) for s, own in rows.groupby("score", sort=False))
-        page.paragraph(text, f"{label}:" if is_one else f"{label}, with {wording.name(estimator)}:")
-    page.long_table(_trend_table(table, wording, is_one), "trends.csv", "The numbers")
-    page.paragraph(_METHOD, style="note")
+        label += ":" if is_one else f", with {wording.name(estimator)}:"
+        by_score = rows.groupby("score", sort=False)
+        page.bullets(label, [_sentence(_SCORES[score], own) for score, own in by_score])
+    page.long_table(_trend_table(table, wording, is_one), "trends.csv", "The numbers", fold=True)
+    note = _METHOD + (_SETTLING if (table["score"] == "settling_slots").any() else "")
+    if any(case.is_shortened for case in results.cases.scenarios):
+        note += " The compared values were run for equally many pairs, and not equally long."
+    page.paragraph(note, style="note")
 
 
 def _verb(row: Any, levels: Levels) -> str:
@@ -57,6 +67,9 @@ def _verb(row: Any, levels: Levels) -> str:
 
 def _sentence(score: str, rows: pd.DataFrame) -> str:
     groups = sorted(rows.groupby("verb", sort=False), key=lambda group: -len(group[1]))
+    if len(rows) == 1:
+        (row,) = rows.itertuples()
+        return f"The {score} {row.verb} in {row.case}: {_course(row)}."
     if len(groups) == 1 and len(rows) > 2:
         return f"The {score} {groups[0][0]} in all {len(rows)} scenarios."
     parts = (f"{verb} in {listed(own['case'])}" for verb, own in groups)
@@ -84,53 +97,80 @@ def _course(row: Any) -> str:
         for score, at in points
         if pd.notna(at)
     )
-    return f"{row.trend}: {', '.join(texts)}"
+    return ", ".join(texts)
 
 
 def add_good_settings(page: Page, results: CampaignResults) -> None:
-    """Add the settings whose error cannot be told from the least, where the traces can tell."""
+    """Add the settings whose error is within the noise of the least, where the traces can tell."""
     table, wording = contests(results, "setting", pooled=False), results.wording
-    can_tell = ~table["verdict"].isin([ranking.TOO_FEW, ranking.ON_GRID])
-    table = table[can_tell.groupby(table["contest"]).transform("all").astype(bool)]
+    is_unsure = table["verdict"].isin([ranking.TOO_FEW, ranking.ON_GRID])
+    is_unsure |= (table["rank"] == 1) & (table["traces"] < LEAST_TRACES)
+    table = table[~is_unsure.groupby(table["contest"]).transform("any").astype(bool)]
     if table.empty:
         return
     page.heading("The settings that are as good as the best")
-    is_good = (table["rank"] == 1) | (table["verdict"] == ranking.WITHIN_NOISE)
-    table = table.assign(is_good=is_good)
-    groups = table.groupby("contest")
-    for (_, rows), _ in zip(groups, range(_MOST_SENTENCES), strict=False):
+    best = table.groupby("contest")[["mean", "mean_high"]].transform("first")
+    is_open = (table["rank"] == 1) | (table["verdict"] == ranking.WITHIN_NOISE)
+    # Not being ruled out is too little: an erratic setting with twice the error may not be.
+    is_good = is_open & (table["mean"] <= best["mean_high"])
+    table = table.assign(is_open=is_open, is_good=is_good, ratio=table["mean"] / best["mean"])
+    for (_, rows), _ in zip(table.groupby("contest"), range(_MOST_SENTENCES), strict=False):
         page.paragraph(_good_ones(rows, wording), f"{rows['case'].iloc[0]}:")
     for estimator, own in table.groupby("estimator", sort=False):
-        if (count := own["contest"].nunique()) > 1:
-            everywhere = own.groupby("setting", sort=False)["is_good"].sum() == count
-            settings = [wording.settings[estimator, key] for key in everywhere.index[everywhere]]
-            text = "no one setting is as good as the best."
-            if settings:
-                text = f"{counted(len(settings), 'setting')}, with {_ranges(settings, wording)}."
+        if text := _good_everywhere(own, wording):
             page.paragraph(text, f"In every case at once, with {wording.name(estimator)}:")
     shown = table.loc[is_good, ["case", "rank", "name", "mean", "median"]]
     shown = shown.set_axis(["Case", "Rank", "Setting", "Mean error", "Median"], axis=1)
     page.long_table(shown, "ranking.csv", "Each of those settings", fold=True)
     page.paragraph(
-        "A setting is left out if its error is clearly above the least, on all the replicates and "
-        f"allowing for {counted(int(table['comparisons'].iloc[0]), 'comparison')}. More replicates "
-        "would leave out more. Not every combination within the ranges is as good.",
+        "A setting is as good as the best if its mean error, on all the replicates, lies in the "
+        "best one's 95% interval, and it is not clearly behind. That verdict allows for "
+        f"{counted(int(table['comparisons'].iloc[0]), 'comparison')}. Not every combination within "
+        "the ranges is as good.",
         style="note",
     )
 
 
 def _good_ones(rows: pd.DataFrame, wording: Wording) -> str:
-    good, leader = rows[rows["is_good"]], rows.iloc[0]
-    least = f"the least mean error is {leader['mean']:.2g}, at {leader['name']}."
+    good, best = rows[rows["is_good"]], rows.iloc[0]
+    ends = interval(max(best["mean_low"], 0), best["mean_high"])
+    text = f"the least mean error is {best['mean']:.2g} ({ends}), at {best['name']}. "
     if len(good) == 1:
-        return f"{least} No other setting is as good."
-    settings = [
-        wording.settings[key] for key in zip(good["estimator"], good["setting"], strict=True)
-    ]
-    return (
-        f"{least} {len(good):,} of the {len(rows):,} settings are within the noise of that, with "
-        f"errors up to {good['mean'].max():.2g}. They have {_ranges(settings, wording)}."
+        text += "No other setting is as good."
+    else:
+        text += f"Within the noise of that are {len(good):,} of the {len(rows):,} settings, "
+        text += f"with {_ranges(_settings(good, wording), wording)}."
+    if others := rows["is_open"].sum() - len(good):
+        text += f" For {others:,} more the error is larger, but not clearly so."
+    return text
+
+
+def _good_everywhere(rows: pd.DataFrame, wording: Wording) -> str:
+    """Return the settings that are good in all of an estimator's cases, or else a compromise."""
+    count = rows["contest"].nunique()
+    by_setting = rows[rows["failed"] == 0].groupby("setting", sort=False)
+    worst = by_setting.agg(
+        **{key: (key, "first") for key in ("estimator", "name")},
+        cases=("ratio", "count"),
+        ratio=("ratio", "max"),
+        is_good=("is_good", "all"),
     )
+    worst = worst[worst["cases"] == count].reset_index()
+    if count < 2 or worst.empty:
+        return ""
+    if len(good := worst[worst["is_good"]]):
+        return (
+            f"{counted(len(good), 'setting')}, with {_ranges(_settings(good, wording), wording)}."
+        )
+    closest = worst.loc[worst["ratio"].idxmin()]
+    return (
+        f"no setting is as good as the best. The closest has {closest['name']}, and at most "
+        f"{closest['ratio']:.2f} times a case's least error."
+    )
+
+
+def _settings(rows: pd.DataFrame, wording: Wording) -> list[EstimatorSetting]:
+    return [wording.settings[key] for key in zip(rows["estimator"], rows["setting"], strict=True)]
 
 
 def _ranges(settings: list[EstimatorSetting], wording: Wording) -> str:

@@ -14,6 +14,8 @@ def outcome(rows: pd.DataFrame, score: str) -> str:
     leader, *rivals = rows.itertuples()
     second, names = rivals[0], ", " if not rows["name"].str.contains(",").any() else "; "
     means = f"a mean {score} of {leader.mean:.3g} against {second.mean:.3g} for {second.name}"
+    if second.traces != leader.traces:
+        means += f" (on {second.traces:,} traces, and not {leader.traces:,})"
     if leader.verdict == ranking.ON_GRID:
         return (
             f"no winner. The true loads lie on the grid of {leader.estimator_name}, so its mean "
@@ -24,7 +26,7 @@ def outcome(rows: pd.DataFrame, score: str) -> str:
     if leader.verdict == ranking.MORE_PAIRS:
         fewest = rows["pairs"].min()
         return (
-            f"no winner at equal budgets. {leader.name} has {means}, but it sent "
+            f"no winner at equal budgets. First is {leader.name}, with {means}, but it sent "
             f"{leader.pairs:,.0f} pairs where a rival sent {fewest:,.0f}."
         )
     if ahead := [one.name for one in rivals if one.failed and one.behind < 0]:
@@ -34,10 +36,13 @@ def outcome(rows: pd.DataFrame, score: str) -> str:
         doubt = f", from {counted(min(few), 'trace')}."
         doubt += f" A clear lead takes {LEAST_TRACES} independent ones."
     elif tied := [one.name for one in rivals if one.verdict != ranking.BEHIND]:
-        doubt = f". Its lead over {listed(tied, separator=names)} is within the noise."
+        is_long = len(tied) > 1 and names != ", "
+        which = counted(len(tied), "rival") if is_long else listed(tied)
+        has_failed = any(one.verdict == ranking.FAILED for one in rivals)
+        doubt = f". Its lead over {which} is {'not clear' if has_failed else 'within the noise'}."
     else:
         doubt = f", but it failed on {counted(leader.failed, 'trace')}."
-    return f"no clear winner. {leader.name} has {means}{doubt}{_by_median(rows)}"
+    return f"no clear winner. First is {leader.name}, with {means}{doubt}{_by_median(rows)}"
 
 
 def _lead(rival: Any) -> str:
@@ -71,8 +76,8 @@ def tally(leaders: pd.DataFrame) -> str:
     ]
     if not each:
         return ""
-    others = f" The other {is_open.sum():,} favour their leader." if is_open.any() else ""
-    return f" Of its {len(leaders):,} swept cases, first came {listed(each)}.{others}"
+    others = f" In {is_open.sum():,} more, the leader was favoured." if is_open.any() else ""
+    return f" Of {len(leaders):,} swept cases, first came {listed(each)}.{others}"
 
 
 def in_brief(leaders: pd.DataFrame) -> str:

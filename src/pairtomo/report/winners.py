@@ -31,10 +31,12 @@ def add_winners(page: Page, results: CampaignResults) -> None:
             if len(contests(results, compared, score)):
                 page.heading(f"Which {subject} won{by}")
                 _add_contests(page, results, compared, score)
-        if score == ERROR and not len(contests(results, "estimator")) and len(results["best"]):
+        if score == ERROR and not _has_contests(results) and len(results["best"]):
             has_choice = len(cases.settings) > len(cases.campaign.estimators)
             page.heading("The best settings" if has_choice else "The error in each scenario")
             page.long_table(_best_table(results), "best.csv")
+            if has_choice:
+                page.paragraph(_how_chosen(results), style="note")
     if len(estimates := _estimates_table(results)):
         page.heading("Estimates where no truth is given")
         page.long_table(estimates, "runs.csv")
@@ -84,6 +86,11 @@ def contests(
     is_wanted = (table["compared"] == compared) & (table["score"] == score)
     table = named(table[is_wanted & (table["pooled"] == pooled)], results.cases, results.wording)
     return table.assign(estimator_name=table["estimator"].map(results.wording.name))
+
+
+def _has_contests(results: CampaignResults) -> bool:
+    table = results["ranking"]
+    return bool(((table["compared"] != "setting") & (table["score"] == ERROR)).any())
 
 
 def _compared_name(results: CampaignResults) -> str:
@@ -140,9 +147,7 @@ def _method(results: CampaignResults, rows: pd.DataFrame, compared: str, score: 
     if score != ERROR:
         text = f"Less is better. {score} is {cases.metrics[score]}."
     count = int(rows["comparisons"].iloc[0])
-    allowance = (
-        f", and is widened to hold for all {count:,} comparisons at once" if count > 1 else ""
-    )
+    allowance = f", and is widened to hold for {count:,} comparisons at once" if count > 1 else ""
     text += (
         " The distance from the leader is paired by replicate. Its interval is for "
         f"95%{allowance}. A winner is clearly ahead of every rival, on {LEAST_TRACES} traces or "
@@ -195,6 +200,15 @@ def _name_those_left_out(page: Page, results: CampaignResults) -> None:
                 f"{results.wording.name(name)} is not compared in {where}, where its runs failed."
             )
             page.paragraph(text, style="alert")
+
+
+def _how_chosen(results: CampaignResults) -> str:
+    campaign = results.cases.campaign
+    if campaign.tuning_replicates:
+        return "Each was chosen on the tuning replicates, and is scored on the others."
+    if campaign.choose_best_on == "odd" and results["best"]["tracking_rmse"].notna().any():
+        return "Each was chosen on the odd replicates, and is scored on the even ones."
+    return "Each was chosen on the traces that score it, which flatters it."
 
 
 def _best_table(results: CampaignResults) -> pd.DataFrame:

@@ -63,13 +63,14 @@ def levels_of(values: Iterable[Any], unit: str = "") -> Levels:
     return Levels([distinct[k] for k in order], texts, rising, shown_unit)
 
 
-def number_text(number: float) -> str:
-    """Return a number in few characters.
+def number_text(number: float, powers_from: float = 1e5) -> str:
+    """Return a number in few characters. A large one gets a power of ten, and three digits.
 
     >>> number_text(2000), number_text(2e7), number_text(0.00002)
     ('2000', '2e7', '2e-5')
     """
-    if abs(number) < 1e5:
+    is_round = abs(number) >= 1e4 and number % 100 == 0
+    if abs(number) < powers_from and not is_round:
         return f"{number + 0.0:g}".replace("e-0", "e-")
     mantissa, _, exponent = f"{number:.2e}".partition("e")
     return f"{mantissa.rstrip('0').rstrip('.')}e{int(exponent)}"

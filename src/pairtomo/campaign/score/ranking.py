@@ -21,8 +21,9 @@ TOO_FEW = "too few traces"
 FAILED = "failed on some traces"
 UNFAIR = "behind a favoured leader"
 
-COLUMNS = ["rank", "verdict", "traces", "failed", "mean", "median", "gross_share", "behind"]
-COLUMNS += ["behind_low", "behind_high", "comparisons", "on_grid", "held_out", "pairs"]
+COLUMNS = ["rank", "verdict", "traces", "failed", "mean", "mean_low", "mean_high", "median"]
+COLUMNS += ["gross_share", "behind", "behind_low", "behind_high", "comparisons", "on_grid"]
+COLUMNS += ["held_out", "pairs"]
 _ENTRANT = ["contest", "entrant"]
 _ROUNDING = 1e-12
 """A smaller difference between two errors is none."""
@@ -52,6 +53,9 @@ def ranked(entries: pd.DataFrame, gross_error: float) -> pd.DataFrame:
     by_unit = [paired[key] for key in (*_ENTRANT, "unit")]
     units = gaps.mask(gaps.abs() < _ROUNDING, 0).groupby(by_unit).mean().groupby(_ENTRANT)
     table = table.join(units.agg(behind="mean", deviation="std", units="count"), on=_ENTRANT)
+    own = entries.groupby([*_ENTRANT, "unit"])["error"].mean().groupby(_ENTRANT)
+    own = table[_ENTRANT].join(own.agg(["std", "count"]), on=_ENTRANT)
+    table["mean_low"], table["mean_high"] = mean_interval(table["mean"], own["std"], own["count"])
     is_rival = table["rank"] > 1
     table["comparisons"] = comparisons = int(is_rival.sum())
     table["behind"] = table["behind"].where(is_rival)

@@ -109,10 +109,12 @@ def _scored_runs(results: CampaignResults) -> pd.DataFrame:
     """Settling is timed in slots, since blocks and pairs depend on the keys that are swept."""
     runs = results["replicates"]
     gaps = {case.key: case.scenario.probes.mean_gap for case in results.cases.scenarios}
+    stationary = [case.key for case in results.cases.scenarios if case.is_stationary]
     # A run that never settles counts with its whole length.
     pairs = np.minimum(runs["settling_blocks"] * runs["pairs_per_block"], runs["pairs"])
     return runs.assign(
         error=runs["tracking_rmse"],
-        spread=runs["stationary_sd"],
+        # A scenario whose loads change only borrows its spread from another.
+        spread=runs["stationary_sd"].where(runs["variant"].isin(stationary)),
         settling_slots=pairs * runs["variant"].map(gaps),
     )

@@ -18,6 +18,7 @@ SCORE_NAMES = {
     "cpu_seconds": "CPU time per run (s)",
     "pairs": "Pairs",
 }
+_COUNTS = ("slots", "pairs", "packets", "bytes", "segments")
 
 
 def capitalised(text: str) -> str:
@@ -105,7 +106,10 @@ class Wording:
 
     def value(self, key: str, value: Any) -> str:
         """Return a value with its unit, such as `20 µs`."""
-        return f"{self.levels[key].text(value)} {self.levels[key].unit}".rstrip()
+        text, unit = self.levels[key].text(value), self.levels[key].unit
+        return (
+            f"{text} {unit.removesuffix('s') if text == '1' and unit in _COUNTS else unit}".rstrip()
+        )
 
     def cell(self, key: str, value: Any) -> Any:
         """Return a value for a table: as the config has it, unless that is a long mapping."""

@@ -21,7 +21,14 @@ from pairtomo.plots.campaign.common import (
     shifts,
 )
 from pairtomo.plots.charts.chart import Chart, Panel, Series
-from pairtomo.plots.charts.scales import Scale, linear_scale, named_scale, size_scale, swept_scale
+from pairtomo.plots.charts.scales import (
+    Scale,
+    linear_scale,
+    named_scale,
+    sampled_scale,
+    size_scale,
+    swept_scale,
+)
 
 _MOST_LINES = 4
 _MOST_SCENARIOS = 12
@@ -139,19 +146,26 @@ def key_axis(results: CampaignResults, rows: pd.DataFrame, labels: list[str]) ->
     )
     if all(own.numbers for own in levels):
         numbers = [np.take(own.numbers or [], at) for own, at in zip(levels, places, strict=True)]
+        if _is_sampled(results, rows, labels[0]):
+            return sampled_scale(name, levels[0].numbers), numbers[0]
         if all(np.array_equal(numbers[0], others) for others in numbers):
             return swept_scale(name, numbers[0]), numbers[0]
     steps = list(zip(*places, strict=True))
     distinct = list(dict.fromkeys(steps))
     distinct = sorted(distinct) if len(labels) == 1 else distinct
-    texts = [
-        ", ".join(dict.fromkeys(own.texts[k] for own, k in zip(levels, step, strict=True)))
-        if not all(own.numbers for own in levels)
-        else ", ".join(own.texts[k] for own, k in zip(levels, step, strict=True))
-        for step in distinct
-    ]
+    each = ([own.texts[k] for own, k in zip(levels, step, strict=True)] for step in distinct)
+    # Keys that are swept under labels all have the same one.
+    is_named = not all(own.numbers for own in levels)
+    texts = [", ".join(dict.fromkeys(parts) if is_named else parts) for parts in each]
     order = {step: place for place, step in enumerate(distinct)}
     return named_scale(name, texts), [order[step] for step in steps]
+
+
+def _is_sampled(results: CampaignResults, rows: pd.DataFrame, label: str) -> bool:
+    keys = (key for key in results.cases.swept if key.label == label and key.is_sampled)
+    return any(
+        key.owner in rows["scenario" if key.of_scenario else "estimator"].values for key in keys
+    )
 
 
 def _ends(rows: pd.DataFrame, metric: str) -> dict[str, pd.Series]:

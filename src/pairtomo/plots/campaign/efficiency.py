@@ -1,5 +1,6 @@
 """What accuracy costs: the error against the number of pairs, and against CPU time."""
 
+import numpy as np
 import pandas as pd
 
 from pairtomo.campaign.score.results import CampaignResults
@@ -7,6 +8,7 @@ from pairtomo.plots.campaign.common import (
     ERROR,
     MOST_PANELS,
     error_bar_ends,
+    estimator_looks,
     first_groups,
     point_names,
     scenario_titles,
@@ -60,26 +62,47 @@ def cpu_time_chart(results: CampaignResults) -> Chart | None:
     table = results["summary"].join(seconds, on=case).dropna(subset=ERROR)
     if table.empty:
         return None
-    table, ends = (
-        table.assign(heading=scenario_titles(results, table)),
-        error_bar_ends(table, ERROR),
-    )
-    if table["variant_name"].nunique() > max(MOST_PANELS // 2, table["scenario"].nunique()):
-        table, ends = _pooled(table), ()  # type: ignore[assignment]
-        table["heading"] = table["scenario"].map(wording.name)
+    low, high = error_bar_ends(table, ERROR)
+    table = table.assign(heading=scenario_titles(results, table), low=low, high=high)
+    if table["variant_name"].nunique() > max(MOST_PANELS, table["scenario"].nunique()):
+        table = _pooled(results, table)
         chart.notes.append("A scenario's swept values are pooled, with no interval.")
     x = log_scale(wording.score("cpu_seconds"), table["cpu_seconds"], margin=0.12)
-    y = log_scale(wording.score(ERROR), table[ERROR], *ends)
-    for title, rows in first_groups(table, "heading", chart):
+    y = log_scale(wording.score(ERROR), table[ERROR], table["low"], table["high"])
+    groups = first_groups(table, "heading", chart)
+    if len(results.cases.settings) == 1:  # a panel for each scenario would hold one point
+        chart.add_panel(Panel(wording.name(table["estimator"].iloc[0]), x, y))
+        for look, (title, row) in enumerate(groups):
+            _add_point(chart, Series(title, look=look), row)
+        return chart
+    for title, rows in groups:
         chart.add_panel(Panel(title, x, y))
-        add_fronts(chart, results, rows, "cpu_seconds")
+        if "setting" in rows:
+            add_fronts(chart, results, rows, "cpu_seconds")
+        else:
+            for name, look in estimator_looks(results).items():
+                _add_point(
+                    chart, Series(wording.name(name), look=look), rows[rows["estimator"] == name]
+                )
     explain_tags(chart, results)
     return chart
 
 
-def _pooled(table: pd.DataFrame) -> pd.DataFrame:
-    groups = table.assign(square=table[ERROR] ** 2).groupby(
-        ["scenario", "estimator", "setting"], sort=False
-    )
+def _add_point(chart: Chart, series: Series, row: pd.DataFrame) -> None:
+    chart.add(series, row["cpu_seconds"], row[ERROR], low=row["low"], high=row["high"])
+
+
+def _pooled(results: CampaignResults, table: pd.DataFrame) -> pd.DataFrame:
+    """After tuning, each swept value ran a setting of its own, so those are pooled too."""
+    by = [
+        "scenario",
+        "estimator",
+        *([] if results.cases.campaign.tuning_replicates else ["setting"]),
+    ]
+    groups = table.assign(square=table[ERROR] ** 2).groupby(by, sort=False, as_index=False)
     pooled = groups.agg(square=("square", "mean"), cpu_seconds=("cpu_seconds", "median"))
-    return pooled.assign(**{ERROR: pooled["square"] ** 0.5}).reset_index()
+    pooled[ERROR], pooled["heading"] = (
+        pooled["square"] ** 0.5,
+        pooled["scenario"].map(results.wording.name),
+    )
+    return pooled.assign(low=np.nan, high=np.nan)

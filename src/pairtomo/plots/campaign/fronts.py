@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -20,30 +21,33 @@ def add_fronts(chart: Chart, results: CampaignResults, rows: pd.DataFrame, x: st
     looks = estimator_looks(results)
     for estimator, own in rows.sort_values([x, ERROR]).groupby("estimator", sort=False):
         is_front = own[ERROR] < own[ERROR].cummin().shift(fill_value=np.inf)
-        front, behind = own[is_front], own[~is_front]
-        if len(behind):
-            series = Series("settings off the front", "points", FAINT)
-            chart.add(series, behind[x], behind[ERROR], point=point_names(results, behind))
-        tags = np.full(len(front), np.nan)
-        if results.wording.settings[estimator, front["setting"].iloc[0]].labels:
-            chosen = np.unique(np.linspace(0, len(front) - 1, _MOST_TAGS).round().astype(int))
-            tags[chosen] = [places[estimator, key] for key in front["setting"].iloc[chosen]]
-        ends = {}
-        if "replicates" in front:
-            ends = dict(zip(("low", "high"), error_bar_ends(front, ERROR), strict=True))
-        if f"{x}_low" in front:
-            ends |= zip(("x_low", "x_high"), error_bar_ends(front, x), strict=True)
-        series = Series(results.wording.name(estimator), "steps", looks[estimator])
-        chart.add(
-            series, front[x], front[ERROR], **ends, tag=tags, point=point_names(results, front)
-        )
+        front = own[is_front]
+        shown = front.iloc[
+            np.unique(np.linspace(0, len(front) - 1, _MOST_TAGS).round().astype(int))
+        ]
+        shown = own if len(own) <= _MOST_TAGS else shown
+        if len(others := own.drop(shown.index)):
+            series = Series("other settings", "points", FAINT)
+            chart.add(series, others[x], others[ERROR], point=point_names(results, others))
+        if len(front) > 1:
+            chart.add(Series("", "steps", looks[estimator]), front[x], front[ERROR])
+        columns: dict[str, Any] = {"point": point_names(results, shown), "tag": np.nan}
+        if results.wording.settings[estimator, shown["setting"].iloc[0]].labels:
+            columns["tag"] = [places[estimator, key] for key in shown["setting"]]
+        if "replicates" in shown:
+            columns |= zip(("low", "high"), error_bar_ends(shown, ERROR), strict=True)
+        if f"{x}_low" in shown:
+            columns |= zip(("x_low", "x_high"), error_bar_ends(shown, x), strict=True)
+        series = Series(results.wording.name(estimator), "points", looks[estimator])
+        chart.add(series, shown[x], shown[ERROR], **columns)
 
 
 def explain_tags(chart: Chart, results: CampaignResults) -> None:
     """Add the setting behind each number to the caption."""
     keys, wording = _in_order(results), results.wording
     by_estimator = defaultdict(list)
-    for tag in sorted(map(int, chart.numbers["tag"].dropna().unique())):
+    tags = chart.numbers["tag"].dropna().unique() if "tag" in chart.numbers else ()
+    for tag in sorted(map(int, tags)):
         setting = wording.settings[keys[tag - 1]]
         values = (wording.levels[key].text(value) for key, value in setting.labels.items())
         by_estimator[setting.name, tuple(setting.labels)].append(f"{tag} {_bracketed(values)}")

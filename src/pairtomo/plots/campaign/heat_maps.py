@@ -77,7 +77,11 @@ def _panels(results: CampaignResults, table: pd.DataFrame, x: str, y: str) -> _P
         start = [wording.name(str(name))] if len(results.cases.campaign.estimators) > 1 else []
         own = (key for key in results.cases.swept if key[1:3] == (False, name))
         others = [key for key in own if key.label not in drawn and key.size > 1]
-        third = others[0].label if len(others) == 1 else None
+        # After tuning, a scenario's scores are those of its best setting alone.
+        is_tuned = results.cases.campaign.tuning_replicates and {x, y} <= {
+            *results.cases.scenario_axes
+        }
+        third = others[0].label if len(others) == 1 and not is_tuned else None
         if third and rows[third].nunique() == others[0].size <= _MOST_THIRD_VALUES:
             for _, part in rows.groupby(rows[third].map(wording.levels[third].place)):
                 value = wording.values({third: part[third].iloc[0]})

@@ -21,11 +21,10 @@ def ranking_chart(results: CampaignResults, compared: str) -> Chart | None:
     note_omitted(chart, _MOST_ENTRANTS, table["rank"].max(), "of each ranking")
     table = named(table[table["rank"] <= _MOST_ENTRANTS], results.cases, wording, short=True)
     label = wording.compared_axis() if compared == "key" else ""
+    if (table.groupby("contest")["traces"].nunique() > 1).any():
+        chart.notes.append("Some lack a few traces. A bar is for those that the leader has too.")
     for _, rows in first_groups(table, "contest", chart):
-        # The interval is that of the distance from the leader, so it is drawn around each mean.
-        low, high = (
-            rows["mean"] + rows[f"behind_{end}"] - rows["behind"] for end in ("low", "high")
-        )
+        low, high = (rows["mean"].iloc[0] + rows[f"behind_{end}"] for end in ("low", "high"))
         x = size_scale(wording.score("mean_error"), rows[["mean", "median"]], high)
         y, places = named_scale(label, list(rows["name"]), downwards=True), np.arange(len(rows))
         chart.add_panel(Panel(rows["case"].iloc[0], x, y))

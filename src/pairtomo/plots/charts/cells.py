@@ -94,7 +94,7 @@ def cell_text(value: float, is_short: bool = False) -> str:
         return ("∞" if is_short else "never") if value > 0 else ""
     if 0 < size < 0.00095 or size >= 1e6:
         return f"{value:.0e}".replace("e-0", "e-").replace("e+0", "e")
-    if size >= 9.95 or size == 0:
+    if size >= 9.95 or size % 1 == 0:
         return f"{value / 1000:.0f}k" if size >= 1e4 else f"{value:.0f}"
     return (f"{value:.3f}" if is_short and size < 0.01 else f"{value:#.2g}").replace("0.", ".")
 

@@ -86,20 +86,23 @@ class Chart:
         self._parts = [table]
 
     @property
+    def _shared_title(self) -> str:
+        first, *others = dict.fromkeys(panel.title for panel in self.panels)
+        return "" if others else first
+
+    @property
     def titles(self) -> list[str]:
-        """The panels' headings. A lone panel's is in the caption."""
-        if len(self.panels) == 1:
-            return [""]
-        return [panel.title for panel in self.panels]
+        """The panels' headings. One that they all share is in the caption."""
+        return ["" if self._shared_title else panel.title for panel in self.panels]
 
     @property
     def caption(self) -> str:
         """The part of the caption that depends on the results."""
-        lone = self.panels[0].title if len(self.panels) == 1 else ""
+        shown = [f"Shown: {self._shared_title}."] if self._shared_title else []
         scales = (scale for panel in self.panels for scale in (panel.x, panel.y))
         broken = dict.fromkeys(scale.label for scale in scales if scale.kind == "symlog")
         axes = [f"The axis “{name}” is logarithmic, but linear next to 0." for name in broken]
-        return " ".join([*([f"Shown: {lone}."] if lone else []), *self.notes, *axes])
+        return " ".join([*shown, *self.notes, *axes])
 
     def labelled_numbers(self) -> pd.DataFrame:
         """Return `numbers`, with the words that a reader of them needs."""

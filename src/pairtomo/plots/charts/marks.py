@@ -26,12 +26,14 @@ def line_style(series: Series, font_size: float) -> dict[str, Any]:
         return style | {"ls": "none", "ms": 0.34 * font_size, "mfc": "none", "mew": 0.55}
     if series.mark in ("bars", "region"):
         return style | {"ls": "none", "marker": "s"}
-    if series.mark == "level" or (series.mark == "line" and series.look == REFERENCE):
+    if series.mark == "level":
+        return style | {"marker": "none", "lw": 0.8, "ls": "-"}
+    if series.mark == "line" and series.look == REFERENCE:
         return style | {"marker": "none", "lw": 0.8}
     if series.mark == "line":
         return style | {"ls": "-", "lw": 0.7, "mec": "white", "mew": 0.3}
     if series.mark == "steps":
-        return style | {"drawstyle": "steps-post", "lw": 0.7}
+        return style | {"drawstyle": "steps-post", "lw": 0.6, "marker": "none"}
     return style | {"ls": "none"} if series.mark == "points" else style
 
 
@@ -61,7 +63,7 @@ def draw_series(
         ax.fill_between(x, *ends["y"], color=colour, alpha=0.5, lw=0)
         return False
     if series.mark == "level":
-        ax.plot(*_strokes(x - _LEVEL_WIDTH, x + _LEVEL_WIDTH, y), **style | {"ls": "-"}, zorder=4)
+        ax.plot(*_strokes(x - _LEVEL_WIDTH, x + _LEVEL_WIDTH, y), **style, zorder=4)
         return False
     if series.mark == "bars":
         ax.barh(y, x, 0.6, color=colour, lw=0)

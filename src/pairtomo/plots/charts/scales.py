@@ -20,6 +20,8 @@ _LONGEST_BAR = 2.5
 """Times the largest value. An interval from two replicates may be long enough to flatten all."""
 _WIDE_RANGE = 6
 """Swept values that span this factor may go on a logarithmic axis."""
+_CROWDED = 0.25
+"""The median of a uniform sample is about half its largest value, or more."""
 _MOST_TICKS = 12
 
 
@@ -63,7 +65,9 @@ def _with_ticks(label: str, kind: Any, limits: Any, ticks: Any, linear_below: fl
     low, high = map(float, limits)
     slack = 1e-9 * (high - low) * (kind == "linear")
     kept = tuple(float(f"{tick:.12g}") for tick in ticks if low - slack <= tick <= high + slack)
-    return Scale(label, kind, (low, high), kept, tuple(map(number_text, kept)), linear_below)
+    # Beside 1e5, 10000 would look like another kind of number.
+    texts = tuple(number_text(tick, 1e3 if high >= 1e5 else 1e5) for tick in kept)
+    return Scale(label, kind, (low, high), kept, texts, linear_below)
 
 
 def fixed_scale(label: str, low: float, high: float) -> Scale:
@@ -125,6 +129,12 @@ def named_scale(label: str, texts: Sequence[str], downwards: bool = False) -> Sc
     limits = -0.5, len(texts) - 0.5
     ticks = tuple(map(float, range(len(texts))))
     return Scale(label, "named", limits[::-1] if downwards else limits, ticks, tuple(texts))
+
+
+def sampled_scale(label: str, numbers: Any) -> Scale:
+    """Return an axis with round ticks, which is logarithmic for a sample that was drawn so."""
+    is_crowded = np.min(numbers) > 0 and np.median(numbers) < _CROWDED * np.max(numbers)
+    return (log_scale if is_crowded else linear_scale)(label, numbers)
 
 
 def swept_scale(label: str, numbers: Sequence[float]) -> Scale:
