@@ -181,6 +181,11 @@ def test_exports_and_their_dataframes(read, columns):
     check(read_observations(pd.DataFrame(table[1:], columns=table[0]), STANDARD))
 
 
+@pytest.mark.parametrize("column", ["bytes", "length"])
+def test_sizes_may_have_thousands_marks(read, column):
+    check(read(as_text(rows(seq=int, **{column: lambda n: f"{BYTES[n]:,}"}), "\t")))
+
+
 @pytest.mark.parametrize("length", ["large", "1258,1208", 0.5, 1208])
 def test_a_length_column_changes_nothing_for_probes_of_one_size(read, length):
     probes, truth = run()
@@ -199,7 +204,7 @@ def test_other_tools_logs(read, tool):
     check(read(text[: text.rindex("83") + 1]), [*SIZES[:-1], [1250, np.nan]])
 
 
-def test_a_lost_probes_size_comes_from_its_partner_or_its_own_row(read):
+def test_a_lost_probes_size_comes_from_its_partner_or_its_own_row(read, tmp_path):
     lost = [10, 13, 14, 17, 18]  # one probe of each kind of pair
 
     def without_lost(records):
@@ -207,7 +212,8 @@ def test_a_lost_probes_size_comes_from_its_partner_or_its_own_row(read):
 
     header, *table = rows(pair=lambda n: n // 2, packet=lambda n: n % 2, bytes=BYTES.__getitem__)
     timeless = [["", *row[1:]] if n in lost else row for n, row in enumerate(table)]
-    assert_array_equal(read([header, *timeless]).sizes, SIZES)
+    early, late = (save(tmp_path / f"{k}", [header, *timeless[k : k + 60]]) for k in (0, 60))
+    assert_array_equal(read_observations([early, late], STANDARD).sizes, SIZES)
     assert_array_equal(read(pcap(without_lost(frames(ours)))).sizes, SIZES)
     assert np.flatnonzero(np.isnan(read([header, *without_lost(table)]).sizes)).tolist() == lost
 

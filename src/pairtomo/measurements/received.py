@@ -86,6 +86,8 @@ def joined(parts: Sequence[ReceivedProbes]) -> ReceivedProbes:
         given = [values for part in parts if (values := getattr(part, name)) is not None]
         if len(given) == len(parts):
             columns[name] = np.concatenate(given)
+        elif given and name == "partner_bytes":  # which only adds to what the others tell
+            columns[name] = np.concatenate([_partner_bytes(part) for part in parts])
         elif given and name in SIZE_ROLES and not are_several(np.concatenate(given)):
             columns[name] = None  # one size says nothing that the other parts lack
         elif given:
@@ -98,3 +100,7 @@ def joined(parts: Sequence[ReceivedProbes]) -> ReceivedProbes:
         send_resolution=max(part.send_resolution for part in parts),
         **columns,
     )
+
+
+def _partner_bytes(probes: ReceivedProbes) -> Floats:
+    return np.full(len(probes), np.nan) if probes.partner_bytes is None else probes.partner_bytes

@@ -37,17 +37,15 @@ def _at_one_receiver(matched: MatchedProbes, network: Network) -> Floats | None:
     probes, sizes = matched.probes, None
     if probes.bytes is not None and not np.isnan(probes.bytes).all():
         sizes = _by_pair(matched, probes.bytes)
-    if probes.length is not None and (sizes is None or _many_unknown(matched, sizes).any()):
-        counted = from_lengths(_by_pair(matched, probes.length), network, probes.name)
+    if sizes is None or _many_unknown(matched, sizes).any():
+        counted = _from_lengths(matched, network)
         sizes = sizes if counted is None else counted
-    if sizes is None:
-        return None
-    if (are_several(sizes) or network.has_probe_sizes) and (
-        unknown := _many_unknown(matched, sizes)
-    ).any():
+    if sizes is None or not (are_several(sizes) or network.has_probe_sizes):
+        return sizes
+    if (unknown := _many_unknown(matched, sizes)).any():
         raise InputError(
             f"{_where(matched, unknown)}: this probe has no size, nor have {unknown.sum() - 1:,} "
-            "more, and the sizes differ; fill in the column"
+            "more, and the sizes differ; give each a whole number of bytes"
         )
     if probes.partner_bytes is None:
         return sizes
@@ -58,6 +56,13 @@ def _at_one_receiver(matched: MatchedProbes, network: Network) -> Floats | None:
             "probe of its pair; check that the rows are from one run, and count the same headers"
         )
     return np.fmax(sizes, told)
+
+
+def _from_lengths(matched: MatchedProbes, network: Network) -> Floats | None:
+    lengths = matched.probes.length
+    if lengths is None or not (network.has_probe_sizes or are_several(lengths)):
+        return None
+    return from_lengths(_by_pair(matched, lengths), network, matched.probes.name)
 
 
 def _many_unknown(matched: MatchedProbes, sizes: Floats) -> Bools:
@@ -74,5 +79,5 @@ def _by_pair(matched: MatchedProbes, values: Floats) -> Floats:
 def _where(matched: MatchedProbes, chosen: Bools) -> str:
     """Name the row of the first chosen probe, or its partner's if it was lost."""
     pair, packet = np.argwhere(chosen)[0]
-    row = matched.rows[pair, packet]
-    return matched.probes.where(matched.rows[pair, 1 - packet] if row == UNSEEN else row)
+    own, partners = matched.rows[pair, [packet, 1 - packet]]
+    return matched.probes.where(partners if own == UNSEEN else own)

@@ -76,6 +76,7 @@ class NumberReader:
 
     def sizes(self, block: Block, role: str) -> Floats:
         """Return a column of bytes, with NaN for an empty cell or a 0."""
+        self._grouped_roles.add(role)  # bytes are whole, so 1,250 among decimal points is 1250
         sizes, missing = self.integers(block, role)
         return np.where(missing | (sizes == 0), np.nan, sizes)
 

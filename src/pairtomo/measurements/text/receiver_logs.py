@@ -29,13 +29,15 @@ def without_unfinished_row(text: str) -> str:
     """`text` had no line end when it was read. Its last row stays only if it is plainly whole."""
     whole, _, last = text.removesuffix("\n").rpartition("\n")
     above = [row for row in whole.split("\n")[-_ROWS_COMPARED:] if not row.startswith("#")]
-    if whole and above and _extent(last) >= max(map(_extent, above)):
+    # Times have as many decimals as the row before. A size cut short has fewer digits than some.
+    compared = above[-1:] if "." in last.rpartition(",")[2] else above
+    if _extent(last) == max(map(_extent, compared), default=None):
         return text
     return whole + "\n" * bool(whole)
 
 
 def _extent(row: str) -> tuple[int, bool, int]:
-    """Return a row's cells, whether the last has a fraction, and the digits of that or of it."""
+    """Return the count of cells, whether the last has decimals, and how many; else its digits."""
     cells = row.split(",")
     _, point, digits = cells[-1].rpartition(".")
     return len(cells), bool(point), len(digits)

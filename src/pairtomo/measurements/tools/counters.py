@@ -20,12 +20,11 @@ def stated_sizes(starts: NDArray[np.uint8], captured: Ints) -> NDArray[np.uint16
 
     `starts` is [payload, byte], of which the first `captured` bytes of each payload are real.
     """
-    is_ours = starts[:, 4:8] == np.frombuffer(PAIRTOMO_MARK, np.uint8)
-    has_sizes = starts[:, 40:44] == np.frombuffer(SIZES_MARK, np.uint8)
-    is_stated = is_ours.all(axis=1) & has_sizes.all(axis=1) & (captured >= SIZES_END)
-    sizes = np.ascontiguousarray(starts[:, 44:SIZES_END]).view(">u2").astype(np.uint16)
-    sizes[~is_stated] = 0
-    return sizes
+    starts = np.ascontiguousarray(starts[:, :SIZES_END])
+    words = starts.view("S4")
+    is_stated = (words[:, 1] == PAIRTOMO_MARK) & (words[:, -2] == SIZES_MARK)
+    is_stated &= captured >= SIZES_END
+    return starts.view(">u2")[:, -2:].astype(np.uint16) * is_stated[:, None]
 
 
 def _pairtomo(payloads: Payloads, _: Ints) -> Numbered | None:
