@@ -104,6 +104,19 @@ def test_probes_that_would_be_fragmented_are_refused(probe_bytes, cause, tmp_pat
         assert sender.wait() == 2
 
 
+@pytest.mark.parametrize(
+    ("size", "cause"), [(1515, "a size in probes.pairs is 1,515"), (1514, "lower that size")]
+)
+def test_a_kind_of_pair_that_would_be_fragmented_is_refused(size, cause, tmp_path):
+    with built("path") as bed:
+        bed.ip("router", "link set q2 mtu 1400")
+        keys = network_keys(bed, {"pairs": [{"separation": 0, "bytes": [125, size]}]}, mean_gap=40)
+        (network := tmp_path / "net.yaml").write_text(json.dumps(keys))
+        sender = start_sender(bed, network, "--pairs", 50)
+        assert cause in sender.stderr.read()
+        assert sender.wait() == 2
+
+
 def test_the_sender_needs_no_privileges(tmp_path):
     with built("path") as bed:
         (network := tmp_path / "net.yaml").write_text(json.dumps(network_keys(bed)))
