@@ -10,7 +10,7 @@ RUN := $(BIN)/python -m pairtomo run config/config.yaml $(ARGS) -- --cores $(COR
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check \
   $(shell test -d "$$HOME" -a -w "$$HOME" || echo --no-cache-dir)
 
-.PHONY: paper sensitivity beyond robustness report test test-workflow test-slurm test-live test-ns3 test-lowest lint bench validate-ns3 validate-live models docs install
+.PHONY: paper sensitivity beyond robustness report test test-workflow test-slurm test-live test-ns3 test-lowest lint bench validate-ns3 validate-live models docs site test-quick install
 
 paper: $(READY)
 	$(RUN) paper
@@ -82,9 +82,13 @@ models: $(READY)
 	    -o src/pairtomo/estimation/learned/models/path$${path%:*}.nc || exit; \
 	done
 
+# The parts of the manual that come from the code.
 docs: $(READY)
-	$(BIN)/python -m pairtomo.runner.reference > config/README.md
-	$(BIN)/python -m pairtomo.diagnostics.reference docs/diagnostics.md
+	$(BIN)/python docs/generate.py
+
+# The manual as a site that needs no network. A broken link fails it.
+site: $(READY)
+	$(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env --doctree-dir build/doctrees docs site
 
 install: $(READY)
 

@@ -76,7 +76,7 @@ class PlainNetwork:
 
 
 class Connection:
-    """TCP as docs/traffic.md describes it."""
+    """TCP as simulation/tcp_loops.py describes it."""
 
     def __init__(self, plain, first, last, size, round_trip):
         self.plain, self.first, self.last, self.round_trip = plain, first, last, round_trip

@@ -33,13 +33,6 @@ def test_the_source_and_the_catalogue_have_the_same_codes():
     assert sum(map(len, SECTIONS.values())) == len(CATALOGUE)
 
 
-def test_the_manual_has_the_catalogue_and_the_table_of_choices():
-    page = (ROOT / "docs" / "diagnostics.md").read_text("utf-8")
-    assert page == with_tables(page), "run `make docs`"
-    rows = "".join(f"| {row.condition} | `{row.method}` |\n" for row in TABLE)
-    assert rows in (ROOT / "docs" / "real-traffic.md").read_text("utf-8")
-
-
 def test_only_an_unreliable_diagnostic_withholds_and_only_for_its_queues():
     assert result(diagnose("top-of-range", ["q1"], unknown="q1"))["q1"].interval == (0.4, 0.6)
     found = result(diagnose("only-back-to-back", ["q1"], root="q1"))

@@ -401,7 +401,7 @@ _METHODS = {
         "assumption",
         "the load of {queues} leaves out any traffic that also crossed the queue before, which "
         "idle shares cannot show on a path; if flows share links, the true load is higher",
-        "Probes of several sizes (`probes: {{pairs: standard}}`) show it",
+        "Except on shapers, probes of several sizes (`probes: {{pairs: standard}}`) show it",
     ),
     "through-traffic-faint": Entry(
         "assumption",

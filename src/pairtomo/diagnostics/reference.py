@@ -1,16 +1,12 @@
-"""Write the table of diagnostics in docs/diagnostics.md from the catalogue."""
+"""The manual's tables of diagnostics, made from the catalogue."""
 
-import sys
-from pathlib import Path
 from string import Formatter
 
 from pairtomo.diagnostics.catalogue import SECTIONS
 
-MARK = "<!-- `make docs` writes the rest of this page from the catalogue. -->\n"
 
-
-def with_tables(page: str) -> str:
-    """Return the page with everything after its `MARK` written afresh."""
+def diagnostic_tables() -> str:
+    """Return a Markdown table for each section of the catalogue."""
     lines = []
     for title, entries in SECTIONS.items():
         lines += [
@@ -24,7 +20,7 @@ def with_tables(page: str) -> str:
             f"| `{code}` | {one.severity} | {_cell(one.finding)} | {_cell(one.remedy)} |"
             for code, one in entries.items()
         ]
-    return page.partition(MARK)[0] + MARK + "\n".join(lines) + "\n"
+    return "\n".join(lines[1:]) + "\n"
 
 
 def _cell(template: str) -> str:
@@ -33,8 +29,3 @@ def _cell(template: str) -> str:
     return "".join(
         text + (f"*{name.replace('_', ' ')}*" if name else "") for text, name, *_ in parts
     )
-
-
-if __name__ == "__main__":
-    path = Path(sys.argv[1])
-    path.write_text(with_tables(path.read_text("utf-8")), "utf-8")

@@ -37,7 +37,7 @@ class CostSettings(Schema):
     cost: Annotated[
         str, one_of(COSTS), WrapValidator(_own_or_named), PlainSerializer(_described)
     ] = "euclidean"
-    """The distance between the observed and the analytic law: [your own](../docs/own-methods.md)
+    """The distance between the observed and the analytic law: [your own](../guides/own-methods.md)
     as `file.py:function`, or a name."""
     moments: Annotated[Count, Field(le=20)] = 10
     """How many moments of each leaf's law the two moment costs compare."""
