@@ -178,6 +178,9 @@ campaigns:
       path4-tcp: {<<: *path4, queues: {"*": *tcp}, sweep: {*four-loads : [*j]}}
 
     targets:
+      - {what: "Error, path of two", score: worst_load_rmse, most: 0.02, scenarios: path2-*}
+      - {what: "Error, tree of three", score: worst_load_rmse, most: 0.02, scenarios: tree3-*}
+      - {what: "Error, path of three", score: worst_load_rmse, most: 0.04, scenarios: path3-*}
       - {what: "Coverage, Poisson", score: coverage, least: 0.9, scenarios: "*-poisson"}
       - {what: "Coverage, on-off", score: coverage, least: 0.9, scenarios: "*-on-off"}
       - {what: "Coverage, TCP", score: coverage, least: 0.9, scenarios: "*-tcp"}

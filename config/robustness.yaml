@@ -90,3 +90,64 @@ campaigns:
     store_traces: false
     scenarios: {path-poisson: *path-poisson, tree-poisson: *tree-poisson}
     estimators: {auto: *auto}
+
+  # The standard plan on unslotted links. Up to 0.8 of each link's traffic goes on to the next.
+  sizes:
+    replicates: &size_replicates 3
+    store_traces: false
+    scenarios:
+      path-sized_poisson: &sized-path
+        <<: &sized
+          slots: *slots
+          link: {rate: 10 Mbit/s, probe_bytes: 1250}
+          probes: {pairs: standard, mean_gap: 100, guard: 50}
+          queues: {"*": {buffer: 100}}
+        topology: {path: 2}
+        sweep: {<<: *path-loads, queues.q2.through: &all-shares [0, 0.25, 0.5, 0.8]}
+      path-sized_bursts: {<<: *sized-path, queues: &bursty {"*": {buffer: 100, arrivals: *on-off}}}
+      path-sized_tcp: {<<: *sized-path, queues: &tcp {"*": {buffer: 100, arrivals: {law: tcp}}}}
+      tree-sized_poisson: &sized-tree
+        <<: *sized
+        topology: {tree: 2}
+        sweep: {<<: *tree-loads, queues.q2.through: *all-shares}
+      tree-sized_bursts: {<<: *sized-tree, queues: *bursty}
+      tree-sized_tcp: {<<: *sized-tree, queues: *tcp}
+      path3-sized_poisson: &sized-path3
+        <<: *sized
+        topology: {path: 3}
+        sweep:
+          <<: &path3-loads
+            queues.q1.load, queues.q2.load, queues.q3.load:
+              [[0.3, 0.35, 0.45], [0.5, 0.45, 0.6], [0.75, 0.6, 0.5]]
+          queues.q2.through, queues.q3.through: [[0, 0], [0.25, 0.5], [0.5, 0.25], [0.8, 0.8]]
+      path3-sized_bursts: {<<: *sized-path3, queues: *bursty}
+      path3-sized_tcp: {<<: *sized-path3, queues: *tcp}
+      path4-sized_poisson: &sized-path4
+        <<: *sized
+        topology: {path: 4}
+        sweep:
+          queues.q1.load, queues.q2.load, queues.q3.load, queues.q4.load:
+            [[0.3, 0.35, 0.45, 0.4], [0.5, 0.45, 0.6, 0.5]]
+          queues.q2.through, queues.q3.through, queues.q4.through:
+            [[0, 0, 0], [0.25, 0.5, 0.25], [0.5, 0.25, 0.5], [0.8, 0.8, 0.8]]
+      path4-sized_bursts: {<<: *sized-path4, queues: *bursty}
+      path4-sized_tcp: {<<: *sized-path4, queues: *tcp}
+    estimators: {auto: *auto}
+
+  lengths:  # how the error falls with the pairs, under all three laws
+    replicates: *size_replicates
+    store_traces: false
+    scenarios:
+      path:
+        <<: *sized-path
+        sweep:
+          <<: [*path-loads, &by-length {slots: &lengths [1e5, 4e5, 2e6, 1e7]}]
+          queues.q2.through: [0.4]
+          queues.*.arrivals.law: &laws [poisson, on_off, tcp]
+      path3:
+        <<: *sized-path3
+        sweep:
+          <<: [*path3-loads, *by-length]
+          queues.q2.through, queues.q3.through: [[0.4, 0.4]]
+          queues.*.arrivals.law: *laws
+    estimators: {auto: *auto}

@@ -125,7 +125,9 @@ def _entry(module: str, name: str, thing: Any) -> Iterator[str]:
         yield _table(["Attribute", "Holds"], ((f"`{key}`", text) for key, text in fields)).strip()
     for key, member in vars(thing).items():
         function = getattr(member, "__func__", member)
-        text = inspect.getdoc(function) if callable(function) or hasattr(member, "__get__") else None
+        text = (
+            inspect.getdoc(function) if callable(function) or hasattr(member, "__get__") else None
+        )
         if text and not key.startswith(("_", "model_")) and not inspect.isclass(function):
             yield f"#### {name}.{key}"
             if inspect.isfunction(function):

@@ -11,8 +11,6 @@ from support import ROOT, chain
 from pairtomo import simulate, write_observations
 from pairtomo.diagnostics import diagnose
 from pairtomo.diagnostics.catalogue import CATALOGUE, SECTIONS
-from pairtomo.diagnostics.reference import with_tables
-from pairtomo.estimation.choosing.choice import TABLE
 from pairtomo.estimation.result import Estimate, Value
 from pairtomo.measurements.writing import read_simulated
 from pairtomo.network import unknowns

@@ -85,7 +85,7 @@ rule robustness_report:
     input:
         scores=ROBUSTNESS.files_from("score"),
     output:
-        tables("robustness", "robustness.html", "families.csv"),
+        tables("robustness", "robustness.html", "families.csv", "lengths.csv"),
         multiext("results/robustness/", "cases.csv", "targets.csv", "targets.md"),
         figures("robustness", "error_bursts", "error_through"),
         figures("robustness", "coverage_bursts", "coverage_through"),

@@ -51,7 +51,7 @@ _CONCLUSIONS = {
     "robustness_report": (
         "robustness/.targets.json",
         "robustness:write_robustness",
-        _tables("robustness.html families.csv", "cases.csv targets.csv targets.md")
+        _tables("robustness.html families.csv lengths.csv", "cases.csv targets.csv targets.md")
         | _figures(
             f"{score}_{axis}" for score in ("error", "coverage") for axis in ("bursts", "through")
         ),

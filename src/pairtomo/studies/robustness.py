@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from pairtomo.campaign.config.target_scores import worst_load_rmse
 from pairtomo.campaign.expand.cases import CampaignCases
 from pairtomo.campaign.score.targets import Row, judged, targets_headline
 from pairtomo.campaign.store.job import JobRecord
@@ -26,7 +27,12 @@ _TRAFFIC = {
     "bursts": "on-off",
     "through": "through",
     "both": "on-off and through",
+    "sized_poisson": "Poisson and through, standard plan",
+    "sized_bursts": "on-off and through, standard plan",
+    "sized_tcp": "TCP and through, standard plan",
 }
+_MOST_ERROR = {"path": 0.02, "tree": 0.02, "path3": 0.04}
+"""With the standard plan, by shape of network."""
 _FAR = 0.03
 """A load is clearly wrong if it is this far outside its interval."""
 
@@ -66,12 +72,34 @@ def scores(runs: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
     return pd.DataFrame(columns, index=flags.size().index).join(flags.sum()).reset_index()
 
 
+def length_table(runs: pd.DataFrame) -> pd.DataFrame:
+    """Return the error of a run's worst load and the coverage, by shape and length of trace."""
+    rows = [
+        {"shape": shape, "pairs": int(slots) // 100, "error": worst_load_rmse(own)}
+        | {"coverage": own["covered"].fillna(0).mean(), "runs": own["unknown"].eq("q1").sum()}
+        for (shape, slots), own in runs.groupby(["scenario", "slots"])
+    ]
+    return pd.DataFrame(rows)
+
+
 def target_table(runs: pd.DataFrame) -> pd.DataFrame:
     default = runs[runs["estimator"] == "auto"]
     rows = []
     for traffic, own in default.groupby("traffic", sort=False):
         what = f"Coverage of the default choice, {_TRAFFIC[str(traffic)]} traffic"
-        rows.append(_share_target(what, own["covered"].dropna(), least=LEAST_COVERAGE))
+        if str(traffic).startswith("sized"):  # there a withheld interval counts as a miss
+            what = what.removesuffix(" traffic")
+            rows.append(_share_target(what, own["covered"].fillna(0), least=LEAST_COVERAGE))
+        else:
+            what += ", with one size" if traffic == "both" else ""
+            rows.append(_share_target(what, own["covered"].dropna(), least=LEAST_COVERAGE))
+    for shape, own in default[default["traffic"].str.startswith("sized")].groupby("shape"):
+        if most := _MOST_ERROR.get(str(shape)):
+            what, error = (
+                f"Error of a run's worst load, {shape}, standard plan",
+                worst_load_rmse(own),
+            )
+            rows.append(judged(what, error, most=most) | {"measured": f"{error:.3f}"})
     chosen = default[default["traffic"] == "poisson"].groupby(["variant", "replicate"])
     left = chosen["chosen_method"].first() != "fit"
     rows.append(
@@ -91,9 +119,9 @@ def write_robustness(
     results: Path, _: int, study: Robustness, cases: dict[str, CampaignCases]
 ) -> JobRecord:
     folder = results / "robustness"
-    runs = load_runs(
-        pd.concat([one["runs"] for one in read_results(results, cases).values()]).reset_index()
-    )
+    tables = {name: one["runs"] for name, one in read_results(results, cases).items()}
+    lengths = length_table(tables.pop("lengths"))
+    runs = load_runs(pd.concat(tables.values()).reset_index())
     by_case = scores(runs, ["estimator", "shape", "traffic", "load", "level"])
     families = scores(runs, ["traffic", "shape", "estimator"])
     families = families.sort_values(
@@ -103,6 +131,7 @@ def write_robustness(
     targets = target_table(runs)
     write_csv(by_case, folder / "cases.csv")
     write_csv(families, folder / "families.csv")
+    write_csv(lengths, folder / "lengths.csv")
     write_csv(targets, folder / "targets.csv")
     write_text(markdown(targets), folder / "targets.md")
 
@@ -113,7 +142,9 @@ def write_robustness(
         "and 16, on slotted links. No method is told of the traffic. The method auto is the "
         "default choice. The paper's grid search (paper) and tracker (adaptive) get the paper's "
         "probes, all one slot apart. The trackers (adaptive, filter and idle_track) are scored "
-        "block by block, so their errors are larger."
+        "block by block, so their errors are larger. The standard plan has probes of three sizes, "
+        "on unslotted links with buffers of 100 packets and through shares of 0 to 0.8. Probes of "
+        "one size cannot show bursts that cross links, so that target is missed with them."
     )
     page.heading("Targets")
     page.table(targets)
@@ -123,4 +154,7 @@ def write_robustness(
     page.heading("By family of traffic")
     page.paragraph(caption("families.csv"))
     page.table(plainly(families), "Every method in every family")
+    page.heading("By length of trace")
+    page.paragraph(caption("lengths.csv"))
+    page.table(plainly(lengths), "The standard plan, by count of pairs")
     return JobRecord([page.write(folder / "robustness.html")], headline=targets_headline(targets))

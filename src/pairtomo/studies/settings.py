@@ -116,9 +116,13 @@ class Robustness(Schema):
     """Traces of each case for the other methods."""
     poisson_replicates: Several = 20
     """Traces of each Poisson case, which count how often the default choice leaves the fit."""
+    size_replicates: Count = 3
+    """Traces of each case with probes of several sizes."""
+    lengths: tuple[Count, ...] = Field((100_000, 400_000, 2_000_000, 10_000_000), min_length=1)
+    """The slots of the traces that show how the error with those probes falls."""
 
     def anchors(self) -> dict[str, Any]:
-        return self.model_dump()
+        return self.model_dump(mode="json")
 
 
 class Beyond(Study):

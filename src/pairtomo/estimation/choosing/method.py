@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 from pairtomo.estimation.effort import Effort
 from pairtomo.estimation.fitting.method import FitSettings
-from pairtomo.estimation.learned.method import UsesModels
+from pairtomo.estimation.learned.method import LearnedSettings, UsesModels
 from pairtomo.estimation.result import Estimate
 from pairtomo.estimation.thresholds import Thresholds
 from pairtomo.estimation.through.method import ThroughSettings
@@ -14,6 +14,9 @@ from pairtomo.support.schema import Natural
 
 if TYPE_CHECKING:
     from pairtomo.estimation.sample import Sample
+
+_MOST_PAIRS_WITHOUT_FIT = 50_000
+"""Of the standard plan. From here on, the default method may also try the fit."""
 
 
 class AutoSettings(UsesModels, Thresholds, FitSettings):
@@ -39,4 +42,9 @@ class AutoSettings(UsesModels, Thresholds, FitSettings):
         ThroughSettings.warm_up()
 
     def effort(self, network: Network, pairs: float) -> Effort:
-        return super().effort(network, pairs) + ThroughSettings().effort(network, pairs)
+        every = super().effort(network, pairs) + ThroughSettings().effort(network, pairs)
+        is_equal = all(network.probe_slots(name) == 1 for name in network.queues)
+        if network.probes.pairs == "standard" and is_equal and pairs < _MOST_PAIRS_WITHOUT_FIT:
+            # A shipped model is the likely choice. The memory must do for any other.
+            return Effort(3 * LearnedSettings().effort(network, pairs).seconds, every.megabytes)
+        return every
