@@ -46,7 +46,10 @@ def comparison_chart(errors: pd.DataFrame, tracks: xr.Dataset) -> Chart:
 def fits_chart(fits: pd.DataFrame) -> Chart:
     """Chart every replicate's error, with the Cramér-Rao bound of the probes that it sent."""
     chart = Chart(most_columns=4, aspect=0.55)
-    outcomes = Series("interval covers the truth", "cloud"), Series("interval misses", "points", 4)
+    outcomes = (
+        Series("interval covers the truth", "cloud"),
+        Series("it misses, or is withheld", "points", 4),
+    )
     for loads, case in fits.groupby("loads", sort=False):
         places, names = case["unknown"].factorize()
         case = case.assign(x=places + (case["replicate"] * _GOLDEN % 1 - 0.5) * 0.6)

@@ -3,6 +3,11 @@
 import math
 from collections.abc import Iterable
 
+from pairtomo.campaign.expand.levels import number_text
+
+_NARROW = 0.2
+"""Of its upper end. Two digits would misstate the width of a narrower interval by up to half."""
+
 
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'s' * (count != 1)}"
@@ -21,7 +26,17 @@ def listed(parts: Iterable[str], most: int = 4, separator: str = ", ") -> str:
 
 
 def interval(low: float, high: float) -> str:
-    return "" if math.isnan(low) else f"{low + 0.0:.2g} to {high + 0.0:.2g}"
+    """Return an interval, with a third digit if it is narrow.
+
+    >>> interval(0.0123, 0.0456), interval(0.931, 0.956)
+    ('0.012 to 0.046', '0.931 to 0.956')
+    """
+    if math.isnan(low):
+        return ""
+    if math.isinf(high):  # some runs never settled
+        return "" if math.isinf(low) else f"{number_text(low)} or more"
+    digits = 3 if high - low < _NARROW * abs(high) or abs(high) >= 100 else 2
+    return " to ".join(number_text(float(f"{end:.{digits}g}")) for end in (low, high))
 
 
 def percent(share: float) -> str:
