@@ -24,6 +24,7 @@ def rounded(network, pairs):
 """
 ONE = {"slots": 1e5, "queues": {"q1": {"load": 0.5}}, "probes": {"mean_gap": 50}}
 MEAN = {"mean": {"method": "mine.py:mean"}}
+UNLIKE = {"one": ONE, "swept": ONE | {"sweep": {"slots": [1e5, 2e5]}}}
 COARSE = MEAN | {"search": {"method": "grid", "grid_step": 0.25, "resamples": 0}}
 
 
@@ -141,11 +142,20 @@ def test_two_equal_variants_are_reported_and_neither_wins(run, estimators):
     assert results["ranking"]["traces"].max() == 6
 
 
+def test_runs_that_a_ranking_leaves_out_are_named(run):
+    queues = {"q1": {"load": 0.5}, "q2": {"after": "q1", "load": 0.3}}
+    scenario = ONE | {"queues": queues, "probes": {"mean_gap": 50, "delays": True}}
+    estimators = {"idle": {"method": "idle"}, "partial": {"method": "mine.py:mean"}}
+    text = words(run(scenario, estimators, replicates=1))
+    assert "idle gave some queues only as a group in 1 run." in text
+    assert "partial is not compared in 1 scenario, where its runs failed" in text
+
+
 def test_a_sweep_is_answered_in_words(run):
     sweep = {"shift": [-0.4, 0, 0.2, 0.8], "unused": [1, 2]}
     text = words(run(ONE, {"mean": {"method": "mine.py:mean", "sweep": sweep}}))
     assert (
-        "Raising the shift from -0.4 to 0.8: The error falls up to 0 and then rises in one" in text
+        "Raising the shift from -0.4 to 0.8: The error falls up to 0 and then rises in one:" in text
     )
     assert "Raising the unused from 1 to 2: The error shows no clear change" in text
     assert "are 2 of the 8 settings, with shift 0 and unused from 1 to 2" in text
@@ -155,6 +165,7 @@ def test_a_sweep_is_answered_in_words(run):
     ("scenario", "keys", "message"),
     [
         ({"sweep": {"slots": [1e5, 2e5]}}, {"compare": "slot"}, "'slot' is no key .* use: slots"),
+        ({}, {"compare": "scenario", "scenarios": UNLIKE}, "no two scenarios agree"),
         ({"redraw_loads": 0.1, "data": __file__}, {}, "redraw_loads: measurements have their own"),
         ({}, {"figures": {"labels": {"gap": "Gap"}}}, "labels: 'gap' is no swept key"),
         ({}, {"figures": {"width": "wide"}}, "give one-column, two-column or a number of inches"),

@@ -24,6 +24,8 @@ def add_winners(page: Page, results: CampaignResults) -> None:
     """Without any contest it gives the best settings, and without a truth the estimates."""
     cases, wording = results.cases, results.wording
     _add_truths_on_grids(page, results)
+    if len(cases.campaign.estimators) > 1 or cases.compared:
+        _name_those_left_out(page, results)
     subjects = {"key": _compared_name(results)} if cases.compared else {}
     for score in (ERROR, *cases.metrics):
         by = "" if score == ERROR else f" by {wording.name(score)}"
@@ -129,8 +131,6 @@ def _add_contests(page: Page, results: CampaignResults, compared: str, score: st
         text = outcome(rows, results.wording.name(score))
         text += tally(leaders.merge(rows[alike].iloc[:1])) if can_tally else ""
         page.paragraph(text, f"{rows['case'].iloc[0]}:")
-    if compared == "estimator" and score == ERROR:
-        _name_those_left_out(page, results)
     page.long_table(_ranking_table(results, pooled, compared), "ranking.csv", "The ranking")
     if len(by_case):
         table = _ranking_table(results, by_case, compared)
@@ -200,6 +200,15 @@ def _name_those_left_out(page: Page, results: CampaignResults) -> None:
                 f"{results.wording.name(name)} is not compared in {where}, where its runs failed."
             )
             page.paragraph(text, style="alert")
+    runs = results["runs"]
+    grouped = runs[runs["unknown"].str.contains("+", regex=False)]
+    grouped = grouped.drop_duplicates(["variant", "estimator", "setting", "replicate"])
+    for name, count in grouped["estimator"].value_counts(sort=False).items():
+        page.paragraph(
+            f"{results.wording.name(name)} gave some queues only as a group in {counted(count, 'run')}. "
+            "The rankings compare single loads, and leave those runs out.",
+            style="alert",
+        )
 
 
 def _how_chosen(results: CampaignResults) -> str:

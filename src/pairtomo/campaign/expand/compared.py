@@ -37,6 +37,15 @@ def all_but(case: ScenarioCase, keys: Collection[str]) -> Hashable:
     return "" if SCENARIO in keys else case.name, tuple(others)
 
 
+def require_rivals(scenarios: list[ScenarioCase], keys: Collection[str]) -> None:
+    """Refuse to compare scenarios of which no two sweep the same values."""
+    if SCENARIO in keys and len({all_but(case, keys) for case in scenarios}) == len(scenarios):
+        raise InputError(
+            "compare: no two scenarios agree in their other swept values; sweep the same keys in "
+            "each, or list those keys in `compare` too"
+        )
+
+
 def at_equal_budgets(scenarios: list[ScenarioCase], keys: Collection[str]) -> list[ScenarioCase]:
     """Shorten each simulation to the fewest pairs that any of its rivals sends."""
     if "slots" in keys:

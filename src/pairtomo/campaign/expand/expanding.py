@@ -21,7 +21,7 @@ from pairtomo.campaign.expand.cases import (
     Trace,
 )
 from pairtomo.campaign.expand.columns import is_taken
-from pairtomo.campaign.expand.compared import at_equal_budgets, compared_keys
+from pairtomo.campaign.expand.compared import at_equal_budgets, compared_keys, require_rivals
 from pairtomo.campaign.expand.drawn_loads import given_loads
 from pairtomo.campaign.expand.estimators import EstimatorReader, told_apart
 from pairtomo.campaign.expand.scenarios import (
@@ -63,6 +63,7 @@ def expand(name: str, campaign: Campaign, shared: RunSettings, source: str) -> C
         swept += _swept_keys(entry, scenarios[-1])
     with errors_in(source):
         compared = compared_keys(campaign, swept)
+        require_rivals(scenarios, compared)
     if compared and campaign.equal_budgets:
         scenarios = at_equal_budgets(scenarios, compared)
     # Settings that cost alike are checked and priced once, as there can be a million.

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from functools import cache
 from typing import Any
 
 import pandas as pd
@@ -11,6 +12,7 @@ from pairtomo.campaign.expand.cases import CampaignCases
 from pairtomo.campaign.expand.compared import SCENARIO, all_but
 from pairtomo.campaign.score import ranking
 from pairtomo.campaign.score.differences import random_sources, run_errors
+from pairtomo.campaign.score.statistics import LEAST_TRACES
 from pairtomo.campaign.score.summary import Summaries
 from pairtomo.campaign.score.wording import Wording
 
@@ -20,6 +22,8 @@ _IDENTITY = ["scenario", "estimator", "variant_name", "setting", "among"]
 _COLUMNS = ["compared", "score", "pooled", "contest", "case", "name", *ranking.COLUMNS, *_IDENTITY]
 _OF_A_RUN = ["replicate", "error", "failed", "on_grid", "held_out"]
 _KINDS = {"track": "trackers", "estimate": "single estimates"}
+_Family = tuple[str, bool, pd.DataFrame]
+"""What is compared, whether swept values are pooled, and the entries for `ranking.ranked`."""
 
 
 def ranking_table(cases: CampaignCases, scores: pd.DataFrame, found: Summaries) -> pd.DataFrame:
@@ -27,19 +31,13 @@ def ranking_table(cases: CampaignCases, scores: pd.DataFrame, found: Summaries) 
 
     Rows that agree in `compared`, `score` and `pooled` share one allowance for their comparisons.
     """
-    variants, parts = _variants(cases, scores), []
+    parts = []
     for score in (ERROR, *cases.metrics):
         metric = None if score == ERROR else score
-        every = found.by_run.assign(error=found.by_run[metric or "tracking_rmse"], held_out=True)
-        at_best = variants.merge(run_errors(cases, scores, found.best, metric))
-        each = variants.merge(_settings(cases).merge(every[[*CASE_KEY, *_OF_A_RUN]]))
-        families = [*_between_estimators(cases, at_best), *_between_values(cases, at_best, each)]
-        if not (metric or cases.campaign.tuning_replicates):
-            runs = each.assign(pairs=math.nan)
-            families.append(("setting", False, _entries(runs, ["variant_name", "estimator"], [])))
-        gross = math.nan if metric else cases.campaign.scoring.gross_error
-        for compared, pooled, entries in families:
-            if len(entries) and len(table := ranking.ranked(entries, gross)):
+        for compared, pooled, entries in _families(cases, scores, found, metric):
+            if len(entries) and len(
+                table := ranking.ranked(entries, cases.campaign.scoring.gross_error)
+            ):
                 identity = entries.drop_duplicates(["contest", "entrant"])
                 table = table.merge(identity[["contest", "entrant", *_IDENTITY]])
                 table["gross_share"] = math.nan if metric else table["gross_share"]
@@ -49,6 +47,31 @@ def ranking_table(cases: CampaignCases, scores: pd.DataFrame, found: Summaries) 
     table = pd.concat(parts, ignore_index=True)
     table["contest"] = (table["rank"] == 1).cumsum()
     return named(table, cases, Wording(cases, {}))[_COLUMNS]
+
+
+def _families(
+    cases: CampaignCases, scores: pd.DataFrame, found: Summaries, metric: str | None
+) -> Iterator[_Family]:
+    campaign, variants = cases.campaign, _variants(cases, scores)
+
+    @cache
+    def at_best_settings() -> pd.DataFrame:
+        runs = variants.merge(run_errors(cases, scores, found.best, metric))
+        return runs.assign(own_others="", own_values="")
+
+    def at_every_setting() -> pd.DataFrame:
+        runs = found.by_run.assign(error=found.by_run[metric or "tracking_rmse"], held_out=True)
+        return variants.merge(_settings(cases).merge(runs[[*CASE_KEY, *_OF_A_RUN]]))
+
+    if len(campaign.estimators) > 1:
+        yield from _between_estimators(at_best_settings())
+    if cases.compared:
+        runs = at_every_setting() if _compares_settings(cases) else at_best_settings()
+        yield from _between_values(cases, runs)
+    has_choice = len(cases.settings) > len(campaign.estimators) and not campaign.tuning_replicates
+    if has_choice and campaign.replicates >= LEAST_TRACES and not metric:
+        runs = at_every_setting().assign(pairs=math.nan)
+        yield "setting", False, _entries(runs, ["variant_name", "estimator"], ["setting"])
 
 
 def _variants(cases: CampaignCases, scores: pd.DataFrame) -> pd.DataFrame:
@@ -88,7 +111,7 @@ def _values(labels: dict[str, Any], keys: Any) -> str:
 
 
 def _entries(runs: pd.DataFrame, contest: list[str], entrant: Sequence[str]) -> pd.DataFrame:
-    """Number the contests and their entrants, which are the settings unless columns are given."""
+    """Number the contests and their entrants, which these columns tell apart."""
 
     def numbered(*columns: str) -> pd.Series:
         return runs.groupby(list(columns), sort=False).ngroup()
@@ -96,18 +119,13 @@ def _entries(runs: pd.DataFrame, contest: list[str], entrant: Sequence[str]) -> 
     runs = runs if "among" in runs else runs.assign(among="")
     return runs.assign(
         contest=numbered(*contest),
-        entrant=numbered(*(entrant or ["setting"])),
+        entrant=numbered(*entrant),
         trace=numbered("others" if "values" in entrant else "variant", "replicate"),
         unit=numbered("source", "replicate"),
     )
 
 
-_Family = tuple[str, bool, pd.DataFrame]
-
-
-def _between_estimators(cases: CampaignCases, runs: pd.DataFrame) -> Iterator[_Family]:
-    if len(cases.campaign.estimators) < 2:
-        return
+def _between_estimators(runs: pd.DataFrame) -> Iterator[_Family]:
     runs = runs.assign(pairs=math.nan)
     is_swept = runs.groupby("scenario")["variant_name"].transform("nunique") > 1
     # Equal variants have the very same runs, which count once.
@@ -121,12 +139,7 @@ def _between_estimators(cases: CampaignCases, runs: pd.DataFrame) -> Iterator[_F
         yield "estimator", pooled, _entries(own, [case, "among"], ["estimator"])
 
 
-def _between_values(
-    cases: CampaignCases, at_best: pd.DataFrame, each: pd.DataFrame
-) -> Iterator[_Family]:
-    if not cases.compared:
-        return
-    runs = each if _compares_settings(cases) else at_best.assign(own_others="", own_values="")
+def _between_values(cases: CampaignCases, runs: pd.DataFrame) -> Iterator[_Family]:
     if set(cases.compared) - set(cases.setting_axes):
         runs = runs[runs["values"] != ""]
     if _compares_settings(cases):

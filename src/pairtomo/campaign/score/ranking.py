@@ -9,7 +9,7 @@ Gupta's subset selection, which keeps the truly best entrant with a chance of 97
 import numpy as np
 import pandas as pd
 
-from pairtomo.campaign.score.statistics import LEAST_TRACES, mean_interval
+from pairtomo.campaign.score.statistics import LEAST_TRACES, ROUNDING, mean_interval
 
 WINNER = "clear winner"
 NO_CLEAR_LEAD = "no clear lead"
@@ -25,8 +25,6 @@ COLUMNS = ["rank", "verdict", "traces", "failed", "mean", "mean_low", "mean_high
 COLUMNS += ["gross_share", "behind", "behind_low", "behind_high", "comparisons", "on_grid"]
 COLUMNS += ["held_out", "pairs"]
 _ENTRANT = ["contest", "entrant"]
-_ROUNDING = 1e-12
-"""A smaller difference between two errors is none."""
 _LEAST_SHARE_ON_GRID = 0.05
 """Of an entrant's traces. In a large sample of loads, a few lie on a grid by chance."""
 _BUDGET_TOLERANCE = 1.02
@@ -51,7 +49,7 @@ def ranked(entries: pd.DataFrame, gross_error: float) -> pd.DataFrame:
     paired = entries.merge(theirs.rename(columns={"error": "leader_error"}))
     gaps = paired["error"] - paired["leader_error"]
     by_unit = [paired[key] for key in (*_ENTRANT, "unit")]
-    units = gaps.mask(gaps.abs() < _ROUNDING, 0).groupby(by_unit).mean().groupby(_ENTRANT)
+    units = gaps.mask(gaps.abs() < ROUNDING, 0).groupby(by_unit).mean().groupby(_ENTRANT)
     table = table.join(units.agg(behind="mean", deviation="std", units="count"), on=_ENTRANT)
     own = entries.groupby([*_ENTRANT, "unit"])["error"].mean().groupby(_ENTRANT)
     own = table[_ENTRANT].join(own.agg(["std", "count"]), on=_ENTRANT)

@@ -10,6 +10,8 @@ LEAST_TRACES = 6
 """No difference is called clear from fewer independent traces. Student's interval needs nearly
 normal differences, which so few cannot show, and one of two equals wins all of five in 6% of cases.
 """
+ROUNDING = 1e-12
+"""A smaller difference between two scores is none."""
 
 
 def mean_interval(mean: Any, deviation: Any, count: Any, comparisons: int = 1) -> tuple[Any, Any]:

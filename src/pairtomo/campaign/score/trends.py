@@ -10,7 +10,7 @@ import pandas as pd
 
 from pairtomo.campaign.expand.cases import SweptKey
 from pairtomo.campaign.score.results import CampaignResults
-from pairtomo.campaign.score.statistics import LEAST_TRACES, mean_interval
+from pairtomo.campaign.score.statistics import LEAST_TRACES, ROUNDING, mean_interval
 from pairtomo.support.arrays import Floats
 
 RISES = "rises"
@@ -21,7 +21,6 @@ FLAT = "no clear change"
 _SCORES = ("error", "spread", "settling_slots")
 _COLUMNS = ["key", "scenario", "estimator", "score", "trend", "replicates", "start", "turn", "end"]
 _COLUMNS += ["at_start", "at_turn", "at_end"]
-_ROUNDING = 1e-12
 
 
 def trend_table(results: CampaignResults) -> pd.DataFrame:
@@ -53,7 +52,7 @@ def trend_of(scores: Floats, comparisons: int) -> tuple[str, dict[str, int]]:
 
     def is_above(high: int, low: int) -> bool:
         gaps = scores[:, high] - scores[:, low]
-        return mean_interval(gaps.mean(), gaps.std(ddof=1), len(gaps), comparisons)[0] > _ROUNDING
+        return mean_interval(gaps.mean(), gaps.std(ddof=1), len(gaps), comparisons)[0] > ROUNDING
 
     means, last = scores.mean(axis=0), scores.shape[1] - 1
     least, most = int(means.argmin()), int(means.argmax())
@@ -87,14 +86,16 @@ def _curves(results: CampaignResults) -> Iterator[tuple[dict[str, str], pd.DataF
         own = runs[runs["scenario" if key.of_scenario else "estimator"] == key.owner]
         own = own.dropna(subset=key.label)
         numbers = own[key.label].map(levels.place).map(dict(enumerate(levels.numbers or ())))
-        # After tuning, each variant has one setting, which need not be that of the others.
-        axes = [*cases.scenario_axes, *cases.setting_axes * (not cases.campaign.tuning_replicates)]
-        swept = {one.label for one in cases.swept if one.label in axes} - {key.label}
         for (scenario, estimator), rows in own.groupby(["scenario", "estimator"], sort=False):
-            owned = {
-                k.label for k in cases.swept if k.owner == (scenario, estimator)[1 - k.of_scenario]
-            }
-            others = [rows[name] for name in (*sorted(swept & owned), "replicate") if name in rows]
+            # After tuning, each variant has one setting, which need not be that of the others.
+            owners = [
+                (True, scenario),
+                (False, None if cases.campaign.tuning_replicates else estimator),
+            ]
+            swept = {one.label for one in cases.swept if (one.of_scenario, one.owner) in owners}
+            others = [
+                rows[name] for name in (*sorted(swept - {key.label}), "replicate") if name in rows
+            ]
             cells = rows.groupby([*others, numbers[rows.index]], dropna=False)[list(_SCORES)].mean()
             for score in _SCORES:
                 # Only combinations that have a result at every value, so that all are alike.
