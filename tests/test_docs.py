@@ -1,17 +1,15 @@
 """The docs and the packaging files, held to the code."""
 
 import importlib
-import os
 import re
-import shutil
-import subprocess
-import sys
+import shlex
 import tomllib
-from pathlib import Path
 
 import pytest
 import typer
 import yaml
+from generate import MARKED_PART, regenerated
+from manual import DOCS, PAGES, blocks, page_name, written_text
 from packaging.requirements import Requirement
 from support import ROOT
 
@@ -19,45 +17,33 @@ import pairtomo
 from pairtomo.cli.commands import app
 from pairtomo.runner.config import Config
 from pairtomo.runner.plan import WorkflowPlan
-from pairtomo.runner.reference import config_reference
 from pairtomo.support.schema import validated
 
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), *ROOT.glob("[cr]*/README.md")]
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
 
 
-def blocks(page, language):
-    return re.findall(rf"```{language}\n(.*?)```", (ROOT / "docs" / page).read_text(), re.DOTALL)
+def test_commands_that_no_test_can_run_exist_with_those_options():
+    commands, seen = typer.main.get_command(app).commands, set()
+    targets = re.findall(r"^([\w-]+):", (ROOT / "Makefile").read_text(), re.MULTILINE)
+    for page in PAGES:
+        script = "".join(blocks(page, "")).replace("\\\n", "")
+        for line in re.findall(r"(?:^|\| )pairtomo ([^|\n]*)", script, re.MULTILINE):
+            name, *arguments = shlex.split(line)
+            assert commands[name].make_context(name, arguments).params
+            seen.add(name)
+        named = re.findall(r"(?:`|^)make ([\w-]+)", written_text(page), re.MULTILINE)
+        assert set(named) <= set(targets)
+    assert {"send", "receive", "train", "run"} <= seen
 
 
-def test_the_tutorial_runs_and_prints_what_it_shows(tmp_path):
-    shutil.copytree(ROOT / "examples", tmp_path / "examples")
-    env = {**os.environ, "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
-    script = "\n".join(blocks("tutorial.md", "sh"))
-    printed = subprocess.check_output(["sh", "-ec", script], cwd=tmp_path, env=env, text=True)
-    shown = [line for line in blocks("tutorial.md", "text")[0].splitlines() if line.startswith("q")]
-    assert len(shown) == 4
-    assert all(line in printed for line in shown)
-    assert (tmp_path / "fit.png").read_bytes().startswith(b"\x89PNG")
-
-
-def test_the_readmes_commands_exist_with_those_options():
-    (script,) = re.findall(r"```sh\n(.*?)```", (ROOT / "README.md").read_text(), re.DOTALL)
-    commands = typer.main.get_command(app).commands
-    for _, name, *arguments in map(str.split, script.splitlines()):
-        assert commands[name].make_context(name, arguments).params
-
-
-def test_the_python_guide_runs(tmp_path, monkeypatch):
-    shutil.copytree(ROOT / "examples", tmp_path / "examples")
-    monkeypatch.chdir(tmp_path)
-    names = {}
-    exec("\n".join(blocks("python.md", "python")), names)
-    assert names["found"].loads["q1"] == pytest.approx(0.7, abs=4 * names["found"]["q1"].stderr)
+def test_the_networks_in_the_manual_are_valid():
+    texts = [text for page in PAGES for text in blocks(page, "yaml") if text.startswith("queues")]
+    assert len(texts) >= 3
+    assert all(pairtomo.load_network(yaml.safe_load(text)).leaves for text in texts)
 
 
 def test_the_campaign_in_the_guide_is_valid():
-    config = validated(Config, yaml.safe_load(blocks("campaigns.md", "yaml")[0]), "the guide")
+    config = validated(Config, yaml.safe_load(blocks(DOCS / "guides/campaigns.md", "yaml")[0]), "the guide")
     assert WorkflowPlan(config).jobs
 
 
@@ -66,18 +52,21 @@ def test_the_examples_are_valid(path):
     assert pairtomo.load_network(path).leaves
 
 
-def test_the_config_reference_is_current():
-    assert (ROOT / "config" / "README.md").read_text() == config_reference(), "run `make docs`"
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if MARKED_PART.search(page.read_text("utf-8"))], ids=page_name
+)
+def test_the_generated_parts_are_current(page):
+    assert page.read_text("utf-8") == regenerated(page.read_text("utf-8")), "run `make docs`"
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
+@pytest.mark.parametrize("page", PAGES, ids=page_name)
 def test_links_lead_somewhere(page):
     targets = re.findall(r"\]\((?!https?:|#)([^)#]+)", page.read_text())
     assert [target for target in targets if not (page.parent / target).exists()] == []
 
 
 def test_the_map_of_the_paper_names_real_functions_and_tests():
-    text = (ROOT / "docs" / "paper.md").read_text()
+    text = (DOCS / "background" / "paper.md").read_text()
     functions = re.findall(r"`((?:model|estimation|simulation|studies)[.\w]+)\.(\w+)`", text)
     tests = re.findall(r"`(test_\w+)`", text)
     sources = "".join(path.read_text() for path in ROOT.glob("tests/**/*.py"))

@@ -28,7 +28,7 @@ def finished(campaign, folder):
 def test_each_config_is_short_and_stands_in_the_tutorial(name):
     text = (FOLDER / f"{name}.yaml").read_text()
     assert len(text.splitlines()) < 25
-    assert text.partition("\n")[2] in (ROOT / "docs" / "campaign-tutorial.md").read_text()
+    assert text.partition("\n")[2] in (ROOT / "docs/guides/campaign-examples.md").read_text()
 
 
 def test_an_own_method_through_the_command(tmp_path):

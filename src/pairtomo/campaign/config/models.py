@@ -113,7 +113,8 @@ class Target(Schema):
     score: str
     """Over the loads of each scenario: the worst `rmse`, the worst `bias`, the `largest_error` of
     any run, or the `coverage` of all intervals, where a missing one counts as a miss.
-    `worst_load_rmse` pools all runs, and takes the worst load of each. Or the mean of one of your `metrics`."""
+    `worst_load_rmse` pools all runs, and takes the worst load of each. Or the mean of one of your
+    `metrics`."""
     least: Number | None = None
     """The least value that meets it."""
     most: Number | None = None
