@@ -1,4 +1,4 @@
-"""What each pair that was sent says of the queues, with a row for the lost pairs too."""
+"""Prepare the first probes' delays for the method idle, with a row for each lost pair too."""
 
 from dataclasses import dataclass
 
@@ -7,13 +7,14 @@ import numpy as np
 from pairtomo.estimation.encoding import has_delays
 from pairtomo.estimation.idle.idle_shares import IdleCut
 from pairtomo.estimation.sample import Sample
-from pairtomo.estimation.screening.shaping import Shaping, is_back_to_back
 from pairtomo.measurements.observations import Observations
+from pairtomo.measurements.timing.shaping import Shaping, is_back_to_back
 from pairtomo.network import Network
 from pairtomo.support.arrays import Bools, Floats
 from pairtomo.support.errors import InputError
 
 LEAST_PAIRS = 50
+"""With fewer pairs, an idle share near a half has a 95% interval wider than ±0.14."""
 _OUTAGE = 20
 """More lost pairs in a row than this show a receiver that was not listening, not a full queue."""
 _WHY_NO_DELAYS = ("coarse-send-times", "no-floor", "no-floor-in-table")
@@ -22,6 +23,8 @@ _WHY_NO_DELAYS = ("coarse-send-times", "no-floor", "no-floor-in-table")
 
 @dataclass(frozen=True)
 class FirstProbes:
+    """The data of the method idle. Times are in slots."""
+
     delay: Floats
     """[pair, leaf]; infinite where the first probe was lost."""
     dispersion: Floats
@@ -36,6 +39,7 @@ class FirstProbes:
 
 
 def why_no_idle_shares(network: Network, observations: Observations) -> str | None:
+    """Return why the method idle cannot use these data, or None if it can."""
     for code in _WHY_NO_DELAYS:
         for dropped in (one for one in observations.diagnostics if one.code == code):
             return f"it needs delays, and {dropped}"
@@ -57,6 +61,7 @@ def why_no_idle_shares(network: Network, observations: Observations) -> str | No
 
 
 def first_probes(sample: Sample) -> FirstProbes:
+    """Select the pairs that the method idle counts, or raise an InputError if too few."""
     network, observations = sample.measured_network, sample.observations
     if cause := why_no_idle_shares(network, observations):
         raise InputError(f"the method idle cannot be used: {cause}")
@@ -93,7 +98,7 @@ def first_probes(sample: Sample) -> FirstProbes:
 
 
 def _rows_among_all_sent(observations: Observations) -> np.ndarray:
-    """A log has no row for a pair that no receiver saw, but its number is missing."""
+    """Return each pair's index among all that were sent, from the gaps in their numbers."""
     if not observations.timestamped or observations.pair is None or len(observations) < 2:
         return np.arange(len(observations))
     steps = np.diff(observations.pair)
@@ -102,11 +107,13 @@ def _rows_among_all_sent(observations: Observations) -> np.ndarray:
 
 
 def _spread_out(column: Floats, rows: np.ndarray) -> Floats:
+    """Place a column's values at these rows, with NaN in the rows between."""
     whole = np.full((rows[-1] + 1, *column.shape[1:]), np.nan)
     whole[rows] = column
     return whole
 
 
 def _in_long_run(flags: Bools) -> Bools:
+    """Return which flags lie in a run of more than `_OUTAGE` set flags."""
     run = np.cumsum(~flags)
     return flags & (np.bincount(run, flags)[run] > _OUTAGE)

@@ -15,40 +15,48 @@ from pairtomo.estimation.screening.routes import Route
 from pairtomo.support.arrays import Floats
 
 _STEP = 1.2
-"""Between the levels at which a fall is looked for."""
+"""The ratio of successive levels at which a fall is looked for. A smaller one locates it better,
+and tries more windows."""
 _FIRST_LEVEL = 0.01
 """In transmissions. Shorter waits pass for timestamp noise, and do no harm."""
 _LAST_LEVEL = 0.85
 """In transmissions. It leaves room for a window before the density falls at 1."""
 _NARROWEST = 0.1
-"""A window in transmissions. A narrower one holds too few probes."""
+"""In transmissions: the narrowest window. A narrower one holds too few probes."""
 _WIDEST = 0.25
-"""A window in transmissions. In a wider one, the density's own rise hides a fall."""
+"""In transmissions: the widest window. In a wider one, the density's own rise hides a fall."""
 _CLEAR = 4.0
 """In standard errors, for some 40 overlapping windows: a false alarm in about 1 log of 1,000."""
 _SUGGESTIVE = 2.0
 """In standard errors. This much widens the intervals, and extends the range of waits once found."""
 _HARMLESS_SHARE = 0.02
-"""Of the idle probes. Fewer brief waits move no load by more than this."""
+"""As a share of the idle probes. Fewer brief waits move no load by more than this."""
 _TAIL = 3.3
 """Standard deviations past the mean, within which 98% of the waits at a faster link end."""
 LONGEST_REMOVED = 0.5
 """In transmissions. The rest of one transmission is needed to measure the density of true waits."""
 _LEAST_PAIRS = 50
-"""Fewer give a mean of the work between probes that is off by over a third."""
+"""Fewer pairs give a mean of the work between probes that is off by over a third."""
 _LEAST_STRETCH = 0.05
-"""The mean work between two probes, under which its share in small packets is too noisy to use."""
+"""In transmissions: the mean work between two probes, under which its share in small packets is too
+noisy to use."""
 _UNEVEN_SIZES = 1.5
 """Links may have this many times the share of small packets that the pairs show."""
 _EVEN_SIZES = 0.5
-"""The same where mere doubt is asked for. A faster link between two others looks like small packets
-to the pairs, so not all that they show is believed."""
+"""The same factor for waits that need only be suggested. A faster link between two others looks
+like small packets to the pairs, so only half of what they show is believed."""
 _HOST_SHIFT = 0.01
 """In transmissions. A link's waits shorten the mean back-to-back dispersion by less than this."""
 _CLOSER = 0.2
-"""Of the brief waits at a last faster link, about half bring a pair closer together."""
+"""The least ratio of pairs brought closer to brief waits that places those after the links. At a
+last faster link it is about a half."""
 _MANY_SMALL = 0.3
 """From this share of the bytes on, small packets bend the density too much to extrapolate it."""
+_NEXT_SEPARATION = 1.05
+"""In transmissions: one, with room for a sender's jitter. Up to here the second probe stays right
+behind the first."""
+_FIRST_LEVEL_CUTS = 1.5
+"""The least first level, in idle cuts, which leaves a window between the idle probes and it."""
 
 Place = Literal["receiver", "after the links", "anywhere"]
 
@@ -58,9 +66,9 @@ class BriefWaits:
     """The brief waits on one route, in transmissions on its slowest link."""
 
     share: float
-    """Of the probes that found the links idle, those that had one."""
+    """The share of the probes that found the links idle which had a brief wait."""
     mean: float
-    """Over all probes, with a wait of 0 for the others."""
+    """The mean brief wait over all probes, with 0 for those that had none."""
     longest: float
     window: float
     """The width of the range above `longest` in which the density of true waits is smooth."""
@@ -73,11 +81,12 @@ class BriefWaits:
 
     @property
     def can_be_removed(self) -> bool:
+        """Return whether the waits are short enough to be subtracted from the true ones."""
         return self.longest <= LONGEST_REMOVED and self.window >= self.longest / 2
 
     @property
     def faster_link_transmission(self) -> float:
-        """The transmission time of a link with Poisson traffic that would cause these waits."""
+        """Return the transmission time of a Poisson-loaded link that would cause these waits."""
         return 2 * self.mean / self.share * (1 - self.share)
 
 
@@ -113,8 +122,11 @@ def find_brief_waits(route: Route, has_close_pairs: bool) -> BriefWaits | None:
 
 
 def _place(route: Route, longest: float, share: float) -> Place:
-    """Only waits after the last link bring back-to-back probes closer together. A receiver that
-    wakes up does nothing else, and a faster link there draws as many of them apart."""
+    """Return where the brief waits arise, judged by the dispersions of back-to-back pairs.
+
+    Only waits after the last link bring such probes closer together. A receiver that wakes up does
+    nothing else, while a faster link there draws as many of them apart.
+    """
     shifts = route.dispersion[route.is_back_to_back] - 1
     shifts = shifts[np.abs(shifts) <= longest]
     if len(shifts) < _LEAST_PAIRS:
@@ -127,22 +139,26 @@ def _place(route: Route, longest: float, share: float) -> Place:
 
 
 class _Search:
+    """Looks for falls in the density of one route's delays. Times are in transmissions."""
+
     def __init__(self, route: Route) -> None:
         self._route, self._cut = route, route.idle_cut
         self._delays = np.sort(route.delay[~np.isnan(route.delay)])
         self.idle = self._count(self._cut)
         self.top = 1 - self._cut - route.shaping.credit
         """Where the density may fall, as packets of the probes' size end there."""
-        first = max(1.5 * self._cut, _FIRST_LEVEL)
+        first = max(_FIRST_LEVEL_CUTS * self._cut, _FIRST_LEVEL)
         levels = first * _STEP ** np.arange(max(math.log(_LAST_LEVEL / first, _STEP), 0) + 1)
         self.levels: list[float] = levels[levels < self.top - _NARROWEST / 2].tolist()
         self._between = _work_between_probes(route)
         self._small_shares: dict[float, float] = {}
 
     def _count(self, level: float) -> int:
+        """Return the number of delays up to `level`."""
         return int(np.searchsorted(self._delays, level, "right"))
 
     def _window_above(self, start: float, level: float) -> float:
+        """Return the end of the window above `level` that is compared with the one from `start`."""
         return min(level + min(max(level - start, _NARROWEST), _WIDEST), self.top)
 
     def small_share(self, level: float) -> float:
@@ -161,7 +177,7 @@ class _Search:
         return self._small_shares[level]
 
     def small_load(self, level: float) -> float:
-        """Return the load in such packets, summed over the links, at the most."""
+        """Return the most load, summed over the links, in packets shorter than `level`."""
         links, idle = len(self._route.queues), self.idle / len(self._delays)
         return self.small_share(level) * links * (1 - idle ** (1 / links))
 
@@ -209,7 +225,7 @@ def _work_between_probes(route: Route) -> Floats:
     a gap. A long wait closes that gap again.
     """
     work = route.dispersion - 1
-    is_next = ~np.isnan(work) & (route.separation <= 1.05)
+    is_next = ~np.isnan(work) & (route.separation <= _NEXT_SEPARATION)
     after_long_wait = is_next & ~route.is_back_to_back & (route.delay > LONGEST_REMOVED)
     for rows in (
         is_next & route.is_back_to_back,

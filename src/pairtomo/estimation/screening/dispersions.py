@@ -13,13 +13,15 @@ from pairtomo.estimation.screening.routes import Route
 from pairtomo.support.arrays import Floats
 
 _LEAST_PAIRS = 25
-"""Among fewer, a cluster of `_LEAST_IN_CLUSTER` could be three pairs."""
+"""The fewest pairs to test. Among fewer, a cluster of `_LEAST_IN_CLUSTER` could be three pairs."""
 _CLUSTER = 0.12
 """The relative width of a cluster of dispersions. A shaper's credit spreads one by up to 0.1."""
 _ON_TIME = 0.03
-"""A blurred slot time is known no better. One this much too long adds about 0.04 to a load."""
+"""In transmissions: the error allowed, as a blurred slot time is known no better. One this much too
+long adds about 0.04 to a load."""
 _LEAST_IN_CLUSTER = 0.15
-"""Of the pairs. Sums of small packets spread wider, and so fill no cluster."""
+"""The share of the pairs that a cluster must hold. Sums of small packets spread wider, and so fill
+none."""
 _STRAYS = 0.01
 """The share of pairs that a host's stalls may bring too close together."""
 _TOO_CLOSE = 0.14
@@ -30,12 +32,23 @@ _NEAR = 0.35
 """In transmissions. A peak farther off is left to the other tests, as it may be a packet's."""
 _PEAK_WIDTH = 0.02
 """In transmissions: the spread of a peak under the timestamps of a quiet host."""
+_CLOSE_SEPARATION = 0.9
+"""In transmissions. Pairs sent closer than this must queue behind each other; the tenth is a margin
+for a wrong slot time."""
+_NOISE_REACH = 4
+"""In standard deviations: normal noise goes farther to one side in 1 pair of 30,000."""
+_NEARLY_ALL = 0.9
+"""The share of the closest pairs that must have been sent no farther apart, for their lower edge to
+be a link's."""
+_LONE_PEAK = 4
+"""A peak counts as alone if it holds so many times the pairs at twice its offset. A lower ratio
+would take a common small packet for a wrong rate."""
 
 
 def check_slot_time(route: Route, longest_brief_wait: float) -> Iterator[Diagnostic]:
     """Yield a diagnostic if the closest pairs are not one transmission apart."""
     seen = ~np.isnan(route.dispersion)
-    close = seen & (route.separation < 0.9)
+    close = seen & (route.separation < _CLOSE_SEPARATION)
     # After the slowest link, a first probe that waits lets the second catch up.
     samples = [close & (route.delay <= route.idle_cut), close, seen]
     rows = next((one for one in samples if one.sum() >= _LEAST_PAIRS), None)
@@ -59,19 +72,19 @@ def check_slot_time(route: Route, longest_brief_wait: float) -> Iterator[Diagnos
 def _too_long(route: Route, dispersion: Floats, separation: Floats) -> float | None:
     """Return the lowest cluster's place if it is over one transmission, and no pair is on time."""
     low = float(np.quantile(dispersion, 2 * _STRAYS, method="higher"))
-    high = low * (1 + _CLUSTER) + 4 * route.noise
+    high = low * (1 + _CLUSTER) + _NOISE_REACH * route.noise
     cluster = dispersion[(dispersion >= low) & (dispersion <= high)]
     on_time = np.count_nonzero(dispersion <= 1 + _ON_TIME + 2 * route.noise)
     if len(cluster) < _LEAST_IN_CLUSTER * len(dispersion) or on_time > _STRAYS * len(cluster):
         return None
-    if np.all(separation < 0.9):
+    if np.all(separation < _CLOSE_SEPARATION):
         return float(np.median(cluster))
     # Pairs that met no queue form a cluster too, at their own separation. But queues would bring
     # about as many of those closer together as they draw apart.
     own = dispersion[~(separation > high)]
     closer, wider = np.count_nonzero(own < low * (1 - _CLUSTER)), np.count_nonzero(own > high)
     is_hard_edge = wider >= _LEAST_PAIRS and closer <= 2 * _STRAYS * wider
-    is_all_sent = len(own) >= 0.9 * np.count_nonzero(dispersion <= high)
+    is_all_sent = len(own) >= _NEARLY_ALL * np.count_nonzero(dispersion <= high)
     is_sure = is_hard_edge and is_all_sent and not np.isnan(separation).all()
     was_stretched = np.mean(separation[dispersion <= high] < low * (1 - _CLUSTER)) > 0.5
     return float(np.median(cluster)) if is_sure or was_stretched else None
@@ -98,14 +111,14 @@ def _peak_off_time(route: Route, close: Floats, longest_brief_wait: float) -> fl
         return peak
     # One small packet between most pairs makes such a peak too, but then many pairs have two.
     twice = 2 * peak - 1 + np.array([-width, 0, width])
-    is_alone = 4 * count_at(twice).sum() < count_at(peak)
+    is_alone = _LONE_PEAK * count_at(twice).sum() < count_at(peak)
     return peak if peak > 1 + _ON_TIME + route.noise and is_alone else None
 
 
 def check_close_pairs(route: Route, longest_brief_wait: float) -> Iterator[Diagnostic]:
     """Yield a diagnostic if many pairs arrive closer together than the last link can send them."""
     seen, last = route.dispersion[~np.isnan(route.dispersion)], route.transmissions[-1]
-    by_noise = min(4 * route.noise, _TOLERATED_NOISE * last)
+    by_noise = min(_NOISE_REACH * route.noise, _TOLERATED_NOISE * last)
     allowed = max(_TOO_CLOSE * last, by_noise, longest_brief_wait)
     # Three standard errors more, so that a short log needs more than a few stalls.
     most = _STRAYS * len(seen) + 3 * np.sqrt(_STRAYS * len(seen))

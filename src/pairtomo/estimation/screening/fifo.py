@@ -11,25 +11,41 @@ from pairtomo.estimation.screening.routes import Route
 from pairtomo.support.arrays import Floats
 
 _LEAST_PAIRS = 25
+"""The fewest pairs behind a mean, for its error to be roughly normal."""
 _CLEAR = 3.0
 """In standard errors. Only a route with an idle first link lies on a bound, and so may fail."""
 _HARMLESS_WORK = 0.02
 """In transmissions: what small errors of the slot time and a host's stalls add to a mean."""
 _LONGEST_WORK = 20.0
-"""More work between two probes is cut to this, so that a host's stall cannot decide a mean."""
+"""In transmissions. More work between two probes is cut to this, so that a host's stall cannot
+decide a mean."""
 _FARTHEST = 5.0
-"""Pairs sent farther apart than this feel the first probe's work only near full load."""
+"""In transmissions. Pairs sent farther apart feel the first probe's work only near full load."""
 _SIGNIFICANCE = 1e-3
-"""The null hypothesis is already the least favourable one, so false alarms are far rarer."""
+"""The p-value of `_gaps_closed`. Its null hypothesis is the least favourable one, so false alarms
+are far rarer."""
 _UNEVEN_SIZES = 1.5
 """The mix of packet sizes may differ by this factor between busy times and quiet ones."""
+_NEAREST = 1.5
+"""In transmissions. Pairs sent closer leave too little of a gap to test what happens in it."""
+_LEAST_BLUR = 0.15
+"""In transmissions: the least work that counts as a part of a packet. It exceeds a shaper's
+credit."""
+_NOISE_REACH = 4
+"""In standard deviations: normal noise goes farther to one side in 1 pair of 30,000."""
+_BRIEF_WAIT_DIVISOR = 4
+"""The longest brief wait over this is allowed for their effect on a mean, as most are far shorter,
+and only some probes have one."""
 
 
 def check_fifo(route: Route, idle: Floats, longest_brief_wait: float) -> Iterator[Diagnostic]:
-    """`idle` is 1 for a first probe that met no queue, on average, and NaN without a delay."""
+    """Yield a diagnostic if the pairs break a bound that holds in all FIFO queues.
+
+    `idle` has a value for each first probe whose mean is the idle share, and NaN without a delay.
+    """
     if np.count_nonzero(route.is_back_to_back & ~np.isnan(route.dispersion)) < _LEAST_PAIRS:
         return
-    margin = _HARMLESS_WORK + longest_brief_wait / 4
+    margin = _HARMLESS_WORK + longest_brief_wait / _BRIEF_WAIT_DIVISOR
     evidence = _overtaking(route, idle, margin)
     if route.transmissions == [1.0, 1.0]:
         evidence = evidence or _work_forgotten(route, margin)
@@ -39,13 +55,17 @@ def check_fifo(route: Route, idle: Floats, longest_brief_wait: float) -> Iterato
 
 
 def _stderr(means: BatchMeans, weights: list[float]) -> float:
+    """Return the standard error of a weighted sum of the means."""
     errors = means.errors @ np.array(weights)[:, None]
     return float(np.sqrt(block_variances(errors)[0] + np.sum((weights / means.counts) ** 2)))
 
 
 def _overtaking(route: Route, idle: Floats, margin: float) -> str | None:
-    """No packet gets between back-to-back probes at the first link, and each later link adds at
-    most its load. The idle share bounds the sum of those loads."""
+    """Return evidence if more work gets between back-to-back probes than FIFO allows.
+
+    No packet gets between them at the first link, and each later link adds at most its load. The
+    idle share bounds the sum of those loads.
+    """
     close = route.is_back_to_back & ~np.isnan(route.dispersion)
     work = np.minimum(route.dispersion - 1 - route.separation, _LONGEST_WORK)
     later, known = len(route.queues) - 1, ~np.isnan(idle)
@@ -63,10 +83,13 @@ def _overtaking(route: Route, idle: Floats, margin: float) -> str | None:
 
 
 def _work_forgotten(route: Route, margin: float) -> str | None:
-    """On two links, back-to-back pairs show the second load. A pair sent farther apart leaves at
-    least the first probe's work, and that load times its separation, apart."""
+    """Return evidence if, on two links, a first probe does not hold up the second enough.
+
+    Back-to-back pairs show the second link's load. Under FIFO, a pair sent farther apart has a mean
+    dispersion of at least one transmission plus that load times its separation.
+    """
     seen = ~np.isnan(route.dispersion)
-    apart = seen & (route.separation > 1.5) & (route.separation <= _FARTHEST)
+    apart = seen & (route.separation > _NEAREST) & (route.separation <= _FARTHEST)
     if apart.sum() < _LEAST_PAIRS:
         return None
     work, sent = route.dispersion - 1, float(route.separation[apart].mean())
@@ -82,13 +105,14 @@ def _work_forgotten(route: Route, margin: float) -> str | None:
 
 
 def _gaps_closed(route: Route, longest_brief_wait: float) -> str | None:
-    """On two links, whole packets come between back-to-back probes. A part of one shows a gap that
-    opened at the first link, and closed a little while the first probe waited at the second.
+    """Return evidence if, on two links, parts of packets come between back-to-back probes.
 
-    Small packets would do the same to pairs whose first probe did not wait.
+    Under FIFO only whole packets do. A part of one shows a gap that opened at the first link, and
+    closed a little while the first probe waited at the second. Small packets would do the same to
+    pairs whose first probe did not wait.
     """
     work = np.where(route.is_back_to_back, route.dispersion - 1, np.nan)
-    blur = max(0.15, 4 * route.noise, longest_brief_wait)
+    blur = max(_LEAST_BLUR, _NOISE_REACH * route.noise, longest_brief_wait)
     is_stretched, is_part = work > blur, (work > blur) & (work < 1 - blur)
     is_idle = route.delay <= route.idle_cut
     stretched, parts = int(is_stretched.sum()), int(is_part.sum())

@@ -19,18 +19,24 @@ _SHORTEST = 0.18
 _LONGEST = 0.9
 """In transmissions. A longer packet may be one of the probes' own size."""
 _LEAST_WIDTH = 0.02
-"""Of a spike, in transmissions, under the timestamps of a quiet host."""
+"""In transmissions: the width of a spike under the timestamps of a quiet host."""
 _BACKGROUND = 0.15
-"""In transmissions, to either side of a spike."""
+"""In transmissions: the range to either side of a spike that gives the background. A wider one has
+more pairs, but a less even density."""
 _LEAST_STRETCHED = 25
 """Fewer back-to-back pairs with a packet between them do not show the later links' sizes."""
 _SIGNIFICANCE = 1e-5
-"""For one window, of which a log has about 40."""
+"""The p-value for one window. A log has about 40, so this is a false alarm in 1 log of 2,500."""
 _RARE = 0.1
 """Sizes differ if a packet is this many times as common, or less, between back-to-back probes."""
+_SEPARATION_JITTER = 0.05
+"""In transmissions: the sender's jitter allowed in a pair that was sent one transmission apart."""
+_WIDTH_DEVIATIONS = 4
+"""A spike's width in standard deviations of the noise, which holds 95% of it."""
 
 
 def check_first_link(route: Route) -> Iterator[Diagnostic]:
+    """Yield a diagnostic if the first link shows a packet time that later links do not."""
     link = route.network.link
     assert link is not None
     if len(route.queues) < 2 or set(route.transmissions) != {1.0}:
@@ -38,8 +44,8 @@ def check_first_link(route: Route) -> Iterator[Diagnostic]:
     work = route.dispersion - 1
     seen = ~np.isnan(work)
     close = np.sort(work[seen & route.is_back_to_back])
-    apart = np.sort(work[seen & (np.abs(route.separation - 1) < 0.05)])
-    width = max(_LEAST_WIDTH, 4 * route.noise)
+    apart = np.sort(work[seen & (np.abs(route.separation - 1) < _SEPARATION_JITTER)])
+    width = max(_LEAST_WIDTH, _WIDTH_DEVIATIONS * route.noise)
     places = apart[(apart > max(_SHORTEST, 2 * width)) & (apart < _LONGEST)]
     stretched = _count(close, _SHORTEST, np.inf)
     if stretched < _LEAST_STRETCHED or not len(places) or width > _BACKGROUND:
@@ -66,4 +72,5 @@ def check_first_link(route: Route) -> Iterator[Diagnostic]:
 
 
 def _count(ordered: Floats, low: Floats | float, high: Floats | float) -> np.ndarray:
+    """Return how many of the sorted values lie from `low` up to `high`."""
     return np.asarray(np.searchsorted(ordered, high) - np.searchsorted(ordered, low))

@@ -15,9 +15,9 @@ from pairtomo.estimation.screening.fifo import check_fifo
 from pairtomo.estimation.screening.first_link import check_first_link
 from pairtomo.estimation.screening.routes import Route, route_to
 from pairtomo.estimation.screening.second_floor import check_second_floor
-from pairtomo.estimation.screening.shaping import Shaping, shaping_by_leaf
-from pairtomo.estimation.screening.transmissions import Links, check_links
+from pairtomo.estimation.screening.transmissions import LinksVerdict, check_links
 from pairtomo.measurements.observations import Observations
+from pairtomo.measurements.timing.shaping import Shaping, shaping_by_leaf
 from pairtomo.network import Network
 
 _LEAST_CUT = 1e-4
@@ -27,12 +27,14 @@ _NO_HOST = 0.003
 _HOST_TAIL = 3
 """A host delays a few idle probes by this many times the usual spread, so the cut is set wider."""
 _HOST_SECONDS = 60e-6
-"""The same, at the least. On an idle Linux testbed, 95% of the delays lie within 36 us."""
+"""In seconds: the least cut for a host's timestamps. On an idle Linux testbed, 95% of the delays
+lie within 36 us."""
 _WIDEST_WITH_TAIL = 0.12
 """In slots. A wider cut would cost more by taking in true waits than it gains."""
 _MOST_REORDERED = 0.02
-"""Of the pairs. A host's own queues swap fewer."""
+"""The share of pairs that may arrive reordered. A host's own queues swap fewer."""
 _LEAST_REORDERED = 10
+"""The fewest reordered pairs that are reported, so that a few in a short log are not."""
 
 
 @dataclass(frozen=True)
@@ -50,7 +52,7 @@ class Screening:
     possible_brief_waits: dict[str, BriefWaits] = field(default_factory=dict)
     """The same, with those that the data only suggest."""
     diagnostics: tuple[Diagnostic, ...] = ()
-    links: dict[str, Links] = field(default_factory=dict)
+    links: dict[str, LinksVerdict] = field(default_factory=dict)
     """By leaf, what probes of several sizes show of the links on the way."""
 
 
@@ -88,7 +90,10 @@ def screen(network: Network, pairs: Observations, every_size: Observations) -> S
     return Screening(shaping, spread, cut, clear, possible, new, links)
 
 
-def _check_route(route: Route, brief: BriefWaits | None, links: Links) -> Iterator[Diagnostic]:
+def _check_route(
+    route: Route, brief: BriefWaits | None, links: LinksVerdict
+) -> Iterator[Diagnostic]:
+    """Yield the diagnostics of one route's floors, waits, slot time and order of service."""
     second_floor = list(check_second_floor(route))
     yield from second_floor
     longest = brief.longest if brief and brief.can_be_removed else 0.0
@@ -114,6 +119,7 @@ def _check_route(route: Route, brief: BriefWaits | None, links: Links) -> Iterat
 
 
 def _check_order(pairs: Observations, counted: int) -> Iterator[Diagnostic]:
+    """Yield a diagnostic if many of the `counted` pairs arrived in the wrong order."""
     count = pairs.counts.get("reordered", 0)
     share = count / max(counted * len(pairs.leaves), 1)
     if count >= _LEAST_REORDERED and share > _MOST_REORDERED:

@@ -14,18 +14,25 @@ from pairtomo.estimation.screening.routes import Route
 _LOWEST = 0.25
 """In transmissions. A floor nearer to the first counts as a brief wait, and is taken out."""
 _WIDTHS = (0.002, 0.006, 0.02, 0.05, 0.1, 0.2, 0.35)
-"""Of the spikes that are looked for. A wider one could be the peak that one packet size makes."""
+"""In transmissions: the widths of spike that are looked for. A wider one could be the peak that one
+packet size makes."""
 _BACKGROUND = 0.15
-"""The least width of the windows to either side, which give the density without the spike."""
+"""In transmissions: the least width of the windows to either side, which give the density without
+the spike."""
 _CONTRAST = 1.5
 """The most by which the density of a queue's waits rises and falls again within those windows."""
 _SIGNIFICANCE = 1e-7
-"""For one window, of which a log has some thousands."""
+"""The p-value for one window. A log has some thousands, so this is a false alarm in under 1 log of
+1,000."""
 _HARMLESS_SHARE = 0.02
-"""Of the idle probes. A smaller spike moves no load by more than this."""
+"""As a share of the idle probes. A smaller spike moves no load by more than this."""
+_COUNT_PER_EXCESS = 4
+"""A spike must make up at least one in so many of the delays in its window. In a long log, a gentle
+bump would be significant too."""
 
 
 def check_second_floor(route: Route) -> Iterator[Diagnostic]:
+    """Yield a diagnostic if the delays have a second spike above that of the idle probes."""
     idle = np.count_nonzero(route.delay <= route.idle_cut)
     waits = np.sort(route.delay[route.delay > route.idle_cut])
     for width in _WIDTHS:
@@ -39,7 +46,9 @@ def check_second_floor(route: Route) -> Iterator[Diagnostic]:
         )
         before, count, after = np.diff(edges, axis=0)
         excess = count - width * np.maximum(before / below, after / side)
-        rows = np.flatnonzero(excess > np.maximum(_HARMLESS_SHARE * idle, count / 4))
+        rows = np.flatnonzero(
+            excess > np.maximum(_HARMLESS_SHARE * idle, count / _COUNT_PER_EXCESS)
+        )
         # Each side by itself, as the density also steps down at every packet size.
         p_values = [
             bdtrc(count[rows] - 1, count[rows] + other[rows], width / (width + span / _CONTRAST))

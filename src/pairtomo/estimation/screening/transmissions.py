@@ -8,7 +8,7 @@ from pairtomo.measurements.plausibility import duration_text
 from pairtomo.measurements.timing.size_floors import measured_transmissions
 from pairtomo.network import Network
 
-Links = Literal["as stated", "shapers", "others", "untested"]
+LinksVerdict = Literal["as stated", "shapers", "others", "untested"]
 _LEAST_OF_A_WIRE = 0.5
 """In transmissions of the slowest link, which alone takes 1 if it stores and forwards."""
 _MOST_SHORTFALL = 0.08
@@ -21,7 +21,7 @@ _MOST_EXCESS = 0.22
 
 def check_links(
     network: Network, pairs: Observations, leaf: str
-) -> tuple[Links, Diagnostic | None]:
+) -> tuple[LinksVerdict, Diagnostic | None]:
     """Return what the links on the way to a leaf seem to be, and any diagnostic that says so."""
     total = measured_transmissions(pairs, leaf, network).total
     if total is None or network.link is None:

@@ -1,4 +1,4 @@
-"""The floor of delay of each size of probe, and the transmission times that the floors show.
+"""The minimum delay (floor) of each size of probe, and the transmission times that they imply.
 
 A link sends a packet only once it has all of it, so a probe's least delay grows with its size by
 the sum of the links' transmission times. A shaper holds back the next packet instead, and adds
@@ -14,6 +14,7 @@ from pairtomo.measurements.observations import Observations
 from pairtomo.measurements.read_report import ReadReport
 from pairtomo.measurements.timing.delays import Clock
 from pairtomo.measurements.timing.floors import idle_spike
+from pairtomo.measurements.timing.shaping import BACK_TO_BACK
 from pairtomo.network import Network
 from pairtomo.network.probes import MOST_KINDS
 from pairtomo.support.arrays import Floats
@@ -22,9 +23,8 @@ Finder = Callable[[Floats, ReadReport], tuple[Floats, Clock | None]]
 _LEAST_SPREAD = 1e-4
 """In slots: more than the rounding of a simulated delay."""
 _LEAST_SIZE_STEP = 0.25
-"""Of `probe_bytes`. Closer sizes would magnify an error in their floors over fourfold."""
-_BACK_TO_BACK = 0.2
-"""The longest separation, in transmissions, that counts as back to back."""
+"""As a share of `probe_bytes`: the least difference between two sizes. Closer sizes would magnify
+an error in their floors over fourfold."""
 
 
 def by_size(
@@ -74,13 +74,13 @@ def by_size(
 
 
 def _highest_under(delays: Floats, floors: tuple[float, ...], slack: float) -> float:
-    """For a size with too few idle probes, return the highest floor that its delays allow."""
+    """Return the highest candidate floor that no delay undercuts by over `slack`, or NaN."""
     least = delays.min(initial=np.inf)
     return max((floor for floor in floors if floor <= least + slack), default=np.nan)
 
 
 class Transmissions(NamedTuple):
-    """What one route's links take to send `probe_bytes`, in slots. None where it does not show."""
+    """The times, in slots, that a route's links take to send `probe_bytes`; None if unknown."""
 
     total: float | None
     slowest: float | None
@@ -97,7 +97,7 @@ def measured_transmissions(pairs: Observations, leaf: str, network: Network) -> 
     spread = clock.get("idle_spread") or -np.fmin.reduce(pairs.delay[:, column], initial=0.0)
     spread = max(spread, _LEAST_SPREAD)
     first, second = pairs.sizes.T / link.probe_bytes
-    is_close = (pairs.delay[:, column] <= spread) & (pairs.separation <= _BACK_TO_BACK * unit)
+    is_close = (pairs.delay[:, column] <= spread) & (pairs.separation <= BACK_TO_BACK * unit)
 
     def least(values: Floats) -> float | None:
         spike = idle_spike(values[~np.isnan(values)] / unit, spread / unit / 2)

@@ -14,29 +14,71 @@ from pairtomo.diagnostics import diagnose
 from pairtomo.measurements.observations import Observations
 from pairtomo.measurements.plausibility import SLEEPING_HOST, duration_text
 from pairtomo.measurements.read_report import ReadReport
-from pairtomo.measurements.timing.spikes import LEAST_COUNT, Spike, lowest_spike
+from pairtomo.measurements.timing.shaping import (
+    LEAST_BUSY_SHARE,
+    could_be_an_idle_shaper,
+    has_early_pairs,
+    second_spike_verdict,
+)
+from pairtomo.measurements.timing.spikes import Spike, lowest_spike
 from pairtomo.network import Link, Network
 from pairtomo.support.arrays import Floats
 from pairtomo.support.errors import InputError
 
 MOST_CORRECTED = 0.05
+"""The largest relative error of the slot time that is corrected. Miscounted headers explain a few
+percent; more suggests a wrong rate or time unit, and the data are refused."""
 _CLOCK_SKEW = 3e-4
-"""Differences up to here are put down to the receiver's clock, and corrected without a word."""
-_LEAST_BUSY_SHARE = 0.02
+"""A relative error, 300 ppm. Up to here it is put down to the rate of the receiver's clock, and
+corrected without a warning."""
 _SHARP = 0.01
-_MOST_CREDIT = 0.1
-"""The share of a transmission by which a shaper may let a packet go early."""
+"""The largest standard deviation, over the transmission time, of a spike on which data may be
+refused. A wider spike may be a cluster of other dispersions."""
 _CLOSE_RATES = 0.12
+"""The relative difference under which two links' spikes may merge under noise. It covers the errors
+that are corrected (`MOST_CORRECTED`) on both."""
 _CLEAR_OFFSET = 4
-"""In standard deviations of the spike."""
+"""In standard deviations of the spike. A smaller offset lies within the spike itself, where short
+cross packets can cause it."""
 _MOST_PAIRS = 200_000
+"""The pairs examined. It bounds the time to sort a long log, and locates a spike far more finely
+than `_CLOCK_SKEW` needs."""
+_NARROWEST_SPIKE = 1e-5
+"""In slots: the first width tried. It is ten times the rounding of a simulated dispersion."""
+_WIDEST_SPIKE = 0.3
+"""In transmission times. A wider range would take in pairs with a small packet between them."""
+_CLOSE_SEPARATION = 0.9
+"""In transmission times. Pairs sent closer than this must queue behind each other; the tenth is a
+margin for a wrong slot time."""
+_MERGED_SPIKES = 10
+"""In standard deviations: an offset that two merged spikes can explain. A larger value corrects
+fewer slot times, and fewer of them wrongly."""
+_LEAST_DOUBT_SHARE = 0.15
+"""In standard deviations: the least uncertainty of a spike's centre. Skewed noise shifts it however
+many pairs there are."""
+_LEAST_DOUBT = 2e-6
+"""A relative error: twice the rounding of a simulated dispersion."""
+_LEAST_SPIKE_SHARE = 0.05
+"""Share of the pairs that a spike must hold for data to be refused on it, so that a few glitches
+cannot cause that."""
+_SENT_CLOSER = 0.97
+"""As a share of the spike's place. A pair that was sent closer than this was spread out by a link,
+and not by the sender's jitter."""
+_LEAST_STRETCHED_SHARE = 0.1
+"""Share of a spike's pairs that a link must have spread out. With fewer, the spike may be just the
+separation at which they were sent."""
+_CLEAR_COUNT = 3
+"""In standard errors of a difference of two counts: the evidence needed to blame the rate and not
+the probes' size."""
 
 
 class _Measured(NamedTuple):
+    """The slot time that one leaf's dispersions show, relative to the stated one."""
+
     ratio: float
     """The measured time over the network file's."""
     doubt: float
-    """A smaller difference from 1 may be noise."""
+    """The uncertainty of `ratio`: a smaller difference from 1 may be noise."""
     is_unconfirmed: bool = False
     """Whether the pairs were closer by `doubt`, with too little cross traffic to tell why."""
 
@@ -44,7 +86,11 @@ class _Measured(NamedTuple):
 def in_measured_slots(
     pairs: Observations, network: Network, resolution: float, name: str, report: ReadReport
 ) -> Observations:
-    """The pairs with all times in the slots that they show. `resolution` is in slots."""
+    """Rescale the pairs' times to the slot time that their dispersions show.
+
+    `resolution` is that of the timestamps, in slots. `name` names the data in the InputError that
+    is raised if the slot time is off by over `MOST_CORRECTED`.
+    """
     link = network.link
     assert link is not None
     whole = pairs.of_size(link.probe_bytes)
@@ -98,93 +144,76 @@ def in_measured_slots(
 def _measured(
     pairs: Observations, leaf: str, network: Network, resolution: float
 ) -> _Measured | None:
+    """Measure the slot time from one leaf's lowest spike of dispersions; None if it has none."""
     seen = pairs.dispersion[:_MOST_PAIRS, pairs.leaves.index(leaf)]
     sent = np.full(len(seen), float(max(network.probes.separation)))
     if pairs.separation is not None:
         sent = pairs.separation[:_MOST_PAIRS]
     times = sorted(set(map(network.probe_slots, network.route(leaf))))
-    last, narrowest = network.probe_slots(leaf), max(2 * resolution, 1e-5)
+    last, narrowest = network.probe_slots(leaf), max(2 * resolution, _NARROWEST_SPIKE)
     # Back-to-back pairs have no spike at their own separation, which could blur this one.
-    for rows, back_to_back in ((sent < 0.9 * last, True), (np.full(len(seen), True), False)):
+    for rows, back_to_back in (
+        (sent < _CLOSE_SEPARATION * last, True),
+        (np.full(len(seen), True), False),
+    ):
         near = seen[rows & (seen > 0.5 * last) & (seen < 2 * times[-1])]
-        if not (spike := lowest_spike(near, narrowest, 0.3 * last)):
+        if not (spike := lowest_spike(near, narrowest, _WIDEST_SPIKE * last)):
             continue
         # With no cross traffic to close pairs up, the lowest spike may be how they were sent.
-        if not back_to_back and np.mean(seen > spike.centre + spike.reach) < _LEAST_BUSY_SHARE:
+        if not back_to_back and np.mean(seen > spike.centre + spike.reach) < LEAST_BUSY_SHARE:
             return None
         nearest = min(times, key=lambda time: abs(math.log(spike.centre / time)))
         ratio, noise = spike.centre / nearest, spike.deviation / nearest
         has_neighbour = any(0 < abs(time / nearest - 1) < _CLOSE_RATES for time in times)
-        if has_neighbour and abs(ratio - 1) < 10 * noise:
+        if has_neighbour and abs(ratio - 1) < _MERGED_SPIKES * noise:
             return None  # the spikes of two links may have merged
         if not _is_really_off(seen[rows], spike, nearest, network, back_to_back):
             return _Measured(1.0, max(_CLEAR_OFFSET * noise, abs(ratio - 1)))
         is_far = abs(ratio - 1) > MOST_CORRECTED
-        if is_far and back_to_back and _could_be_an_idle_shaper(seen[rows], spike, ratio):
+        if is_far and back_to_back and could_be_an_idle_shaper(seen[rows], spike, ratio):
             return _Measured(1.0, 1 - ratio, is_unconfirmed=True)
         if is_far and not _is_beyond_doubt(spike.centre, noise, ratio, seen, sent):
             return None
-        doubt = noise * max(4 / math.sqrt(spike.size), 0.15) if back_to_back else noise
-        return _Measured(ratio, max(doubt, 2e-6))
+        doubt = (
+            noise * max(_CLEAR_OFFSET / math.sqrt(spike.size), _LEAST_DOUBT_SHARE)
+            if back_to_back
+            else noise
+        )
+        return _Measured(ratio, max(doubt, _LEAST_DOUBT))
     return None
-
-
-def _could_be_an_idle_shaper(back_to_back: Floats, spike: Spike, ratio: float) -> bool:
-    """With no cross traffic, every pair gets a shaper's whole credit, and none is on time."""
-    stretched = int(np.count_nonzero(back_to_back > 1.5 * spike.centre))
-    few = max(LEAST_COUNT, _LEAST_BUSY_SHARE * len(back_to_back))
-    return 1 - _MOST_CREDIT < ratio < 1 and stretched < min(few, 0.1 * len(back_to_back))
 
 
 def _is_really_off(
     seen: Floats, spike: Spike, expected: float, network: Network, back_to_back: bool
 ) -> bool:
-    """A shaper's early packets, or short cross packets under noise, can move the spike too."""
+    """Return whether a spike's offset from the `expected` time shows a wrong slot time.
+
+    A shaper's early packets, or short cross packets under noise, can move the spike too.
+    """
     assert network.link is not None
     offset = spike.centre - expected
-    members = seen[np.abs(seen - spike.centre) <= spike.reach]
-    on_time = np.count_nonzero(np.abs(seen - expected) < abs(offset) / 4)
-    if offset < 0 and np.median(members) > expected + offset / 2:
-        return False  # most are on time, and a few are early
-    if back_to_back and abs(offset) > spike.reach and on_time > 0.1 * spike.size:
-        return False  # many are early, and those on time have a spike of their own
-    if verdict := _second_spike_verdict(seen, spike, expected, network):
+    if has_early_pairs(seen, spike, expected, back_to_back):
+        return False
+    if verdict := second_spike_verdict(seen, spike, expected, network):
         return verdict > 0
     shortest_packet = expected * min(network.link.sizes) / network.link.probe_bytes
     is_plainly_late = back_to_back and offset > 0 and shortest_packet > 2 * spike.reach
     return is_plainly_late or abs(offset) >= _CLEAR_OFFSET * spike.deviation
 
 
-def _second_spike_verdict(seen: Floats, first: Spike, expected: float, network: Network) -> int:
-    """1 if pairs with one packet between them are off by twice as much, -1 if by as much, else 0.
-
-    A shaper that lets packets go a little early moves both spikes alike, and means no error.
-    """
-    assert network.link is not None
-    offset = first.centre - expected
-    reach = first.reach + abs(offset)
-    own, second = (
-        seen[np.abs(seen - k * expected - at * offset) < reach] for k, at in ((1, 1), (2, 1.5))
-    )
-    if network.link.packet_bytes or len(second) < LEAST_COUNT:
-        return 0
-    spacing = second.mean() - own.mean()
-    error = math.sqrt(second.var() / len(second) + own.var() / len(own))
-    margin = abs(spacing - expected) - abs(spacing - first.centre)
-    return int(np.sign(margin)) if abs(margin) > 3 * error + 1e-9 else 0
-
-
 def _is_beyond_doubt(spike: float, noise: float, ratio: float, seen: Floats, sent: Floats) -> bool:
-    """Whether a spike far from the expected time can be nothing but the transmission time."""
-    members = np.abs(seen - spike) <= 4 * noise * spike + 1e-6
-    was_stretched = np.mean(sent[members] < 0.97 * spike) > 0.1
-    return bool(noise < _SHARP and members.mean() > 0.05 and (ratio < 1 or was_stretched))
+    """Return whether a spike far from the stated time can only be the transmission time."""
+    members = np.abs(seen - spike) <= _CLEAR_OFFSET * noise * spike + 1e-6
+    was_stretched = np.mean(sent[members] < _SENT_CLOSER * spike) > _LEAST_STRETCHED_SHARE
+    return bool(
+        noise < _SHARP and members.mean() > _LEAST_SPIKE_SHARE and (ratio < 1 or was_stretched)
+    )
 
 
 def _only_probes_differ(pairs: Observations, link: Link, matching: int) -> bool:
-    """Whether the cross packets are as the file says. If not, all sizes or the rate are off alike.
+    """Return whether only the probes' size is misstated, and not every size or the rate.
 
-    One cross packet between two probes makes a spike, whose place tells.
+    Pairs with one cross packet between their probes form a spike, whose place tells.
     """
     if link.packet_bytes is None or matching == link.probe_bytes:
         return False
@@ -195,4 +224,4 @@ def _only_probes_differ(pairs: Observations, link: Link, matching: int) -> bool:
         spikes = zip(1 + sizes / probe, reaches, strict=True)
         counts.append(sum(np.count_nonzero(np.abs(seen - at) < reach) for at, reach in spikes))
     # Where noise hides the difference, the likelier mistake is the probes' own size.
-    return bool(counts[0] >= counts[1] - 3 * math.sqrt(sum(counts)))
+    return bool(counts[0] >= counts[1] - _CLEAR_COUNT * math.sqrt(sum(counts)))
