@@ -1,1 +1,1 @@
-"""Costs, grid search, fits, trackers and probe design."""
+"""The estimators and trackers of the loads, the tests of their assumptions, and probe design."""

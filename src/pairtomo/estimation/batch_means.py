@@ -10,14 +10,19 @@ from scipy.special import stdtr, stdtrit
 from pairtomo.support.arrays import Bools, Floats
 
 BLOCKS = 20
-"""Few and long, since the memory of real traffic fades slowly."""
+"""The blocks of the bootstrap. Few and long, since the correlation of real traffic fades slowly;
+still fewer would make the variance itself too noisy."""
 T_95 = float(stdtrit(BLOCKS - 1, 0.975))
+"""Student's quantile for a 95% interval from so many blocks."""
 _MOST_BATCHES = 2000
+"""Pairs are summed in batches first, which bounds the memory. This leaves 100 to a block."""
+_OVERLAP_FREEDOM = 1.5
+"""Overlapping blocks give 1.5 times the degrees of freedom of separate ones."""
 
 
 @dataclass(frozen=True)
 class BatchMeans:
-    """Several means, each over the pairs that count for it."""
+    """Several means over pairs, with each batch's contribution to their errors."""
 
     means: Floats
     counts: Floats
@@ -26,7 +31,7 @@ class BatchMeans:
 
     @classmethod
     def of(cls, pairs: int, columns: Iterable[tuple[Floats, Bools | None]]) -> Self:
-        """Each column is a value for each pair, and which pairs count; None means all."""
+        """Average some columns, each given as a value per pair and a mask (None for all pairs)."""
         starts = np.linspace(0, pairs, min(pairs, _MOST_BATCHES), endpoint=False).astype(int)
         sums, sizes = [], []
         for values, counted in columns:
@@ -39,18 +44,18 @@ class BatchMeans:
 
     @property
     def covariance(self) -> Floats:
-        """From the batches alone, and never under that of one count."""
+        """Return the means' covariance if batches are independent, plus that of one count."""
         return self.errors.T @ self.errors + np.diag(self.counts**-2.0)
 
 
 def block_variances(errors: Floats, long_memory: bool = False) -> Floats:
-    """The variance of each sum of `errors[batch, sum]`, allowing for correlation between batches.
+    """Return the variance of each column sum of `errors[batch, sum]`, for correlated batches.
 
     It is the variance of a moving-block bootstrap, which has a closed form for a sum. Where chance
     puts that under the variance of independent batches, the latter is taken.
 
-    Under heavy-tailed traffic the variance still grows beyond the longest blocks. `long_memory`
-    adds once more what it gained over the last tenfold of their length.
+    Under heavy-tailed traffic the variance still grows beyond the longest blocks. With
+    `long_memory`, we extrapolate it by one decade of block length.
     """
     length = max(len(errors) // BLOCKS, 1)
     long = _moving_block_variances(errors, length)
@@ -60,6 +65,7 @@ def block_variances(errors: Floats, long_memory: bool = False) -> Floats:
 
 
 def _moving_block_variances(errors: Floats, length: int) -> Floats:
+    """Return each column sum's variance under a circular bootstrap of `length` rows a block."""
     count, wrapped = len(errors), [np.zeros_like(errors[:1]), errors, errors[:length]]
     running = np.cumsum(np.concatenate(wrapped), axis=0)
     blocks = running[length : length + count] - running[:count]
@@ -67,6 +73,5 @@ def _moving_block_variances(errors: Floats, length: int) -> Floats:
 
 
 def two_sided_p(score: float) -> float:
-    """For a difference over a standard error from `block_variances`."""
-    # Overlapping blocks give half as many degrees of freedom again as separate ones.
-    return float(2 * stdtr(1.5 * (BLOCKS - 1), -abs(score)))
+    """Return the two-sided p-value of a t-score whose error comes from `block_variances`."""
+    return float(2 * stdtr(_OVERLAP_FREEDOM * (BLOCKS - 1), -abs(score)))

@@ -10,7 +10,7 @@ from pydantic import InstanceOf, PlainSerializer
 
 from pairtomo.estimation.exchange import last_json, write_network
 from pairtomo.estimation.method import Method, Result
-from pairtomo.estimation.returned_values import estimate_from
+from pairtomo.estimation.returned_values import as_estimate
 from pairtomo.network import parameters
 from pairtomo.network.parameters import without_truth
 from pairtomo.support.errors import InputError
@@ -34,6 +34,7 @@ class CommandEstimator(Method):
 
     @classmethod
     def from_keys(cls, keys: Mapping[str, Any], folder: Path) -> Self:
+        """Build the method from a config's keys. Its program runs in `folder`."""
         if "method" in keys:
             raise InputError("`command` takes the place of `method`; drop one of the two")
         arguments = {str(key): value for key, value in keys.items() if key != "command"}
@@ -48,6 +49,7 @@ class CommandEstimator(Method):
         return type(self)
 
     def run(self, sample: "Sample") -> Result:
+        """Write the network and the pairs to files, run the program, and read its JSON."""
         from pairtomo.measurements import write_observations
 
         with TemporaryDirectory(prefix="pairtomo-") as folder:
@@ -68,4 +70,4 @@ class CommandEstimator(Method):
             extras = {k: v for k, v in printed.items() if k.split("+")[0] not in names}
             if len(extras) < len(printed):
                 printed = {k: v for k, v in printed.items() if k not in extras}, extras
-        return estimate_from(printed, sample, self.method, "printed", error)
+        return as_estimate(printed, sample, self.method, "printed", error)

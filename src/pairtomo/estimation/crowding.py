@@ -13,13 +13,24 @@ from pairtomo.network.probes import LONGEST_SEPARATION
 from pairtomo.support.arrays import Bools, Floats
 
 _ENOUGH_GAPS = 100
+"""The gaps needed to infer the timing from data. It leaves ten above the 90% quantile."""
 _GAPS_FOR_A_WARNING = 50_000
-_NOTABLE_OVERLAP, _SHORTEST = 0.001, 0.02
-_MUCH_OVERLAP, _CROWDED = 0.1, 0.04
+"""The gaps that `mean_gap_of` samples, which give the mean to about a percent."""
+_NOTABLE_OVERLAP = 0.001
+"""The share of overlapping pairs above which they are reported. Fewer move a load by about as
+little."""
+_SHORTEST = 0.02
+"""The quantile of the gaps from which the guard time is extrapolated. The minimum itself would
+follow a single glitch."""
+_MUCH_OVERLAP = 0.1
+"""The share of overlapping pairs above which the correction for the probes' own load, which takes
+overlaps as rare, is not trusted."""
+_CROWDED = 0.04
+"""The probes' own load above which the same holds: one pair in 50 slots."""
 
 
 def planned_overlap(probes: Probes) -> float:
-    """About what share of pairs overlap another under this plan."""
+    """Return the approximate share of pairs that overlap another under a probe plan."""
     wait = max(probes.mean_gap - probes.guard, 1e-9)
     overtaken = sum(
         p * -math.expm1(-max(d - probes.guard, 0) / wait) for d, p in probes.mix.items()
@@ -28,7 +39,7 @@ def planned_overlap(probes: Probes) -> float:
 
 
 def _gaps(observations: Observations) -> tuple[Floats, Bools]:
-    """The time from each pair to the next row's, and whether that row is the next pair sent."""
+    """Return the slots between successive rows, and whether those pairs were sent in a row."""
     gaps = np.empty(0) if observations.slot is None else np.diff(observations.slot)
     consecutive = gaps >= 0
     if observations.pair is not None and len(gaps):
@@ -37,7 +48,11 @@ def _gaps(observations: Observations) -> tuple[Floats, Bools]:
 
 
 def _guard_and_wait(gaps: Floats) -> tuple[float, float] | None:
-    """The guard time and the mean exponential wait. Quantiles ignore pauses in the trace."""
+    """Estimate the guard time and the mean exponential wait after it, in slots.
+
+    The median of such gaps is guard + wait ln 2, and their 90% quantile is wait ln 5 higher.
+    Quantiles ignore pauses in the trace. Returns None for too few gaps, or too short ones.
+    """
     if len(gaps) < _ENOUGH_GAPS:
         return None
     median, high = np.quantile(gaps, [0.5, 0.9]).tolist()
@@ -46,7 +61,7 @@ def _guard_and_wait(gaps: Floats) -> tuple[float, float] | None:
 
 
 def shortest_gap(observations: Observations) -> float:
-    """A guard time that the data do not contradict; infinite where they have too few gaps.
+    """Return a guard time that the data do not contradict; infinite where they have too few gaps.
 
     The guard of `timing_of` is good to a slot or two, which decides whether pairs can overlap.
     """
@@ -57,7 +72,7 @@ def shortest_gap(observations: Observations) -> float:
 
 
 def mean_gap_of(observations: Observations, probes: Probes) -> float | None:
-    """The `mean_gap` of `timing_of`, to a percent, at a fraction of its cost."""
+    """Return the mean gap in slots, as `timing_of` does, but from a subsample and faster."""
     gaps, consecutive = _gaps(observations)
     step = 1 + len(gaps) // _GAPS_FOR_A_WARNING
     found = _guard_and_wait(gaps[::step][consecutive[::step]])
@@ -65,7 +80,7 @@ def mean_gap_of(observations: Observations, probes: Probes) -> float | None:
 
 
 def timing_of(observations: Observations, probes: Probes) -> PairTiming | None:
-    """How the pairs followed each other: from the data, or else from a plan with a guard time."""
+    """Infer the gaps between pairs from the data, or else from a plan with a guard time."""
     gaps, consecutive = _gaps(observations)
     if (found := _guard_and_wait(gaps[consecutive])) is None:
         return PairTiming.planned(probes) if probes.guard > 0 else None
@@ -81,7 +96,7 @@ def timing_of(observations: Observations, probes: Probes) -> PairTiming | None:
 
 
 def overlap_warnings(share: float | None, probes: Probes, left_out: bool) -> Iterator[Diagnostic]:
-    """`share` is that of the pairs that overlap another, or None where the data do not tell."""
+    """Warn of overlapping pairs. Where their `share` is None, the probe plan predicts it."""
     outcome = "and are left out" if left_out else "which biases the loads"
     if share is None:
         share = planned_overlap(probes)

@@ -15,18 +15,33 @@ from pairtomo.network import Network
 from pairtomo.support.arrays import Floats
 
 HIGHEST_CAP = 7
-"""On paths, a cap of 15 lowers the bound on the worst load by under a tenth more."""
-_PATH_CELLS, _TREE_CELLS = 25_000, 2500
-"""The cap times the entries of a queue's kernel."""
+"""In slots: the longest delay that is told apart from longer ones. On paths, a cap of 15 lowers the
+bound on the worst load by under a tenth more."""
+_PATH_CELLS = 25_000
+"""The budget for the cap times the entries of a queue's kernel, which trades information for time.
+It allows the highest cap up to a separation of 17 slots."""
+_TREE_CELLS = 2500
+"""The same on a tree, where the cost grows with the cap's cube. It allows a cap of 3 at a
+separation of 1."""
 _NOISE_REACH = 4.0
+"""In standard deviations of a timestamp: noise delays 1 idle probe in 30,000 by more."""
 _HARMLESS_TICKS = 0.15
-"""Taking delays up to here for 0 moves under 0.1% of the pairs to another class."""
+"""In ticks. Taking delays up to here for 0 moves under 0.1% of the pairs to another class."""
+_SHAPE_COST = 10
+"""Roughly how many times larger an unknown shape makes a queue's table, with its second axis of
+Chebyshev terms."""
+_KERNEL_SIDE = 25
+"""In slots: about the longest output separation of a busy queue, beyond twice the input
+separation."""
 
 
 def delay_axis(
     network: Network, lattice: Lattice, longest: float, idle_spread: float, most: int = HIGHEST_CAP
 ) -> DelayAxis:
-    """For input separations up to `longest`, and idle probes that seem to wait up to `idle_spread`.
+    """Choose the classes of delay for a model. Times are in slots.
+
+    `longest` is the longest input separation, and `idle_spread` the longest delay that noise can
+    give a probe that met no queue.
 
     On unslotted links a tick is short, so no affordable cap covers more than the shortest waits.
     The data then tell only whether a delay is within the spread of the idle probes.
@@ -37,18 +52,21 @@ def delay_axis(
     leaves, queues = len(network.leaves), network.queues.values()
     if leaves > 2 or any(queue.speed != 1 for queue in queues):
         return DelayAxis(1)
-    cells = (25 + 2 * longest) ** 2 * (10 if any(q.arrivals.estimate for q in queues) else 1)
+    cells = (_KERNEL_SIDE + 2 * longest) ** 2
+    if any(queue.arrivals.estimate for queue in queues):
+        cells *= _SHAPE_COST
     affordable = (_PATH_CELLS if leaves == 1 else _TREE_CELLS) / cells
     return DelayAxis(int(np.clip(affordable, 1, most)))
 
 
 def planned_idle_spread(network: Network) -> float:
+    """Return the longest delay, in slots, that the stated noise gives an unqueued probe."""
     link = network.link
     return _NOISE_REACH * (link.timestamp_noise or 0) / link.slot_seconds if link else 0.0
 
 
 def idle_spread_of(network: Network, observations: Observations) -> float:
-    """The longest delay, in slots, that a probe which met no queue can show in these data."""
+    """Return the longest delay, in slots, that an unqueued probe can show in these data."""
     if spreads := [clock.get("idle_spread") or 0.0 for clock in observations.clocks.values()]:
         return max(spreads)
     if observations.delay is None:
@@ -60,11 +78,11 @@ def idle_spread_of(network: Network, observations: Observations) -> float:
 
 
 def observed_classes(axis: DelayAxis, lattice: Lattice, delay: Floats, dither: Floats) -> Floats:
-    """The class of each delay, or NaN. `dither` is what rounds the pairs' dispersions."""
+    """Return each delay's class, or NaN. `dither` is the one that rounds the dispersions."""
     if lattice.link is None:
         return axis.observed_class(np.ceil(delay))
     ticks = np.round(delay * delay_ticks_per_slot(lattice), 9)
-    ticks[ticks <= _HARMLESS_TICKS * (axis.cap == 1)] = 0
+    ticks[ticks <= (_HARMLESS_TICKS if axis.cap == 1 else 0.0)] = 0
     # Rounded the other way than the dispersion, so that their sum, the second probe's time, stays
     # whole where it is whole.
     return axis.observed_class(np.ceil(ticks - dither))

@@ -1,4 +1,8 @@
-"""Rough costs in time and memory, from which campaigns size their jobs."""
+"""Rough costs in time and memory, from which campaigns size their jobs.
+
+The coefficients here and in each method's `effort` only decide how runs are packed into jobs and
+what resources those ask for. No estimate depends on them.
+"""
 
 from dataclasses import dataclass
 
@@ -7,19 +11,19 @@ from pairtomo.network import Network
 
 @dataclass(frozen=True)
 class Effort:
-    """Seconds on one core, the data in one worker's memory, and the count of independent parts."""
+    """The cost of a run: seconds on one core, megabytes in one worker, and independent parts."""
 
     seconds: float = 0.0
     megabytes: float = 0.0
     parts: int = 1
 
     def __add__(self, other: "Effort") -> "Effort":
-        """The cost of doing one after the other."""
+        """Return the cost of doing one after the other."""
         return Effort(self.seconds + other.seconds, max(self.megabytes, other.megabytes))
 
 
 def model_size(network: Network) -> tuple[float, float]:
-    """About how many entries the model's tables have, and how many outcomes the joint law."""
+    """Return the rough number of entries in the model's tables, and of joint outcomes."""
     side = 300 if network.link else 25 + 2 * max(network.probes.separation)
     terms = 20 ** max(1 + queue.arrivals.estimate for queue in network.queues.values())
     outcomes = len(network.probes.separation) * min(side ** len(network.leaves), 2e7)
@@ -27,5 +31,5 @@ def model_size(network: Network) -> tuple[float, float]:
 
 
 def sample_megabytes(network: Network, pairs: float) -> float:
-    """The memory of a trace, its encoding and its model."""
+    """Return the memory of a trace, its encoding and its model."""
     return 100 + pairs * (80 + 40 * len(network.queues)) / 1e6 + model_size(network)[0] * 5e-5

@@ -20,12 +20,57 @@ from pairtomo.support.arrays import Bools, Floats, Ints, distinct_rows
 from pairtomo.support.errors import InputError
 
 TRACKING_TICKS = 300
-"""The tick budget of estimators that evaluate the model thousands of times."""
-_SLOTTED_FLOOR, _UNSLOTTED_FLOOR = 1e-11, 1e-7
+"""The most ticks in a separation, for estimators that evaluate the model thousands of times. A
+table grows with its square, so this costs a fifth of the fit's 700."""
+_SLOTTED_FLOOR = 1e-11
+"""The probability added to every dispersion, so that an impossible one costs at most 25 in
+log-likelihood. It equals the fit's truncation tolerance."""
+_UNSLOTTED_FLOOR = 1e-7
+"""The same on unslotted links, where it costs at most 16: measurements have outliers, and ticks
+only approximate the law."""
 _MEDIAN_OF_HALF_NORMAL = 0.6745
+"""The median of |X| for a standard normal X."""
 _ON_TIME = 1e-5
+"""In slots: ten times the rounding of a simulated dispersion. A smaller shortfall is not noise."""
 _NOTABLE_NOISE_TICKS = 0.3
+"""In ticks: about the standard deviation of rounding to a tick, 1 / sqrt(12). Weaker noise is not
+worth fitting."""
 _PRIMES = [n for n in range(2, 730) if all(n % k for k in range(2, n))]
+"""Their square roots give each column its own dither sequence. There are 129, enough for the most
+leaves."""
+_STALL_REACHES = 2
+"""In the model's longest separations: a longer dispersion is a receiver's stall, and counts as
+lost. The factor keeps the true tail."""
+_USUAL_SEPARATIONS = 0.99
+"""The quantile of the input separations that is modelled, doubled. It keeps a sender's rare stalls
+from enlarging the model."""
+_REACH_PAIRS = 200_000
+"""The pairs from which the reach is taken. It bounds the time, and leaves 20 beyond
+`_SLOTTED_QUANTILE`."""
+_SLOTTED_QUANTILE = 0.9999
+"""The share of dispersions that a slotted model covers before its margin. The rest are lumped into
+one outcome, which loses information and adds no bias."""
+_UNSLOTTED_QUANTILE = 0.9995
+"""The same on unslotted links, where it is lower since a longer reach forces coarser ticks."""
+_ROBUST_QUANTILE = 0.98
+"""Twice this quantile also bounds the reach, so that stalls in up to 2% of the pairs cannot set
+it."""
+_SLOTTED_MARGIN = 1.25
+"""Widens the reach, as a pair may be farther apart between two queues than at a leaf."""
+_UNSLOTTED_MARGIN = 1.2
+"""The same on unslotted links."""
+_LEAST_EARLY_PAIRS = 20
+"""With fewer early pairs their median is too rough, and the noise is taken as 0."""
+_NOTABLE_SIZE_SHARE = 0.05
+"""Share of the packets. A rarer size carries too little load for a warning, if it is under a
+tick."""
+_LEAST_PACKET_TICKS = 0.7
+"""In ticks. A shorter packet is so often rounded to no work that it gets a warning."""
+_REACH_STEP = 32
+"""In slots. The reach is rounded up to a multiple of this, so that similar samples share their
+tables."""
+_SPARE_SLOTS = 16
+"""Added to the reach, for short separations, where a factor leaves too little room."""
 
 
 @dataclass(frozen=True)
@@ -65,7 +110,7 @@ class EncodedPairs:
 
     @property
     def seen_index(self) -> Ints:
-        """For each pair that some leaf saw, its row in `seen.outcomes`."""
+        """Return the row in `seen.outcomes` of each pair that some leaf saw."""
         is_seen = seen_anywhere(self.outcomes)
         return (np.cumsum(is_seen) - 1)[self.index[is_seen[self.index]]]
 
@@ -79,8 +124,11 @@ def encode_pairs(
     highest_delay_cap: int = 0,
     idle_spread: float = 0.0,
 ) -> EncodedPairs:
-    """Encode a whole trace. `size_to_data` covers only the dispersions that occurred, which
-    leaves room for finer ticks on unslotted links. Delays are as in `model_for`."""
+    """Choose a model for a whole trace, and encode each pair as one of its outcomes.
+
+    With `size_to_data` the model covers only the dispersions that occurred, which leaves room for
+    finer ticks on unslotted links. The arguments on delays are those of `model_for`.
+    """
     network, reach, stalls = as_measured(network, observations), math.inf, 0
     if size_to_data:
         require_pairs(len(observations))
@@ -88,7 +136,7 @@ def encode_pairs(
         if is_unslotted(network, observations):
             lattice = lattice or choose_lattice(network, reach)
             # The last tick stands for all longer times, which would lend a stall its weight.
-            stalled = observations.dispersion > 2 * reach
+            stalled = observations.dispersion > _STALL_REACHES * reach
             dispersion = np.where(stalled, np.nan, observations.dispersion)
             observations, stalls = replace(observations, dispersion=dispersion), int(stalled.sum())
     model = model_for(
@@ -103,7 +151,7 @@ def encode_pairs(
 
 
 def as_measured(network: Network, observations: Observations) -> Network:
-    """The network with the size of probe that the timestamps show."""
+    """Return the network with the probe size that the timestamps show."""
     if network.link is None or observations.probe_bytes is None:
         return network
     link = network.link.model_copy(update={"probe_bytes": observations.probe_bytes})
@@ -115,7 +163,10 @@ def has_delays(observations: Observations) -> bool:
 
 
 def is_unslotted(network: Network, observations: Observations) -> bool:
-    """With a `link:` block, only a table of whole slots at one rate is taken as slotted."""
+    """Return whether the data need the model of unslotted links.
+
+    With a `link:` block they do, unless they are a table of whole slots at one rate.
+    """
     if network.link is None:
         return False
     times = observations.dispersion, observations.separation, observations.delay
@@ -125,6 +176,7 @@ def is_unslotted(network: Network, observations: Observations) -> bool:
 
 
 def known_separations(observations: Observations) -> Floats:
+    """Return the distinct input separations that the data give, in slots."""
     given = observations.separation
     if given is not None and len(given) and given.min() == given.max():  # usual, and needs no sort
         return given[:1]
@@ -132,29 +184,32 @@ def known_separations(observations: Observations) -> Floats:
 
 
 def longest_separation(network: Network, observations: Observations) -> float:
-    """The longest input separation to model. Beyond it lie only glitches of the sender."""
+    """Return the longest input separation to model, in slots, ignoring a sender's stalls."""
     planned, given = max(network.probes.separation), observations.separation
     if given is None or (longest := np.fmax.reduce(given, initial=-1.0)) < 0:
         return planned
     if is_unslotted(network, observations):
-        longest = min(longest, 2 * np.nanquantile(given, 0.99))
+        longest = min(longest, 2 * np.nanquantile(given, _USUAL_SEPARATIONS))
     return max(planned, min(float(longest), LONGEST_SEPARATION))
 
 
 def observed_reach(network: Network, observations: Observations) -> float:
-    """A separation, in slots, that the pairs behind these data hardly ever exceeded anywhere."""
+    """Return a separation, in slots, that these pairs hardly ever exceeded at any queue."""
     speeds = np.array([network.queues[leaf].speed for leaf in network.leaves])
-    seen = (observations.dispersion[:200_000] / speeds).ravel()
+    seen = (observations.dispersion[:_REACH_PAIRS] / speeds).ravel()
     seen = seen[~np.isnan(seen)]
     longest = longest_separation(network, observations)
     if not is_unslotted(network, observations):
         if any(queue.delay or queue.exit_delay or queue.fork for queue in network.queues.values()):
             return math.inf  # a delay can hide any separation from the leaves
-        # Rounding up lets similar samples share their tables.
-        return 32 * math.ceil((1.25 * max(longest, np.quantile(seen, 0.9999)) + 16) / 32)
+        usual = max(longest, np.quantile(seen, _SLOTTED_QUANTILE))
+        return _REACH_STEP * math.ceil((_SLOTTED_MARGIN * usual + _SPARE_SLOTS) / _REACH_STEP)
     slowest = max(network.probe_slots(name) for name in network.queues)
-    typical = min(np.quantile(seen, 0.9995), 2 * np.quantile(seen, 0.98) + 4 * slowest)
-    return math.ceil(1.2 * max(longest, typical) + 2 * slowest)
+    typical = min(
+        np.quantile(seen, _UNSLOTTED_QUANTILE),
+        2 * np.quantile(seen, _ROBUST_QUANTILE) + 4 * slowest,
+    )
+    return math.ceil(_UNSLOTTED_MARGIN * max(longest, typical) + 2 * slowest)
 
 
 def model_for(
@@ -166,9 +221,10 @@ def model_for(
     highest_delay_cap: int = 0,
     idle_spread: float = 0.0,
 ) -> Model:
-    """The model for these data. By default its size does not depend on their dispersions.
+    """Build the model for these data. By default its size is independent of the dispersions.
 
-    It has delays if given a `highest_delay_cap`. Those up to `idle_spread` slots may be no wait.
+    It models delays if `highest_delay_cap` is above 0. Those up to `idle_spread` slots may be
+    timestamp noise.
     """
     network = as_measured(network, observations)
     longest = longest_separation(network, observations)
@@ -191,7 +247,7 @@ def model_for(
 
 
 def receiver_for(model: Model, observations: Observations) -> Receiver:
-    """Timestamp noise as the network gives it, or else as the impossible dispersions show it."""
+    """Return the receivers' timestamp noise: as stated, or else guessed from the data."""
     network, link = model.network, model.lattice.link
     if link is None:
         return Receiver(floor=_SLOTTED_FLOOR)
@@ -202,19 +258,23 @@ def receiver_for(model: Model, observations: Observations) -> Receiver:
 
 
 def dispersion_noise(network: Network, observations: Observations) -> dict[str, float]:
-    """By leaf, a first guess at the standard deviation of a dispersion's error, in slots."""
+    """Guess each leaf's standard deviation of a dispersion's error, in slots."""
     noise = {}
     for leaf, seen in zip(network.leaves, observations.dispersion.T, strict=True):
         # Many pairs leave back to back. Noise moves half of them below one probe time.
         shortfall = network.probe_slots(leaf) - seen
         early = shortfall[shortfall > _ON_TIME]
         half = np.append(early, np.zeros(np.count_nonzero(np.abs(shortfall) <= _ON_TIME) // 2))
-        noise[leaf] = float(np.median(half)) / _MEDIAN_OF_HALF_NORMAL if len(half) >= 20 else 0.0
+        noise[leaf] = (
+            float(np.median(half)) / _MEDIAN_OF_HALF_NORMAL
+            if len(half) >= _LEAST_EARLY_PAIRS
+            else 0.0
+        )
     return noise
 
 
 def noisy_leaves(model: Model, receiver: Receiver) -> list[str]:
-    """The leaves whose noise is only a guess, and large enough for its error to matter."""
+    """Return the leaves whose noise is only guessed, and large enough to be worth fitting."""
     link, per_slot = model.lattice.link, model.lattice.per_slot
     if link is None or link.timestamp_noise is not None:
         return []
@@ -226,13 +286,13 @@ def noisy_leaves(model: Model, receiver: Receiver) -> list[str]:
 
 
 def noise_seconds(model: Model, receiver: Receiver, leaves: list[str]) -> dict[str, float]:
-    """The standard deviation of one timestamp, as `link.timestamp_noise` takes it."""
+    """Return each leaf's standard deviation of one timestamp, in seconds."""
     slot = model.lattice.link.slot_seconds if model.lattice.link else 1.0
     return {leaf: receiver.noise[leaf] * slot / math.sqrt(2) for leaf in leaves}
 
 
 def encode(model: Model, observations: Observations, first: int = 0) -> Ints:
-    """One outcome per pair. A pair whose separation the model lacks counts as lost everywhere.
+    """Return each pair's outcome. A pair whose separation the model lacks counts as lost.
 
     Times between ticks are rounded up or down in proportion, by a fixed low-discrepancy sequence
     in which `first` is the first pair's place, so rounding moves no mean and needs no seed.
@@ -267,10 +327,12 @@ def encode(model: Model, observations: Observations, first: int = 0) -> Ints:
 
 
 def _dither(first: int, count: int, which: int) -> Floats:
+    """Return `count` terms of a Weyl sequence in [0, 1). `which` selects the sequence."""
     return np.arange(first + 1, first + count + 1) * math.sqrt(_PRIMES[which]) % 1
 
 
 def seen_anywhere(codes: Ints) -> Bools:
+    """Return which outcomes have a dispersion at one leaf or more."""
     return (codes[:, 1:] != UNSEEN).any(axis=1)
 
 
@@ -290,6 +352,6 @@ def model_warnings(model: Model, observations: Observations) -> Iterator[Diagnos
         yield diagnose("long-separations", count=n, longest=longest)
     if link := model.lattice.link:
         ticks = min(model.lattice.probe.values())
-        sizes = [size for size, share in link.sizes.items() if share >= 0.05]
-        if sizes and min(sizes) * ticks < 0.7 * link.probe_bytes:
+        sizes = [size for size, share in link.sizes.items() if share >= _NOTABLE_SIZE_SHARE]
+        if sizes and min(sizes) * ticks < _LEAST_PACKET_TICKS * link.probe_bytes:
             yield diagnose("packets-under-tick", size=min(sizes), tick=link.probe_bytes / ticks)

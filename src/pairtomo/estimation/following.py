@@ -17,7 +17,7 @@ from pairtomo.network import Network
 def follow(
     network: Network, data: list[str], method: Method, options: ReadOptions
 ) -> Iterator[xr.Dataset]:
-    """Consecutive parts of the track. Each has only the warnings that are new."""
+    """Yield a track in consecutive parts, each with only the warnings that are new."""
     found = read_or_follow(data, network, options, method.can_follow)
     if isinstance(found, Observations):
         track = run_method(method, Sample(network, found))
@@ -28,6 +28,7 @@ def follow(
 
 
 def _live(network: Network, log: LiveLog, method: Method) -> Iterator[xr.Dataset]:
+    """Yield a one-block track for each block of a log that is still being written."""
     latest: list[Sample] = []
 
     def blocks() -> Iterator[SampleBlock]:

@@ -34,21 +34,36 @@ def estimate(
     grid: "xr.Dataset | None" = None,
     **settings: Any,
 ) -> Estimate:
-    """The unknowns of `network` from `data`, with standard errors and 95% intervals.
+    """Estimate a network's loads and other unknowns, with standard errors and 95% intervals.
 
-    The default `method` tests the model's assumptions, and then uses `learned` (for probes of
-    several sizes), `fit` (maximum likelihood), `through` (a fit by simulation) or `idle` (no model
-    of the traffic); the result says which, and why. `model` names a file from `train`.
-    The paper's exhaustive search is named by its cost: `euclidean` (also called `grid` or
-    `paper`), `kl`, `moments` or `scaled_moments`. It reuses a `grid` from `precompute_grid`.
-    `options` say how to read `data`. A method or a `cost` of your own is a function, or its name
-    as `file.py:function`.
+    Args:
+        network: A `Network`, a mapping or a file's path. Its loads are ignored, unless `fixed`.
+        data: `Observations`, or anything that `read_observations` reads.
+        method: By default `auto`, which tests the model's assumptions and then uses `learned` (for
+            probes of several sizes), `fit` (maximum likelihood), `through` (a fit by simulation) or
+            `idle` (no model of the traffic). The paper's exhaustive search is named by its cost:
+            `euclidean` (also called `grid` or `paper`), `kl`, `moments` or `scaled_moments`. Your
+            own method is a function, or its name as `file.py:function`.
+        options: How to read `data`.
+        grid: A dataset from `precompute_grid`, for the paper's search to reuse.
+        **settings: The method's settings, as the config reference lists them. `model` names a file
+            from `train`, and `cost` may be your own function.
 
-    >>> from pairtomo import Network, simulate
-    >>> network = Network.path([0.6], guard=100)
-    >>> low, high = estimate(network, simulate(network, 2_000_000, seed=1))["q1"].interval
-    >>> low < 0.6 < high
-    True
+    Returns:
+        An `Estimate`, which also says which method was used and why. Loads are shares of each
+        link's capacity. An interval is NaN where a diagnostic withholds it.
+
+    Raises:
+        InputError: if the network, the data or a setting is invalid, or the method cannot use these
+            data.
+
+    Example:
+        >>> from pairtomo import Network, simulate
+        >>> network = Network.path([0.6], guard=100)
+        >>> found = estimate(network, simulate(network, 400_000, seed=1), "fit")
+        >>> low, high = found["q1"].interval
+        >>> low < 0.6 < high
+        True
     """
     chosen = method_from({**settings, "method": method}, "estimate", "estimate")
     if grid is not None:
@@ -73,13 +88,34 @@ def track(
     options: ReadOptions | None = None,
     **settings: Any,
 ) -> "xr.Dataset":
-    """The unknowns after each block of pairs, as `estimate[block, unknown]`.
+    """Track a network's changing loads and other unknowns, block of pairs by block.
 
-    `method` is `filter`, which adds a 95% band from `low` to `high`; `idle`, which has a band
-    too and needs no model of the traffic; or `adaptive` (also called `paper`), the paper's
-    estimator, whose `settings` are those of `AdaptiveSettings`.
-    `learned` needs probes of several sizes, and is the default if the network's plan has them.
-    A tracker of your own is a generator, or its name as `file.py:function`.
+    Args:
+        network: A `Network`, a mapping or a file's path. Its loads are ignored, unless `fixed`.
+        data: `Observations`, or anything that `read_observations` reads.
+        method: `filter` (a Bayesian filter), `idle` (no model of the traffic), `learned` (for
+            probes of several sizes), or `adaptive` (the paper's estimator, also called `paper`).
+            The default is `learned` if the plan has several sizes or `model` is given, and else
+            `filter`. Your own tracker is a generator, or its name as `file.py:function`.
+        options: How to read `data`.
+        **settings: The method's settings, such as `block_size` in pairs, as the config reference
+            lists them.
+
+    Returns:
+        A dataset with `estimate[block, unknown]` and, except from `adaptive`, a 95% band from `low`
+        to `high`. Loads are shares of each link's capacity. The attributes `warnings`,
+        `diagnostics` and `settings` hold JSON.
+
+    Raises:
+        InputError: if the network, the data or a setting is invalid, or the data hold less than one
+            block.
+
+    Example:
+        >>> from pairtomo import Network, simulate
+        >>> network = Network.path([0.6])
+        >>> found = track(network, simulate(network, 250_000, seed=1), block_size=500)
+        >>> dict(found["estimate"].sizes)
+        {'block': 2, 'unknown': 1}
     """
     network = load_network(network)
     method = default_tracker(network, settings) if method is None else method

@@ -45,15 +45,16 @@ class Method(Schema):
     """The name by which it was chosen."""
 
     def run(self, sample: "Sample") -> Result:
+        """Return the method's estimate or track for one sample."""
         raise NotImplementedError
 
     def follow(self, network: Network, blocks: Iterable["SampleBlock"]) -> Iterator["xr.Dataset"]:
-        """A track of one block for each block, as soon as it has come."""
+        """Yield a one-block track for each block, as soon as it has arrived."""
         raise NotImplementedError
 
     @classmethod
     def run_batch(cls, sample: "Sample", settings: Sequence[Self]) -> Sequence[Result]:
-        """Override this where several settings can share their work."""
+        """Run several settings on one sample. Override this where they can share their work."""
         return [one.run(sample) for one in settings]
 
     @classmethod
@@ -62,35 +63,36 @@ class Method(Schema):
 
     @property
     def drops_delays(self) -> bool:
-        """Whether the user told it to leave the delays out, so that their faults do not matter."""
+        """Return whether the settings leave the delays out, so that their faults do not matter."""
         return False
 
     @property
     def user_function(self) -> UserFunction | None:
-        """The user's own code that it runs, if any."""
+        """Return the user's own code that it runs, if any."""
         return None
 
     def value_of(self, key: str) -> Any:
-        """A setting, or a keyword argument of the user's function; None if it has no such key."""
+        """Return a setting or a keyword argument of the user's function; None if there is none."""
         if key in type(self).model_fields:
             value = getattr(self, key)
             return value.name if isinstance(value, UserFunction) else value
         return self.user_function.value_of(key) if self.user_function else None
 
     def effort(self, network: Network, pairs: float) -> Effort:
-        """The rough cost of one run, from which jobs are sized."""
+        """Return the rough cost of one run, from which jobs are sized."""
         return Effort(0.1 + 1e-6 * pairs, sample_megabytes(network, pairs))
 
     def check(self, network: Network, limits: Limits) -> None:
         """Raise an InputError, before any job starts, if the run would be beyond the limits."""
 
     def size_key(self) -> Hashable:
-        """Settings with equal keys have the same `effort`, `check` and `least_pairs`."""
+        """Return a key that settings share if their `effort`, `check` and `least_pairs` agree."""
         return type(self), self.model_dump_json()
 
     def shared_grid_step(self) -> float | None:
-        """The step of the precomputed grid that it can use, if any."""
+        """Return the step of the precomputed grid that it can use, if any."""
         return None
 
     def least_pairs(self) -> int:
+        """Return the fewest pairs on which the method can run."""
         return getattr(self, "block_size", 1)

@@ -43,7 +43,7 @@ def method_class(name: str) -> type[Method]:
 
 
 def method_names(kind: Kind | None = None) -> list[str]:
-    """Every name for a method of this kind. A cost's name means `grid` with that cost."""
+    """Return the names of the methods of a kind. A cost's name means `grid` with that cost."""
     names = [name for name in METHODS if kind in (None, method_class(name).kind)]
     return list(dict.fromkeys([*names, *(COSTS if "grid" in names else ()), *_BY_KIND]))
 
@@ -56,7 +56,7 @@ def default_tracker(network: Network, settings: Mapping[str, Any]) -> str:
 def method_from(
     keys: Mapping[str, Any], source: str, kind: Kind | None = None, folder: Path | None = None
 ) -> Method:
-    """The method that `keys["method"]` names, with the other keys as its settings.
+    """Build the method that `keys["method"]` names, with the other keys as its settings.
 
     The file of a user's method or cost is relative to `folder`.
     """
@@ -81,11 +81,12 @@ def method_from(
 
 
 def _takes_command(keys: Mapping[str, Any]) -> bool:
-    """Whether a user's function is named, whose own argument `command` may be."""
+    """Return whether the keys name a user's function, which may take a `command` itself."""
     return names_a_function(keys.get("method")) or names_a_function(keys.get("cost"))
 
 
 def _known_name(name: Any, kind: Kind | None) -> str:
+    """Return `name` if it is a method of this kind, or raise an InputError that lists them."""
     if isinstance(name, list):
         raise InputError(f"method: expected one name, not a list; {SWEEP_HINT}")
     if isinstance(name, str) and name in method_names(kind):
@@ -114,7 +115,7 @@ def _user_method(keys: Mapping[str, Any], kind: Kind | None, folder: Path | None
 def _with_user_cost(
     keys: Mapping[str, Any], chosen: type[Method], folder: Path | None
 ) -> dict[str, Any]:
-    """The keys that are the cost's keyword arguments go to it, and the rest stay."""
+    """Return the settings with the user's cost bound to those keys that are its arguments."""
     function = UserFunction.find(keys["cost"], folder)
     arguments = {key: value for key, value in keys.items() if key in function.keywords}
     for key in arguments.keys() & chosen.model_fields.keys():
@@ -125,7 +126,7 @@ def _with_user_cost(
 
 @cache
 def code_behind(method: type[Method]) -> tuple[str, ...]:
-    """The modules on which a method's results depend. A user's code may call any of ours."""
+    """Return the modules that a method's results depend on: for a user's method, all ours."""
     if not issubclass(method, UserEstimator):
         return (method.__module__,)
     others = ("estimation.functions", "estimation.probe_design.design", "model.law")

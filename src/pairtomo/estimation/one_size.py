@@ -1,4 +1,4 @@
-"""What the methods that model probes of one size get of a measurement with several."""
+"""Select the pairs of one probe size, for the methods that model only one."""
 
 from dataclasses import replace
 
@@ -35,7 +35,7 @@ def pairs_of_one_size(network: Network, pairs: Observations) -> tuple[Observatio
 
 
 def _may_have_size(sizes: Floats, size: int) -> Bools:
-    """Return the pairs of this size, with their due share of those whose lost probes may have it.
+    """Return which pairs have this size, with a due share of those whose size is unknown.
 
     A log does not give a lost probe's size. To drop all such pairs would hide the full buffers that
     they met, and to keep them all would count those of other sizes too.

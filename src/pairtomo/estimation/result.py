@@ -10,6 +10,7 @@ from pairtomo.estimation.withholding import allowed_intervals, allowed_stderr
 from pairtomo.network import Network, Parameter
 
 Z_95 = 1.959964
+"""The 97.5% quantile of the standard normal law."""
 
 
 @dataclass(frozen=True)
@@ -21,6 +22,7 @@ class Value:
     interval: tuple[float, float]
 
     def to_dict(self, kind: str) -> dict[str, Any]:
+        """Return the JSON form, with None for NaN. `kind` is the unknown's, such as `load`."""
         prefix = "" if kind == "load" else f"{kind}_"
         return {
             kind: None if math.isnan(self.estimate) else self.estimate,
@@ -40,7 +42,7 @@ class GoodnessOfFit:
 
 @dataclass(frozen=True)
 class Check:
-    """A test of one assumption."""
+    """The result of testing one of a method's assumptions."""
 
     name: str
     passed: bool | None
@@ -55,7 +57,31 @@ class Check:
 
 @dataclass(frozen=True)
 class Estimate:
-    """The estimated unknowns of a network, and how far to trust them."""
+    """The estimated unknowns of a network, and how far to trust them.
+
+    `pairtomo.estimate` returns one, and your own method may. Loads are shares of each link's
+    capacity. The intervals that an `unreliable` diagnostic concerns are set to NaN.
+
+    Attributes:
+        network: The network that was estimated.
+        method: The name of the method that gave the values.
+        values: Each unknown's estimate, standard error and 95% interval.
+        pairs_used: The number of pairs behind them.
+        warnings: Messages on the data and the result. `diagnostics` adds their codes.
+        goodness_of_fit: The chi-square test of the fitted law, if the method has one.
+        delays_used: Whether the first probes' delays were used.
+        checks: The tests of the method's assumptions.
+
+    Example:
+        >>> from pairtomo.network import unknowns
+        >>> network = Network.path([None])
+        >>> values = {unknowns(network)[0]: Value(0.6, 0.01, (0.58, 0.62))}
+        >>> found = Estimate(network, "mine", values, pairs_used=5000)
+        >>> found.loads, found["q1"].interval
+        ({'q1': 0.6}, (0.58, 0.62))
+        >>> found.diagnostics, found.to_dict()["queues"]["q1"]["stderr"]
+        ((), 0.01)
+    """
 
     network: Network
     method: str
@@ -96,6 +122,7 @@ class Estimate:
         object.__setattr__(self, "groups", groups)
 
     def _allowed(self, value: Value, queues: Collection[str], is_load: bool) -> Value:
+        """Return the value with NaN for the standard error or the interval, if withheld."""
         stderr = allowed_stderr(value.stderr, queues, self.warnings)
         low, high = allowed_intervals(value.interval, queues, is_load, self.warnings).tolist()
         if math.isnan(low):  # one NaN object, so that equal results compare as equal
@@ -104,22 +131,35 @@ class Estimate:
 
     @property
     def diagnostics(self) -> tuple[Diagnostic, ...]:
-        """The `warnings` and the `assumptions`, each with its code, severity and queues."""
+        """Return the `warnings` and the `assumptions`, each with its code, severity and queues."""
         found = classified((*self.warnings, *self.assumptions))
         every = dict.fromkeys(one.queue for one in self.values)
         return tuple(Diagnostic(one, one.code, one.severity, one.queues or every) for one in found)
 
     def __getitem__(self, name: str) -> Value:
-        """A load by its queue's name, or another unknown by a name such as `q1.burstiness`."""
+        """Return one unknown's estimate, standard error and 95% interval.
+
+        Args:
+            name: A queue's name for its load, or a name such as `q1.burstiness`.
+
+        Raises:
+            KeyError: if no unknown has that name, as for a `fixed` load.
+        """
         return {parameter.name: value for parameter, value in self.values.items()}[name]
 
     @property
     def loads(self) -> dict[str, float]:
+        """Return each queue's load by name, fixed ones too; NaN if only its group's is known."""
         found = {name: queue["load"] for name, queue in self.to_dict()["queues"].items()}
         return {name: math.nan if load is None else load for name, load in found.items()}
 
     def to_dict(self) -> dict[str, Any]:
-        """The JSON form, as `pairtomo estimate --json` prints it. A missing interval is None."""
+        """Return the result as `pairtomo estimate --json` prints it.
+
+        Returns:
+            JSON data, with None for a missing value or interval. On unslotted links each queue also
+            has its `available_bandwidth`, in bit/s.
+        """
         queues: dict[str, dict[str, Any]] = {}
         for name, queue in self.network.queues.items():
             load = queue.true_load

@@ -19,16 +19,20 @@ if TYPE_CHECKING:
 
 NO_VALUE = Value(math.nan, math.nan, (math.nan, math.nan))
 _MOST_EXTRAS = 100
-"""Each becomes a column of every run of the campaign."""
+"""The most extra numbers from one run. Each becomes a column of every run of the campaign."""
 Failure = Callable[[str], Exception]
 """Makes the error for a problem, with the place in the user's code."""
 Groups = dict[tuple[str, ...], Value]
 
 
-def estimate_from(
+def as_estimate(
     returned: Any, sample: "Sample", method: str, verb: str, error: Failure
 ) -> Estimate:
-    """`returned` is the loads by name or an `Estimate`, or either of those and extra numbers."""
+    """Convert what a user's method returned into an `Estimate`, or raise `error`.
+
+    `returned` is the loads by name or an `Estimate`, alone or followed by extra numbers. `verb` is
+    the word for messages, such as "returned" or "printed".
+    """
     extras = {}
     is_two = isinstance(returned, tuple | list) and len(returned) == 2
     if is_two and (isinstance(returned[0], Estimate) or hasattr(returned[0], "items")):
@@ -88,6 +92,7 @@ def checked_values(
 
 
 def _group_problem(queues: list[str], given: dict[str, Any], network: Network) -> str | None:
+    """Return why these queues cannot be reported as one group, or None if they can."""
     if not any(set(queues) <= set(network.route(leaf)) for leaf in network.leaves):
         return "a group's queues must be in series"
     # An `Estimate` lists the queues of a group too, without estimates.
@@ -125,6 +130,7 @@ def is_finite(given: Any) -> bool:
 
 
 def _as_value(given: Any) -> Value | None:
+    """Convert a number or an (estimate, low, high) to a `Value`; None if it is neither."""
     if isinstance(given, Value):
         return given if is_finite(given.estimate) else None
     given = as_scalar(given)

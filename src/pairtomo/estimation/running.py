@@ -21,6 +21,7 @@ _SEEMS_IDLE = 0.03
 
 
 def run_method(method: Method, sample: Sample) -> Result:
+    """Run one method on a sample, and add the diagnostics of the measurement."""
     return run_methods([method], sample)[0]
 
 
@@ -65,6 +66,7 @@ def _among_all(track: "xr.Dataset", sample: Sample) -> "xr.Dataset":
 
 
 def _screened(estimate: Estimate, sample: Sample) -> Estimate:
+    """Return the estimate with the diagnostics of the measurement added."""
     network, loads = sample.network, estimate.loads
     # A simulation has the rates that its author gave it, and a measurement has any.
     is_confirmed = set(sample.screening.links.values()) == {"as stated"}

@@ -36,7 +36,7 @@ class Given(NamedTuple):
     network: Network
     observations: Observations
     rows: Ints | None
-    """Those of the pairs of one size, unless that is all."""
+    """The rows of the pairs of one size, or None if the data give no sizes."""
 
 
 @dataclass
@@ -73,39 +73,39 @@ class Sample:
 
     @property
     def rows(self) -> Ints | None:
-        """Where the pairs of one size lie among those given; None if no sizes were given."""
+        """Return the rows of the pairs of one size among all given; None if no sizes were given."""
         return self.given.rows if self.given else None
 
     @property
     def _sent(self) -> Observations:
-        """The pairs that disturb these: the other sizes load the queues too."""
+        """Return the pairs of every size, since all of them load the queues."""
         return (
             self.given.observations if self.given and self.rows is not None else self.observations
         )
 
     @cached_property
     def measured_network(self) -> Network:
-        """The network with the size of probe that the timestamps show."""
+        """Return the network with the size of probe that the timestamps show."""
         return as_measured(self.network, self.observations)
 
     @cached_property
     def screening(self) -> Screening:
-        """What the tests of the measurement found, which hold for every method."""
+        """Return what the tests of the measurement found, which holds for every method."""
         return screen(self.measured_network, self.observations, self._sent)
 
     @cached_property
     def faults(self) -> list[Diagnostic]:
-        """The findings of the screening and of the reader that make any method unreliable."""
+        """Return the findings of the screening and the reader that make any method unreliable."""
         return unreliable((*self.screening.diagnostics, *self.observations.warnings))
 
     @cached_property
     def timing(self) -> PairTiming | None:
-        """How the pairs followed each other; None where neither the data nor the plan tell."""
+        """Return the law of the gaps between pairs; None if neither data nor plan give it."""
         return timing_of(self._sent, self.network.probes)
 
     @cached_property
     def overlaps(self) -> Bools | None:
-        """Which pairs overlap another; None where the data cannot tell."""
+        """Return which pairs overlap another; None where the data cannot tell."""
         return self.observations.overlaps()
 
     @cached_property
@@ -120,13 +120,13 @@ class Sample:
         return replace(self, observations=self.observations.without_delays(), given=given)
 
     def part(self, rows: slice) -> Self:
-        """Some of the pairs. They keep the screening of all, which had more data to go by."""
+        """Return a slice of the sample, with the screening of the whole, which had more data."""
         part = replace(self, observations=self.observations[rows])
         part.screening = self.screening
         return part
 
     def encoded(self, tolerance: float) -> EncodedPairs:
-        """The pairs as outcomes of a model that cuts off at most `tolerance` of any law."""
+        """Return the pairs as outcomes of a model that cuts off at most `tolerance` of any law."""
         if tolerance in self._encodings:
             self.seconds_reused += self._encodings[tolerance][1]
         else:
@@ -143,7 +143,7 @@ class Sample:
     def warnings(
         self, model: Model, receiver: Receiver, of_encoding: list[Diagnostic]
     ) -> list[str]:
-        """The reader's and the encoding's warnings, and those of dense probing and of noise.
+        """Return the warnings of the reader and the encoding, and on dense probing and noise.
 
         They suit every method but the fit, whose intervals allow for an error in the noise.
         """

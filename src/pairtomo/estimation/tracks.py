@@ -18,7 +18,10 @@ from pairtomo.support.storage import write_csv, write_dataset
 
 
 def count_blocks(pairs: int, block_size: int) -> int:
-    """Whole blocks only: a last, shorter one would weigh as much as the others."""
+    """Return the number of whole blocks, or raise an InputError if there is none.
+
+    A last, shorter block is left out, as it would weigh as much as the others.
+    """
     if pairs < block_size:
         raise InputError(
             f"the data hold {pairs:,} pairs, less than one block of {block_size:,}; "
@@ -29,14 +32,14 @@ def count_blocks(pairs: int, block_size: int) -> int:
 
 @lru_cache(8)
 def _coordinates(blocks: int, names: tuple[str, ...]) -> xr.Coordinates:
-    """Cached, as indexing them takes a tenth of a compiled tracker's run."""
+    """Return a track's coordinates, cached as they take a tenth of a compiled tracker's run."""
     return xr.Coordinates({"block": np.arange(blocks), "unknown": list(names)})
 
 
 def track_dataset(
     free: Sequence[Parameter], block_size: int, warnings: Iterable[str], **series: Floats
 ) -> xr.Dataset:
-    """`estimate`, and any other series, each [block, unknown]."""
+    """Build a track from `estimate` and any other series, each as [block, unknown]."""
     coords = _coordinates(len(series["estimate"]), tuple(parameter.name for parameter in free))
     variables = {name: (("block", "unknown"), values) for name, values in series.items()}
     return xr.Dataset(variables, coords, {"block_size": block_size, **_attributes(warnings)})
@@ -49,7 +52,7 @@ def _attributes(warnings: Iterable[str]) -> dict[str, str]:
 
 
 def pairs_seen(track: xr.Dataset) -> Ints:
-    """The count of pairs up to the end of each block. A user's tracker chooses its own blocks."""
+    """Return the count of pairs up to the end of each block of a track."""
     if "pairs_seen" in track.variables:
         return track.variables["pairs_seen"].values
     return np.arange(1, track.sizes["block"] + 1) * track.attrs["block_size"]
@@ -65,7 +68,7 @@ def with_warnings(track: xr.Dataset, warnings: Iterable[str]) -> xr.Dataset:
 
 
 def track_table(track: xr.Dataset, band: bool) -> pd.DataFrame:
-    """`block` and one column per unknown; with `band`, its ends follow."""
+    """Return a track as a table: `block`, a column per unknown, and any `band`'s ends."""
     parts = [track["estimate"].to_pandas()]
     if band and "low" not in track:
         raise InputError("--band: the method gave no band; drop --band, or yield intervals")
@@ -75,7 +78,7 @@ def track_table(track: xr.Dataset, band: bool) -> pd.DataFrame:
 
 
 def write_track(track: xr.Dataset, path: PathLike, band: bool = False) -> None:
-    """`.nc`, or `.csv` with the columns of `track_table`."""
+    """Write a track as netCDF, or as the columns of `track_table` if `path` ends in `.csv`."""
     if Path(path).suffix.lower() != ".csv":
         return write_dataset(track, path, "track")
     return write_csv(track_table(track, band), path)

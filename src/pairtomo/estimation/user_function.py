@@ -22,7 +22,7 @@ _BY_POSITION = (inspect.Parameter.POSITIONAL_ONLY, inspect.Parameter.POSITIONAL_
 
 
 def names_a_function(given: Any) -> bool:
-    """Whether a method or a cost is the user's own, and not a name from one of our tables."""
+    """Return whether a method or a cost is the user's own, and not one of our names."""
     return callable(given) or (isinstance(given, str) and (":" in given or given.endswith(".py")))
 
 
@@ -35,7 +35,7 @@ class UserFunction:
     folder: Path = field(default_factory=Path)
     """What the name is relative to."""
     source_hash: str = ""
-    """Of its module and the user's other modules that this imports."""
+    """The hash of its module, and of the user's other modules that this imports."""
     given: Callable[..., Any] | None = None
     """The function itself, where a Python program passed it in place of a name."""
     arguments: Mapping[str, Any] = field(default_factory=dict)
@@ -77,7 +77,7 @@ class UserFunction:
         return {key: value for key, value in vars(self).items() if key != "_imported"}
 
     def describe(self) -> dict[str, Any]:
-        """All that its results depend on, as JSON data."""
+        """Return all that the function's results depend on, as JSON data."""
         arguments = json.loads(json.dumps(self.arguments, default=repr))
         return {"function": self.name, "arguments": arguments, "source_hash": self.source_hash}
 
@@ -105,6 +105,7 @@ class UserFunction:
 
     @property
     def _code(self) -> UserCode:
+        """Return the imported module, importing it again in a new process or after a stray load."""
         code = vars(self).get("_imported")
         # What one run loaded beyond the hash must neither serve nor fail the next.
         if code is None or (self.is_stored and code.unhashed_files):
@@ -116,7 +117,7 @@ class UserFunction:
 
     @property
     def function(self) -> Callable[..., Any]:
-        """The bare function. Call it within `running`."""
+        """Return the bare function, which must be called within `running`."""
         if self.given is not None:
             return self.given
         names, wanted = vars(self._code.module), self.name.rpartition(":")[2]
@@ -142,7 +143,7 @@ class UserFunction:
 
     @property
     def keywords(self) -> dict[str, inspect.Parameter]:
-        """Its parameters after those that pairtomo passes."""
+        """Return the function's parameters after those that pairtomo passes by position."""
         passed = [p.name for p in self._parameters[: self.passed] if p.kind in _BY_POSITION]
         return {
             p.name: p for p in self._parameters if p.kind in _BY_KEYWORD and p.name not in passed
@@ -154,21 +155,24 @@ class UserFunction:
 
     @property
     def whole_number_keywords(self) -> list[str]:
-        """Those that are annotated `int`, and a `block_size`."""
+        """Return the keywords that take integers: those annotated `int`, and `block_size`."""
         whole = (int, "int", int | None, "int | None")
         return [
             k for k, one in self.keywords.items() if one.annotation in whole or k == "block_size"
         ]
 
     def value_of(self, keyword: str) -> Any:
-        """A keyword argument as given, or its default, or None."""
+        """Return a keyword argument as given, or its default, or None."""
         default = getattr(self.keywords.get(keyword), "default", None)
         return self.arguments.get(keyword, None if default is inspect.Parameter.empty else default)
 
     def with_arguments(
         self, arguments: Mapping[str, Any], passed: str, other_keys: Any = ()
     ) -> Self:
-        """Check the keyword arguments against the signature. `passed` names those before them."""
+        """Return a copy with these keyword arguments, checked against the signature.
+
+        `passed` lists the positional arguments that come before them, as in "network, pairs".
+        """
         changed = copy.copy(self)
         # The copy keeps the imported code, as a sweep may make a million copies.
         vars(changed).update(vars(self), passed=passed.count(",") + 1)
@@ -189,7 +193,7 @@ class UserFunction:
         return changed
 
     def error(self, problem: str, line: int | None = None) -> InputError:
-        """An error in what it returned, at `line` or else at its first line."""
+        """Return an InputError about the function's result, placed at `line` or at its start."""
         inner = inspect.unwrap(self.function)
         code = getattr(getattr(inner, "func", inner), "__code__", None)
         place = (
@@ -220,6 +224,7 @@ class UserFunction:
         self._require_hashed(code)
 
     def _require_hashed(self, code: UserCode) -> None:
+        """Raise an InputError if a stored run loaded a file that its hash does not cover."""
         if self.is_stored and (files := code.unhashed_files):
             raise InputError(
                 f"{self.name} loaded {self._shown(str(files[0]))} only while it ran, so an edit "
@@ -238,7 +243,7 @@ class UserFunction:
             raise InputError(f"{self.name} {doing}{cause}{self._place_of(error)}") from error
 
     def _place_of(self, error: BaseException) -> str:
-        """The last line that ran in the first of the user's files, and not one in a library."""
+        """Return the file and line of an error in the user's own code, as text for a message."""
         if isinstance(error, SyntaxError) and error.filename:
             return f" ({self._shown(error.filename)}, line {error.lineno})"
         ours = (str(Path(__file__).parents[1]), "<frozen", inspect.getfile(contextmanager))
@@ -260,12 +265,13 @@ class UserFunction:
 
 
 def _close(word: str, known: list[str], otherwise: str) -> str:
+    """Return a "did you mean" hint for a misspelt word, or `otherwise`."""
     close = difflib.get_close_matches(word, known, n=1)
     return f"did you mean '{close[0]}'?" if close else otherwise
 
 
 def _typed(value: Any, parameter: inspect.Parameter | None) -> Any:
-    """Read text as JSON unless the parameter takes text: YAML leaves 1e-3 as text, `--set` all."""
+    """Convert a setting to its parameter's type. YAML leaves 1e-3 as text, and `--set` all."""
     default, annotation = (
         getattr(parameter, "default", None),
         getattr(parameter, "annotation", None),

@@ -15,9 +15,9 @@ from pairtomo.estimation.method import Method, Result
 from pairtomo.estimation.result import Value
 from pairtomo.estimation.returned_values import (
     NO_VALUE,
+    as_estimate,
     checked_extras,
     checked_values,
-    estimate_from,
     is_finite,
     range_warnings,
 )
@@ -49,11 +49,10 @@ class UserEstimator(Method):
         return type(self)
 
     def run(self, sample: "Sample") -> Result:
-        return estimate_from(
-            self._call(sample), sample, self.method, "returned", self.function.error
-        )
+        return as_estimate(self._call(sample), sample, self.method, "returned", self.function.error)
 
     def _call(self, sample: "Sample") -> Any:
+        """Call the user's function with copies of the data that do not reveal the true loads."""
         # A simulation's provenance and warnings name the true loads. The arrays are copied, as
         # the next estimator gets the same trace.
         pairs = copy.deepcopy(replace(sample.observations, provenance={}, warnings=()))
@@ -70,6 +69,7 @@ class UserTracker(UserEstimator):
     gives_band = True
 
     def run(self, sample: "Sample") -> Result:
+        """Collect what the user's generator yields into a track."""
         from pairtomo.estimation.tracks import track_dataset
 
         steps, extras = self._steps(sample)
@@ -90,7 +90,7 @@ class UserTracker(UserEstimator):
     def _steps(
         self, sample: "Sample"
     ) -> tuple[dict[int, dict[Parameter, Value]], dict[str, float]]:
-        """Return the values by the count of pairs, and any extra numbers that it returns last."""
+        """Run the generator. Return its values by pairs seen, and the extra numbers it returns."""
         generator, before, total = self._call(sample), 0, len(sample.observations)
         steps: dict[int, dict[Parameter, Value]] = {}
         while True:

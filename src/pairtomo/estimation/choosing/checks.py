@@ -16,10 +16,22 @@ from pairtomo.estimation.through.replicas import Replicas
 from pairtomo.estimation.through.search import explore, pairs_to_simulate
 
 METHODS = "agreement between methods"
+"""The name of the check that compares the fit with the method idle."""
+_MEMORY_EFFORT = 2
+"""Simulated pairs per measured pair, for the early check of correlation. It looks only for a large
+excess, so it can be cheap."""
+_SLOPE_EFFORT = 8
+"""Simulated pairs per measured pair, for the slopes. More give the tests more power, and cost time
+in every default estimate."""
+_REFERENCE_EFFORT = 5
+"""Simulated pairs per measured pair, at the fit's loads. Their noise adds a fifth to the variance
+of each comparison."""
 
 
 @dataclass(frozen=True)
 class FitChecks:
+    """The checks of one fit by name, and what the later choice of method needs from them."""
+
     checks: dict[str, Check]
     hidden_loads: dict[str, float]
     """By queue, the most through load that the test could have missed."""
@@ -31,7 +43,7 @@ class FitChecks:
 
 
 def clear_memory(idle: Estimate, replicas: Replicas, thresholds: Thresholds) -> Check | None:
-    """Return the failed check of independent pairs, if it fails so clearly that no fit is needed.
+    """Return the check of independent pairs if it fails so clearly that no fit is needed.
 
     The model is simulated at the loads of the idle shares. A group's load goes to its first queue,
     which gives the longest backlog, and so the most correlation, that it could have.
@@ -44,7 +56,7 @@ def clear_memory(idle: Estimate, replicas: Replicas, thresholds: Thresholds) -> 
     for (first, *others), value in idle.groups.items():
         loads |= {first: value.estimate} | dict.fromkeys(others, 0.0)
     point = np.append([loads[one.queue] for one in free], np.zeros(len(replicas.shares)))
-    replica = replicas.at(point, pairs_to_simulate(replicas, 2))
+    replica = replicas.at(point, pairs_to_simulate(replicas, _MEMORY_EFFORT))
     check = check_memory(replicas, replica, thresholds.memory_significance)
     is_clear = np.max(observed - check.evidence["expected"]) >= least
     return check if is_clear and not check.passed else None
@@ -53,7 +65,11 @@ def clear_memory(idle: Estimate, replicas: Replicas, thresholds: Thresholds) -> 
 def check_fit(
     fit: Estimate, idle: Estimate | None, replicas: Replicas | str, thresholds: Thresholds
 ) -> FitChecks:
-    """`replicas` is a text where none can be simulated, which says why."""
+    """Run every check of a fit's assumptions.
+
+    Where nothing can be simulated, `replicas` is the reason why, and the checks that need a
+    simulation are reported as untested.
+    """
     law, methods = _exact_law(fit), _methods(fit, idle, thresholds)
     if isinstance(replicas, str):
         untested = Check("", None, None, f"the test is by simulation, and {replicas}")
@@ -63,8 +79,8 @@ def check_fit(
         return FitChecks({one.name: one for one in (law, methods, *checks)}, {})
     point = np.append([one.estimate for one in fit.values.values()], [0.0] * len(replicas.shares))
     slopes, replica = (
-        explore(replicas, point, 8),
-        replicas.at(point, pairs_to_simulate(replicas, 5)),
+        explore(replicas, point, _SLOPE_EFFORT),
+        replicas.at(point, pairs_to_simulate(replicas, _REFERENCE_EFFORT)),
     )
     comparison = Comparison(replicas, slopes, replica, thresholds)
     simulated = comparison.law(len(replicas.unknowns))
@@ -87,7 +103,7 @@ def _exact_law(fit: Estimate) -> Check:
 
 
 def _methods(fit: Estimate, idle: Estimate | None, thresholds: Thresholds) -> Check:
-    """Compare the fit with the idle shares, which assume less."""
+    """Compare the fitted loads with those of the method idle, which assumes less."""
     rows = []
     groups = {(one.queue,): v for one, v in idle.values.items()} | idle.groups if idle else {}
     for names, value in groups.items():

@@ -24,7 +24,7 @@ class AutoSettings(UsesModels, Thresholds, FitSettings):
     method: str = "auto"
     """The name by which it was chosen."""
     seed: Natural = 0
-    """Of the simulations that the tests compare the data with."""
+    """The seed of the simulations that the tests compare the data with."""
 
     def run(self, sample: "Sample") -> Estimate:
         from pairtomo.estimation.choosing.candidates import Candidates

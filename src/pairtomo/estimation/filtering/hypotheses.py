@@ -9,10 +9,16 @@ from scipy.special import logsumexp
 from pairtomo.support.arrays import Bools, Floats, Ints
 
 _ALIKE = 0.35
-"""The Bhattacharyya distance below which two beliefs become one."""
+"""The Bhattacharyya distance below which two hypotheses merge: 1.7 standard deviations between
+equal Gaussians. A higher one frees places, and blurs nearby modes."""
 _HOPELESS = 22.0
+"""In log-weight below the best: odds of 3e-10, at which a hypothesis is dropped. That is far below
+the weight with which new ones start."""
 _OFFSETS = np.linspace(-3.5, 3.5, 29)
+"""In standard deviations: the points that stand for a Gaussian in the mixture's quantiles. They
+leave out 0.05% of its mass."""
 _OFFSET_WEIGHTS = np.exp(-(_OFFSETS**2) / 2) / np.exp(-(_OFFSETS**2) / 2).sum()
+"""The Gaussian's weights at those points."""
 
 
 @dataclass
@@ -22,8 +28,8 @@ class Hypotheses:
     mean: Floats
     covariance: Floats
     log_weight: Floats
-    pace: Ints
-    """Which of the filter's rates of change the hypothesis assumes."""
+    noise_level: Ints
+    """The index of the process-noise level that the hypothesis assumes."""
 
     def __getitem__(self, rows: Ints | Bools) -> Self:
         return type(self)(*(getattr(self, column.name)[rows] for column in fields(self)))
@@ -36,7 +42,7 @@ class Hypotheses:
         self.log_weight = self.log_weight - logsumexp(self.log_weight)
 
     def collapsed(self, rows: Ints) -> tuple[Floats, Floats, float]:
-        """The mean, covariance and log-weight of some hypotheses taken together."""
+        """Merge some hypotheses by their moments. Return the mean, covariance and log-weight."""
         top = self.log_weight[rows].max()
         weights = np.exp(self.log_weight[rows] - top)
         total = weights.sum()
@@ -46,7 +52,10 @@ class Hypotheses:
         return mean, np.tensordot(weights, spreads, 1) / total, top + np.log(total)
 
     def reduced(self, most: int) -> Self:
-        """Merge the alike, whatever their weights, so that a young rival survives; then prune."""
+        """Merge similar hypotheses, and keep up to `most` of the likeliest.
+
+        Merging comes first, so that copies of the best do not crowd out a new alternative.
+        """
         order = np.argsort(-self.log_weight, kind="stable")
         kept = self[order[self.log_weight[order] > self.log_weight[order[0]] - _HOPELESS]]
         alike = kept._alike()
@@ -64,13 +73,18 @@ class Hypotheses:
         return kept[np.array(merged)]
 
     def _alike(self) -> Bools:
+        """Return the upper-triangular matrix of which hypotheses are close enough to merge."""
         apart = self.mean[:, None] - self.mean
         variances = np.diagonal(self.covariance, axis1=1, axis2=2)
         # No single coordinate can show more distance than all together, which rules most out.
         near = (apart**2 / (variances[:, None] + variances)).max(axis=2) < 4 * _ALIKE
-        first, second = np.nonzero(np.triu(near & (self.pace[:, None] == self.pace), 1))
+        first, second = np.nonzero(
+            np.triu(near & (self.noise_level[:, None] == self.noise_level), 1)
+        )
         both, apart = (self.covariance[first] + self.covariance[second]) / 2, apart[first, second]
         own = np.linalg.slogdet(self.covariance)[1]
+
+        # The Bhattacharyya distance has a term for the covariances, and one for the means.
         shapes = np.linalg.slogdet(both)[1] / 2 - (own[first] + own[second]) / 4
         places = np.vecdot(apart, np.linalg.solve(both, apart[:, :, None])[:, :, 0]) / 8
         alike = np.eye(len(self.mean), dtype=bool)
@@ -78,7 +92,7 @@ class Hypotheses:
         return alike
 
     def summary(self, size: int, temperature: float = 1.0) -> tuple[Floats, Floats]:
-        """The mean of the first `size` coordinates, and the two ends of their central 95%.
+        """Return the mean and the central 95% interval of the first `size` coordinates.
 
         The log-weights are divided by `temperature`, which gives unlikely hypotheses more say.
         """

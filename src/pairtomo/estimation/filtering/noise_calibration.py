@@ -7,8 +7,11 @@ from pairtomo.model.outcomes import Receiver
 from pairtomo.network import Network
 
 ENOUGH_PAIRS = 32_000
-"""More would span changes of the loads, which a fit would mistake for noise."""
+"""The most pairs that the noise is fitted to. More would span changes of the loads, which a fit
+would mistake for noise."""
 _GROWTH = 4
+"""The noise is fitted again when the pairs have grown by this factor, which halves its standard
+error."""
 
 
 class NoiseCalibration:
@@ -21,7 +24,7 @@ class NoiseCalibration:
         self.receiver: Receiver | None = None
 
     def revised_by(self, block: Observations) -> bool:
-        """Whether the estimate changed, so that `blocks`, this one included, need reading again."""
+        """Add a block, and return whether the noise changed, so that `blocks` need refiltering."""
         if not self._learning or not encoding.is_unslotted(self._network, block):
             self._learning, self.blocks = False, []
             return False

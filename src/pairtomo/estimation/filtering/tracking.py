@@ -17,12 +17,17 @@ from pairtomo.support.errors import InputError
 from pairtomo.support.progress import progress
 
 _CHECKED_PAIRS = 3000
-_HARMLESS_LOAD, _CLEAR_DIFFERENCE = 0.03, 2.5
-"""A load may lie this far outside the band, and this many standard errors more."""
+"""The latest pairs on which the method idle checks the filter. More sharpen the check, but span
+more change in the loads."""
+_HARMLESS_LOAD = 0.03
+"""The load by which the method idle may lie outside the band, as the two average over time
+differently."""
+_CLEAR_DIFFERENCE = 2.5
+"""In standard errors of the method idle, on top of `_HARMLESS_LOAD`: a one-sided chance of 0.6%."""
 
 
 def track_filter(sample: Sample, size: int) -> xr.Dataset:
-    """The filter's belief after each block: `estimate`, and the band from `low` to `high`."""
+    """Run the filter over blocks of `size` pairs. Return `estimate`, `low` and `high`."""
     observations = sample.observations
     starts = range(0, count_blocks(len(observations), size) * size, size)
     require_pairs(int(np.count_nonzero(~np.isnan(observations.dispersion[: starts.stop]))))
@@ -34,6 +39,7 @@ def track_filter(sample: Sample, size: int) -> xr.Dataset:
 
 
 def follow_filter(network: Network, blocks: Iterable[SampleBlock]) -> Iterator[xr.Dataset]:
+    """Yield a one-block track for each block of a live log."""
     tracker, beliefs = LoadFilter(network), deque[Belief]()
     for pairs, recent in blocks:
         beliefs.append(tracker.update(pairs))
@@ -67,7 +73,10 @@ def _warnings(tracker: LoadFilter, sample: Sample) -> list[str]:
 
 
 def _traffic_warnings(sample: Sample, beliefs: Sequence[Belief], size: int) -> list[str]:
-    """The filter trusts its model, so a measurement's last blocks are checked by idle shares."""
+    """Warn if the method idle contradicts the filter on a measurement's latest blocks.
+
+    The filter itself never tests its model of the traffic.
+    """
     if not sample.observations.timestamped:
         return []
     try:

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from pairtomo.estimation.encoding import EncodedPairs, encode, seen_anywhere
-from pairtomo.estimation.fitting.intervals import lasting_inflation
+from pairtomo.estimation.fitting.intervals import long_range_inflation
 from pairtomo.estimation.fitting.likelihood import Likelihood
 from pairtomo.measurements.observations import Observations
 from pairtomo.model.outcomes import DELAY_STRIDE, OutcomeLaw, Receiver
@@ -15,13 +15,20 @@ from pairtomo.model.tree import Model
 from pairtomo.support.arrays import Floats, distinct_rows, totals
 
 _MOST_PAIRS = 200_000
-_ENOUGH_GUARD, _NEARLY_FULL = 0.25, 0.25
-_COARSE_ERROR, _BUNCHING_ERROR = 0.06, 0.25
-"""As shares of the probes' load: the biases seen in simulation at loads of 0.95, and (0.9, 0.8)."""
+"""The pairs on which the correlation is measured. It bounds the time and the memory."""
+_ENOUGH_GUARD = 0.25
+"""As a share of the mean gap: the guard time from which pairs are taken not to bunch up between
+queues."""
+_NEARLY_FULL = 0.25
+"""The share of a link's spare capacity that the probes must take for `_COARSE_ERROR` to apply."""
+_COARSE_ERROR = 0.06
+"""As a share of the probes' load: the bias seen in simulation at a load of 0.95."""
+_BUNCHING_ERROR = 0.25
+"""As a share of the probes' load: the bias seen in simulation at loads of (0.9, 0.8)."""
 
 
 def shifted_floors(pairs: Observations) -> Iterator[tuple[Observations, Observations]]:
-    """For each leaf whose floor is uncertain, the pairs as they are and with that floor higher."""
+    """Yield, for each leaf, the pairs as given and with its floor one standard error higher."""
     assert pairs.delay is not None
     for place, leaf in enumerate(pairs.leaves):
         if error := pairs.clocks.get(leaf, {}).get("floor_error"):
@@ -32,7 +39,7 @@ def shifted_floors(pairs: Observations) -> Iterator[tuple[Observations, Observat
 def change_of_score(
     model: Model, receiver: Receiver, theta: Floats, both: tuple[Observations, Observations]
 ) -> Floats:
-    """How the slope of the log-likelihood differs between two readings of the same pairs."""
+    """Return the change in the log-likelihood's gradient between two versions of the pairs."""
     before, after = (encode(model, pairs) for pairs in both)
     changed = (before != after).any(axis=1) & seen_anywhere(before)
     if not changed.any():
@@ -43,10 +50,10 @@ def change_of_score(
 
 
 def correction_errors(model: Model, theta: Floats, timing: PairTiming) -> Floats:
-    """How wrong the correction for the probes' own load may leave each load.
+    """Return the error that the correction for the probes' own load may leave in each load.
 
-    It takes a coarse lattice near full load. It also takes pairs to reach every queue as they were
-    sent, while without a guard time the queues before bunch them up.
+    The correction uses a coarse lattice near full load. It also assumes that pairs reach every
+    queue as they were sent, while without a guard time the earlier queues bunch them up.
     """
     loads = {name: values[0] for name, _, values in model.queues_at(theta)}
     unguarded = max(1 - timing.guard / (_ENOUGH_GUARD * timing.mean_gap), 0)
@@ -55,12 +62,13 @@ def correction_errors(model: Model, theta: Floats, timing: PairTiming) -> Floats
         own = 2 * model.network.probe_slots(name) / timing.mean_gap
         before = max((loads[one] for one in model.network.route(name)[:-1]), default=0)
         is_nearly_full = own > _NEARLY_FULL * (1 - loads[name])
-        errors[k] = own * (_COARSE_ERROR * is_nearly_full + _BUNCHING_ERROR * unguarded * before**2)
+        coarse = _COARSE_ERROR if is_nearly_full else 0.0
+        errors[k] = own * (coarse + _BUNCHING_ERROR * unguarded * before**2)
     return errors
 
 
 def count_inflation(encoded: EncodedPairs) -> float:
-    """The most by which correlation raises the variance of a count of short or of long delays."""
+    """Return the largest factor by which correlation inflates the variance of delay counts."""
     classes = (encoded.seen.outcomes[:, 1:] // DELAY_STRIDE)[encoded.seen_index[:_MOST_PAIRS]]
     counted = np.hstack([classes == 1, classes == classes.max(), classes]).astype(float)
-    return float(lasting_inflation(counted).max())
+    return float(long_range_inflation(counted).max())

@@ -1,4 +1,4 @@
-"""The warnings of a fit: misfit, second modes, wide intervals and outliers."""
+"""The warnings of a fit: poor fit, second modes, wide intervals and outliers."""
 
 from collections.abc import Callable, Iterator, Sequence
 
@@ -12,19 +12,24 @@ from pairtomo.network import Parameter
 from pairtomo.support.arrays import Floats
 
 SIGNIFICANCE = 0.001
+"""The p-value under which the fit is poor. It is low, as that withholds the intervals: a true model
+loses them in 1 run of 1,000."""
 LATTICE_MISFIT = 0.01
 """Excess chi-square per pair that rounding to ticks may cause in data that the model does fit."""
 _WIDE = 0.2
+"""As a share of an unknown's range: the width from which an interval gets a warning. A load of ±0.1
+says little more than light or heavy."""
 _IMPOSSIBLE = 1e-4
+"""The expected count, in the whole sample, under which a dispersion counts as impossible."""
 
 
-def describe(free: Sequence[Parameter], theta: Floats) -> str:
+def _values_text(free: Sequence[Parameter], theta: Floats) -> str:
     return ", ".join(f"{p.name} = {x:.3f}" for p, x in zip(free, theta, strict=True))
 
 
 def second_mode_warning(free: Sequence[Parameter], best: Mode, other: Mode) -> Diagnostic:
-    odds = np.exp(other.misfit - best.misfit)
-    return diagnose("second-mode", odds=odds, values=describe(free, other.theta))
+    odds = np.exp(other.neg_log_likelihood - best.neg_log_likelihood)
+    return diagnose("second-mode", odds=odds, values=_values_text(free, other.theta))
 
 
 def wide_interval_warnings(
@@ -51,7 +56,11 @@ def wide_interval_warnings(
 
 
 def _known_combination(names: list[str], covariance: Floats, likely: Floats) -> str:
-    """A valley bends, and may hold a second mode, so the sum must hold all along it."""
+    """Describe the linear combination of poorly determined unknowns that is well determined.
+
+    The likelihood's valley bends, and may hold a second mode, so the stated range covers all the
+    `likely` points.
+    """
     _, axes = np.linalg.eigh(covariance + np.cov(likely.T))
     weights = np.round(axes[:, 0] / axes[np.abs(axes[:, 0]).argmax(), 0], 2)
     sums = likely @ weights
@@ -65,6 +74,7 @@ def _known_combination(names: list[str], covariance: Floats, likely: Floats) -> 
 
 
 def is_poor_fit(test: GoodnessOfFit, pairs: int, unslotted: bool) -> bool:
+    """Return whether the test rejects the model by more than rounding to ticks explains."""
     excess = (test.statistic - test.degrees_of_freedom) / pairs
     return test.p_value < SIGNIFICANCE and (excess > LATTICE_MISFIT or not unslotted)
 
@@ -80,7 +90,7 @@ def poor_fit_warnings(
 def outlier_warnings(
     leaf_views: Sequence[CountComparison], floor: float, count: int
 ) -> Iterator[Diagnostic]:
-    """Add to `count` the dispersions to which the model gives hardly more than the floor."""
+    """Warn of dispersions that the model rules out. `count` is those already set aside."""
     for view in leaf_views:
         unlikely = np.abs(view.chances - floor) < _IMPOSSIBLE / view.observed.sum()
         count += int(view.observed[unlikely].sum())

@@ -12,6 +12,8 @@ from pairtomo.model.outcomes import DELAY_STRIDE, only_leaf, patterns_of, withou
 from pairtomo.support.arrays import Floats, Ints, distinct_rows, totals
 
 _LEAST_EXPECTED = 10
+"""The least expected count of a cell. It is twice the usual 5, as the test uses the far tail of
+chi-square."""
 
 
 @dataclass(frozen=True)
@@ -25,7 +27,7 @@ class CountComparison:
 
 
 def _merged(tally: OutcomeCounts, outcomes: Ints) -> OutcomeCounts:
-    """The counts of coarser outcomes, which stand row for row for those of `tally`."""
+    """Sum the counts by coarser `outcomes`, which match those of `tally` row for row."""
     seen = seen_anywhere(outcomes)
     distinct, index = distinct_rows(outcomes[seen])
     return OutcomeCounts(distinct, totals(index, tally.counts[seen]))
@@ -34,7 +36,7 @@ def _merged(tally: OutcomeCounts, outcomes: Ints) -> OutcomeCounts:
 def views(
     tally: OutcomeCounts, chances_of: Callable[[Ints], Floats], delays: bool = False
 ) -> list[CountComparison]:
-    """The joint outcomes, then each leaf's own if there are several leaves."""
+    """Return observed and expected counts: jointly, then by leaf if there are several."""
     if not delays and (tally.outcomes > DELAY_STRIDE).any():
         tally = _merged(tally, without_delays(tally.outcomes))
     leaves, found = tally.outcomes.shape[1] - 1, []
@@ -48,7 +50,7 @@ def views(
 
 
 def pearson(view: CountComparison, fitted: int = 0, inflation: float = 1.0) -> GoodnessOfFit:
-    """Outcomes expected fewer than ten times are pooled, pattern by pattern.
+    """Run Pearson's chi-square test, pooling the rare outcomes of each pattern.
 
     `inflation` is the most by which correlation between pairs raises the variance of a count.
     """
@@ -70,8 +72,8 @@ def pearson(view: CountComparison, fitted: int = 0, inflation: float = 1.0) -> G
 def goodness_of_fit(
     found: list[CountComparison], unknowns: int, inflation: float = 1.0
 ) -> GoodnessOfFit:
-    """The worst view's test, with its p-value raised for having looked at several."""
-    tests = [pearson(view, unknowns * (view is found[0]), inflation) for view in found]
+    """Return the worst of the comparisons' tests, with a Bonferroni-corrected p-value."""
+    tests = [pearson(view, unknowns if view is found[0] else 0, inflation) for view in found]
     worst = min(tests, key=lambda test: (test.p_value, -test.statistic))
     return GoodnessOfFit(
         worst.statistic, worst.degrees_of_freedom, min(1.0, worst.p_value * len(tests))
@@ -79,6 +81,6 @@ def goodness_of_fit(
 
 
 def worse_of(first: GoodnessOfFit, second: GoodnessOfFit) -> GoodnessOfFit:
-    """The test with the lower p-value, which is doubled for having looked at two."""
+    """Return the test with the lower p-value, which is doubled (Bonferroni)."""
     worse = min(first, second, key=lambda test: test.p_value)
     return replace(worse, p_value=min(1.0, 2 * worse.p_value))

@@ -10,43 +10,49 @@ from pairtomo.model.polynomial_tables import Theta
 from pairtomo.model.tree import Model
 from pairtomo.support.arrays import Floats
 
+_FINE_PRECISION = 1e-5
+"""In log-likelihood: the precision of a mode, which places it to about 0.005 standard errors."""
+_CLIMB_PRECISION = 1e-4
+"""In log-likelihood: the gain at which a first climb stops. It is strict, as a climb along a flat
+valley gains little in each step."""
+
 
 @dataclass(frozen=True)
 class Likelihood:
-    """Minus the log-likelihood, called the misfit here, of outcomes seen `counts` times."""
+    """The negative log-likelihood, plus `offset`, of outcomes that were seen `counts` times."""
 
     law: OutcomeLaw
     counts: Floats
     offset: float = 0.0
 
     def __call__(self, theta: Floats) -> tuple[float, Floats]:
-        """The misfit and its exact gradient."""
+        """Return the negative log-likelihood and its exact gradient."""
 
         def terms(chances: Floats, part: slice) -> tuple[float, Floats]:
             logarithms, slopes = self.law.logarithms(chances)
             return -float(self.counts[part] @ logarithms), -self.counts[part] * slopes
 
-        misfit, gradient = self.law.sum_with_gradient(theta, terms)
-        return misfit + self.offset, gradient
+        neg_log_likelihood, gradient = self.law.sum_with_gradient(theta, terms)
+        return neg_log_likelihood + self.offset, gradient
 
     def misfits(self, theta: Theta) -> Floats:
-        """The misfit at many points."""
+        """Return the negative log-likelihood at many points."""
         logarithms, _ = self.law.logarithms(self.law(theta))
         return self.offset - logarithms @ self.counts
 
     def scores(self, theta: Floats) -> Floats:
-        """[outcome, unknown]: the slope of each outcome's log-probability."""
+        """Return the gradient of each outcome's log-probability, as [outcome, unknown]."""
         chances, slopes = self.law.with_slopes(theta)
         return np.column_stack(slopes) * self.law.logarithms(chances)[1][:, None]
 
     def information(self, theta: Floats) -> Floats:
-        """Fisher's information in these counts, as the scatter of their scores."""
+        """Return the Fisher information, estimated by the outer products of the scores."""
         scores = self.scores(theta)
         return scores.T @ (scores * self.counts[:, None])
 
 
 def with_range_prior(information: Floats, model: Model) -> Floats:
-    """Add what the ranges alone say, so that no variance exceeds that of a uniform guess."""
+    """Add the precision of a uniform prior over each range, which bounds every variance."""
     low, high = model.bounds
     # The second term keeps the matrix positive in floating point when one outcome dominates it.
     return information + np.diag(12 / (high - low) ** 2 + 1e-12 * np.diag(information))
@@ -57,19 +63,24 @@ class Mode:
     """A local maximum of the likelihood."""
 
     theta: Floats
-    misfit: float
+    neg_log_likelihood: float
     gradient: Floats
 
 
 def maximise_from(likelihood: Likelihood, start: Floats) -> Mode:
-    """The local maximum above `start`, from anywhere."""
+    """Climb to a local maximum from any `start`, by L-BFGS-B."""
     total, bounds = likelihood.counts.sum(), likelihood.law.model.bounds
 
     def per_pair(theta: Floats) -> tuple[float, Floats]:
-        misfit, gradient = likelihood(theta)
-        return misfit / total, gradient / total
+        neg_log_likelihood, gradient = likelihood(theta)
+        return neg_log_likelihood / total, gradient / total
 
-    options = {"ftol": min(1e-4 / total, 1e-9), "gtol": 1e-10, "maxiter": 300, "maxcor": 20}
+    options = {
+        "ftol": min(_CLIMB_PRECISION / total, 1e-9),
+        "gtol": 1e-10,
+        "maxiter": 300,
+        "maxcor": 20,
+    }
     found = minimize(per_pair, start, jac=True, method="L-BFGS-B", bounds=bounds.T, options=options)
     return Mode(found.x, found.fun * total, found.jac * total)
 
@@ -79,11 +90,12 @@ def refine_mode(
     start: Floats,
     information: Floats,
     held: int | None = None,
-    precision: float = 1e-5,
+    precision: float = _FINE_PRECISION,
 ) -> Mode:
-    """The local maximum from nearby, optionally with one unknown held.
+    """Climb to a local maximum from nearby, optionally with the unknown `held` fixed.
 
-    The search runs in units of standard errors, where a narrow valley is a round bowl.
+    The search is preconditioned by `information`, so a narrow valley does not slow it down.
+    `precision` is in log-likelihood.
     """
     low, high = likelihood.law.model.bounds
     start = np.clip(start, low, high)
@@ -98,8 +110,8 @@ def refine_mode(
         nonlocal best
         theta = np.clip(start + axes @ steps, low, high)
         here = Mode(theta, *likelihood(theta)) if steps.any() else first
-        best = min(best, here, key=lambda mode: mode.misfit)
-        return here.misfit - first.misfit, here.gradient @ axes
+        best = min(best, here, key=lambda mode: mode.neg_log_likelihood)
+        return here.neg_log_likelihood - first.neg_log_likelihood, here.gradient @ axes
 
     walls = np.concatenate([axes[moving], -axes[moving]])
     room = np.concatenate([(start - low)[moving], (high - start)[moving]])

@@ -17,13 +17,28 @@ from pairtomo.network import Network, Parameter
 from pairtomo.support.arrays import Floats
 
 _SAME_MODE = 0.01
-"""Maxima that differ by less than this in every unknown are one."""
+"""Maxima that differ by less than this in every unknown are one. It is the step of the paper's
+grid."""
 _VALLEY_POINTS = 21
-_LIKELY, _MOST_MIRRORED = 10, 4
+"""The points of a scan along a valley, 0.05 of the range apart. Each costs a fit, and a narrower
+basin may be missed."""
+_LIKELY = 10
+"""In log-likelihood below the best mode: odds of 1 to 22,000. Less likely modes are not
+mirrored."""
+_MOST_MIRRORED = 4
+"""The best modes whose mirror images are tried. It bounds the time on long paths, where the orders
+multiply."""
+_MIRRORED_STARTS = 8
+"""The starts of the search where loads in series give several modes. Each costs a climb; the mirror
+images and the valley scan find what they miss."""
+_PLAIN_STARTS = 4
+"""The starts where no two loads are in series, and one mode is usual."""
+_VALLEY_PRECISION = 1e-3
+"""In log-likelihood. The scan only brackets the maxima, which are then refined."""
 
 
 def low_discrepancy_points(bounds: Floats, count: int, first: int = 0) -> Floats:
-    """Points that fill the ranges evenly (Roberts' sequence), clear of their ends."""
+    """Return points that fill the middle 90% of the ranges evenly (Roberts' sequence)."""
     size = bounds.shape[1]
     ratio = max(np.roots([1, *np.zeros(size - 1), -1, -1]).real)
     unit = (0.5 + np.outer(np.arange(first, first + count), ratio ** -np.arange(1.0, size + 1))) % 1
@@ -31,7 +46,7 @@ def low_discrepancy_points(bounds: Floats, count: int, first: int = 0) -> Floats
 
 
 def loads_in_series(network: Network, free: Sequence[Parameter]) -> list[tuple[int, int]]:
-    """The places in `free` of every two loads whose queues have no fork between them."""
+    """Return the index pairs in `free` of loads whose queues have no fork between them."""
     chains = {}
     for index, parameter in enumerate(free):
         top = parameter.queue
@@ -43,7 +58,7 @@ def loads_in_series(network: Network, free: Sequence[Parameter]) -> list[tuple[i
 
 
 def mirror_orders(model: Model) -> list[list[int]]:
-    """The orders of the unknowns that swap two loads in series."""
+    """Return the permutations of the unknowns that swap two loads in series."""
     places, pairs = range(len(model.free)), loads_in_series(model.network, model.free)
     return [[{i: j, j: i}.get(k, k) for k in places] for i, j in pairs]
 
@@ -53,18 +68,20 @@ def same_mode(first: Mode, second: Mode) -> bool:
 
 
 def distinct_modes(modes: Iterable[Mode]) -> list[Mode]:
-    """The modes, best first, without repeats."""
+    """Return the modes, best first, without repeats."""
     kept: list[Mode] = []
-    for mode in sorted(modes, key=lambda mode: mode.misfit):
+    for mode in sorted(modes, key=lambda mode: mode.neg_log_likelihood):
         if not any(same_mode(mode, other) for other in kept):
             kept.append(mode)
     return kept
 
 
 def rough_modes(likelihood: Likelihood) -> list[Mode]:
-    """The maxima above starts all over the ranges."""
+    """Return the maxima reached from starts all over the ranges, best first."""
     model = likelihood.law.model
-    count = 2 if len(model.free) == 1 else 8 if mirror_orders(model) else 4
+    count = (
+        2 if len(model.free) == 1 else _MIRRORED_STARTS if mirror_orders(model) else _PLAIN_STARTS
+    )
     return distinct_modes(
         maximise_from(likelihood, start) for start in low_discrepancy_points(model.bounds, count)
     )
@@ -84,14 +101,14 @@ def valley_modes(likelihood: Likelihood, modes: list[Mode]) -> list[Mode]:
         for (below, first_slope), (above, last_slope) in itertools.pairwise(points):
             known = (below.theta[index] <= m.theta[index] <= above.theta[index] for m in modes)
             if first_slope < 0 < last_slope and not any(known):
-                start = min(below, above, key=lambda point: point.misfit).theta
+                start = min(below, above, key=lambda point: point.neg_log_likelihood).theta
                 information = with_range_prior(likelihood.information(start), model)
                 modes.append(refine_mode(likelihood, start, information))
     return distinct_modes(modes)
 
 
 def _valley_floor(likelihood: Likelihood, best: Mode, index: int) -> list[Mode]:
-    """The least misfit at even steps of one unknown, found outwards from the best mode."""
+    """Return the profile likelihood at even steps of one unknown, from the best mode out."""
     model = likelihood.law.model
     information = with_range_prior(likelihood.information(best.theta), model)
     values = np.linspace(model.free[index].low, model.free[index].high, _VALLEY_POINTS)
@@ -100,16 +117,22 @@ def _valley_floor(likelihood: Likelihood, best: Mode, index: int) -> list[Mode]:
         start = best.theta
         for value in side:
             start = np.where(np.arange(len(start)) == index, value, start)
-            floor.append(refine_mode(likelihood, start, information, held=index, precision=1e-3))
+            floor.append(
+                refine_mode(likelihood, start, information, held=index, precision=_VALLEY_PRECISION)
+            )
             start = floor[-1].theta
     return sorted(floor, key=lambda point: point.theta[index])
 
 
 def with_mirrors(modes: list[Mode], model: Model, ascend: Callable[[Floats], Mode]) -> list[Mode]:
-    """Add the maxima above the mirror images of every likely mode, new ones included."""
+    """Add the maxima reached from each likely mode with two loads in series swapped."""
     done: list[Mode] = []
     while True:
-        likely = (m for m in modes[:_MOST_MIRRORED] if m.misfit < modes[0].misfit + _LIKELY)
+        likely = (
+            m
+            for m in modes[:_MOST_MIRRORED]
+            if m.neg_log_likelihood < modes[0].neg_log_likelihood + _LIKELY
+        )
         new = (m for m in likely if not any(same_mode(m, other) for other in done))
         if (mode := next(new, None)) is None:
             return modes

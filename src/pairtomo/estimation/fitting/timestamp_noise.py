@@ -11,13 +11,21 @@ from pairtomo.model.outcomes import OutcomeLaw, Receiver
 from pairtomo.support.arrays import Floats
 
 _DIFFERENCE = 1e-4
+"""The step in the noise's logarithm for a finite difference. Its relative error is about as small,
+and far above rounding."""
 _LONGEST_STEP = 0.25
+"""The longest step in the noise's logarithm, 28%, as scoring steps can overshoot from a poor
+guess."""
 _MOST_STEPS = 12
+"""So many steps can mend a guess that is off twentyfold."""
+_CONVERGED = 0.01
+"""In squared standard errors: the search ends at a step of a tenth of one."""
 
 
 def _rescaled(
     likelihood: Likelihood, leaves: list[str], logarithms: Floats, once: bool = False
 ) -> Likelihood:
+    """Return the likelihood with each leaf's noise multiplied by exp(`logarithms`)."""
     law, old = likelihood.law, likelihood.law.receiver
     noise = {q: old.noise[q] * math.exp(step) for q, step in zip(leaves, logarithms, strict=True)}
     receiver = replace(old, noise={**old.noise, **noise})
@@ -29,7 +37,7 @@ def _rescaled(
 def _score_and_information(
     likelihood: Likelihood, theta: Floats, leaves: list[str]
 ) -> tuple[Floats, Floats]:
-    """The score of each log noise, and the information on the unknowns and those together."""
+    """Return the score of each log noise, and the joint information with the unknowns."""
     law = likelihood.law
     moved_laws = (
         _rescaled(likelihood, leaves, s, once=True).law for s in _DIFFERENCE * np.eye(len(leaves))
@@ -45,7 +53,7 @@ def _score_and_information(
 def fitted_noise(
     likelihood: Likelihood, theta: Floats, leaves: list[str]
 ) -> tuple[Receiver, Floats]:
-    """The noise and the unknowns that together suit the data best, near `theta`."""
+    """Maximise the likelihood over the noise and the unknowns together, from `theta`."""
     size, model = len(theta), likelihood.law.model
     last, damping = np.zeros(len(leaves)), 1.0
     for _ in range(_MOST_STEPS):
@@ -54,9 +62,10 @@ def fitted_noise(
         ).theta
         score, information = _score_and_information(likelihood, theta, leaves)
         step = np.linalg.inv(information)[:, size:] @ score
-        if step[size:] @ score < 0.01:
+        if step[size:] @ score < _CONVERGED:
             break
-        damping /= 2 if step[size:] @ last < 0 else 1
+        if step[size:] @ last < 0:  # the step has turned back
+            damping /= 2
         step *= damping * min(1, _LONGEST_STEP / np.abs(step[size:]).max())
         theta, last = np.clip(theta + step[:size], *model.bounds), step[size:]
         likelihood = _rescaled(likelihood, leaves, last)
@@ -64,7 +73,7 @@ def fitted_noise(
 
 
 def noise_variance(likelihood: Likelihood, theta: Floats, leaves: list[str]) -> Floats:
-    """What not knowing the noise adds to the variance of each unknown."""
+    """Return what the uncertainty of the noise adds to the variance of each unknown."""
     size = len(theta)
     if not leaves:
         return np.zeros(size)

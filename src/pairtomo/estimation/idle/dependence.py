@@ -13,6 +13,10 @@ from pairtomo.estimation.result import Check
 
 NAME = "independent branches"
 _LEAST_IDLE = 30
+"""The fewest probes behind each mean, for its error to be roughly normal."""
+_NOISE_ERROR = 0.05
+"""Per slot of the idle cut: the error allowed in a contrast for short waits that pass as idle. A
+larger one gives fewer false alarms under noise, and less power."""
 
 
 class Contrast(NamedTuple):
@@ -24,7 +28,10 @@ class Contrast(NamedTuple):
 
 
 def check_branches(equations: Equations, solution: Solution, significance: float) -> Check:
-    """`solution` is from the needed means alone."""
+    """Test whether the queues at each fork are independent.
+
+    `solution` must come from the `needed` means alone, so that the spare ones can test it.
+    """
     contrasts = list(_spare_means(equations, solution))
     for pair in leaf_pairs(equations.segments):
         contrasts += _delay_differences(equations, pair)
@@ -45,8 +52,11 @@ def check_branches(equations: Equations, solution: Solution, significance: float
 
 
 def _spare_means(equations: Equations, solution: Solution) -> Iterator[Contrast]:
-    """Back-to-back pairs see only the traffic that enters after the root, and idle shares see
-    more. Equal delays at two leaves see the branches while the shared link is busy too."""
+    """Yield the residual of each mean that the solution did not use.
+
+    Back-to-back pairs see only the traffic that enters after the root, while idle shares see more.
+    Equal delays at two leaves show the branches while the shared link is busy too.
+    """
     leaves = equations.network.leaves
     labels = [f"back-to-back pairs at {leaf}" for leaf in equations.seconds]
     labels += [
@@ -61,10 +71,11 @@ def _spare_means(equations: Equations, solution: Solution) -> Iterator[Contrast]
 
 
 def _delay_differences(equations: Equations, pair: LeafPair) -> Iterator[Contrast]:
-    """The difference of two leaves' delays is that of their branches' waits. The probes that met
-    no queue on the way to one leaf show the other branch's law, which predicts that difference.
+    """Compare the law of two leaves' difference in delay with what independence predicts.
 
-    The laws are compared by their characteristic functions, at the scale of a typical wait.
+    That difference is the one between their branches' waits. The probes that met no queue on the
+    way to one leaf show the other branch's law, and so predict it. The laws are compared by their
+    characteristic functions, at the scale of a typical wait.
     """
     probes = equations.probes
     delays = probes.delay[:, pair.leaves]
@@ -83,7 +94,7 @@ def _delay_differences(equations: Equations, pair: LeafPair) -> Iterator[Contras
     size, errors = whole - one * other, np.column_stack([errors.real, errors.imag])
     # With noise, the probes that count as idle include some that waited briefly.
     # Each leaf's own brief waits are in both factors of the prediction, and so count twice.
-    blur = 0.05 * probes.idle.cut + probes.idle.brief_mean
+    blur = _NOISE_ERROR * probes.idle.cut + probes.idle.brief_mean
     stderr = np.sqrt(block_variances(errors) + blur**2 + len(waves) ** -2.0)
     names = " and ".join(equations.network.leaves[leaf] for leaf in pair.leaves)
     yield Contrast(f"spread between the delays at {names}", float(size.real), float(stderr[0]))

@@ -16,19 +16,31 @@ from pairtomo.estimation.idle.segments import leaf_pairs, segments_of
 from pairtomo.network import Network
 from pairtomo.support.arrays import Bools, Floats
 
-_LEAST_BACK_TO_BACK, _LEAST_LOSSES = 20, 3
+_LEAST_BACK_TO_BACK = 20
+"""The back-to-back pairs needed to give a leaf its own load. Fewer give no usable standard error,
+and the leaf stays in its group."""
+_LEAST_LOSSES = 3
+"""Second probes lost after an idle first one, from which random loss is fitted. One or two may have
+met a full buffer."""
 _SKEWS = 3e-4
-"""The most by which the rates of two receivers' clocks differ."""
+"""The most by which the rates of two receivers' clocks are taken to differ: 300 ppm, as for the
+slot time."""
 _STALL = 200
-"""A dispersion of this many probe times shows a receiver that stalled."""
+"""In transmission times. A longer dispersion of a back-to-back pair shows a stalled receiver, and
+would dominate the mean."""
 _SHAPING_ERROR = 0.2
-"""As a share of the correction for a shaper's credit, which is right to first order only."""
+"""The relative error of the correction for a shaper's credit, which is right to first order
+only."""
+_LONGEST_SKEWED_WAIT = 1e3
+"""In slots: it caps the wait to which `_SKEWS` applies, as a lost probe's is infinite."""
 Column = tuple[Floats, Bools | None, float]
 """A value for each pair, which pairs count, and the error that corrections leave in their mean."""
 
 
 class Equations:
-    """In this order, the means are:
+    """The moment equations of the method idle: observed means, and their predictions.
+
+    In this order, the means are:
 
     - for each segment, the share of first probes that met no queue on the way to some leaf below;
     - if probes are lost at random, the same among the pairs whose second probe arrived too;
@@ -55,15 +67,19 @@ class Equations:
         self.counted = BatchMeans.of(len(probes.delay), (one[:2] for one in columns))
         self.errors = np.array([one[2] for one in columns])
         """How far the corrections for noise, brief waits and shapers may have moved each mean."""
-        self.first_dispersion = len(self.segments) * (1 + self.has_loss)
+        self.first_dispersion = len(self.segments) * (2 if self.has_loss else 1)
         """The place among the means of the first that is a dispersion."""
         self.needed = self.first_dispersion
         """How many of the means determine the unknowns. The rest test them, and sharpen them."""
-        self.needed += len(self.segments) == 1 and len(self.groups) == 2
+        if len(self.segments) == 1 and len(self.groups) == 2:
+            self.needed += 1  # a path of two also needs its back-to-back pairs
 
     def _shows_its_load(self, leaf: str) -> bool:
-        """A second link that is no faster stays busy until the second probe comes, which therefore
-        waits for all the work that arrived in between."""
+        """Return whether back-to-back pairs measure this leaf's load.
+
+        A second link that is no faster than the first stays busy until the second probe comes,
+        which therefore waits for all the work that arrived in between.
+        """
         network, queue = self.network, self.network.queues[leaf]
         return (
             queue.after == network.root
@@ -79,6 +95,7 @@ class Equations:
         return self.probes.is_close & (dispersion < _STALL * self.network.probe_slots(leaf))
 
     def _back_to_back(self, leaf: str) -> Column:
+        """Return a leaf's back-to-back dispersions, corrected for shapers and brief waits."""
         transmission, probes = self.network.probe_slots(leaf), self.probes
         dispersion = probes.dispersion[:, self.network.leaves.index(leaf)]
         counted = self._is_counted(leaf)
@@ -96,17 +113,19 @@ class Equations:
         # A faster link before the first would space the pair out, and so let traffic in between.
         busy = float(np.mean(probes.delay[:, self.network.leaves.index(leaf)] > probes.idle.cut))
         let_in = probes.idle.spacing * busy
-        # It is all let in or none, and the interval must reach past both from the middle.
+        # Either all of that traffic got in or none did. Take half, with an error that covers both.
         error = math.hypot(doubtful / 2, let_in / 3)
         return dispersion - sure - (doubtful + let_in) / 2, counted, error
 
     def _groups_in(self, queues: tuple[str, ...]) -> list[tuple[str, ...]]:
+        """Split a segment's unknown queues into the groups whose loads can be told apart."""
         free = tuple(name for name in queues if not self.network.queues[name].fixed)
         if free and free[-1] in self.seconds:
             return [(name,) for name in free]
         return [free] if free else []
 
     def least_delay(self, segment: int, whole_pairs: bool = False) -> Floats:
+        """Return each first probe's least delay among a segment's leaves; infinite if lost."""
         columns = list(self.segments[segment].leaves)
         delay = self.probes.delay[:, columns]
         if whole_pairs:
@@ -114,8 +133,9 @@ class Equations:
         return delay.min(axis=1)
 
     def _columns(self) -> Iterator[Column]:
+        """Yield the per-pair values behind each mean, in the order of the class's docstring."""
         probes, idle = self.probes, self.probes.idle
-        for whole_pairs in (False, True)[: 1 + self.has_loss]:
+        for whole_pairs in (False, True) if self.has_loss else (False,):
             for segment in range(len(self.segments)):
                 values, error = idle.counted(self.least_delay(segment, whole_pairs))
                 yield values, None, error
@@ -125,16 +145,17 @@ class Equations:
             with np.errstate(invalid="ignore"):  # both were lost
                 apart = np.abs(first - second)
             # It has the noise of two timestamps, and each clock measures a wait at its own rate.
-            width = np.sqrt(2) * idle.cut + _SKEWS * np.minimum(first, second).clip(0, 1e3)
+            wait = np.minimum(first, second).clip(0, _LONGEST_SKEWED_WAIT)
+            width = np.sqrt(2) * idle.cut + _SKEWS * wait
             values, error = idle.counted(apart * (idle.cut / width))
             yield values, ~np.isnan(apart), error
 
     @property
     def unknowns(self) -> int:
-        return len(self.groups) + len(self.segments) * self.has_loss
+        return len(self.groups) + (len(self.segments) if self.has_loss else 0)
 
     def loads(self, unknowns: Floats) -> dict[str, float]:
-        """Each queue's load. The queues of a group get equal ones."""
+        """Return each queue's load. The queues of a group get equal ones."""
         queues = self.network.queues.items()
         loads = {name: self.network.schedule(name)[0][1] for name, q in queues if q.fixed}
         for group, load in zip(self.groups, unknowns.tolist(), strict=False):
@@ -142,7 +163,11 @@ class Equations:
         return loads
 
     def predicted(self, unknowns: Floats, own_loads: dict[str, float]) -> Floats:
-        """`own_loads` is the part of each queue's time that first probes find taken by probes."""
+        """Return the means that these unknowns predict.
+
+        `own_loads` is the share of each queue's time that first probes find taken by earlier
+        probes.
+        """
         network, loads = self.network, self.loads(unknowns)
         idle = np.ones(len(self.segments))
         for place, segment in enumerate(self.segments):
@@ -161,6 +186,7 @@ class Equations:
         return np.array(means)
 
     def _idle_to_some_leaf(self, idle: Floats) -> list[float]:
+        """Return, by segment, the chance that some route through it is idle from end to end."""
         shares, segments = idle.tolist(), self.segments
         below, all_busy = [0.0] * len(shares), [float(len(one.leaves) > 1) for one in segments]
         for place in reversed(range(len(shares))):

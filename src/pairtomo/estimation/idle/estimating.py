@@ -21,19 +21,29 @@ from pairtomo.network.traffic import queues_of
 _BATCHES_A_MEAN = 10
 """Weights for the spare means need a covariance, and so this many batches for each mean."""
 _WIDE = 0.2
-"""A wider interval says little, as for the fit."""
+"""The width from which a load's interval gets a warning, as for the fit."""
 _NOISY_SLOTS = 0.25
-"""Over a wider cut, the density of waits is no longer nearly flat."""
+"""In slots: the idle cut above which a warning is given, as the density of waits is no longer
+nearly flat over it."""
 _FASTER_LINK_MARGIN = 1.5
-"""For the error in the rate that the brief waits suggest."""
+"""A safety factor on the load that a faster link could hide, as the brief waits give its rate only
+roughly."""
 _NEARLY_IDLE = 0.04
 """The load that what is left of the brief waits may lend an idle link."""
+_WIDEST_LOG_INTERVAL = 2
+"""The half-width, in the idle share's logarithm, beyond which the normal approximation is dropped.
+About one idle probe gives that."""
+_FEW_PROBES_WIDENING = 3
+"""How many times wider the interval then is, as a count so small has a long upper tail."""
 
 
 def estimate_idle(
     sample: Sample, check: Check | None = None, thresholds: Thresholds = DEFAULT_THRESHOLDS
 ) -> Estimate:
-    """`check` is the test of independence, where it was made on a longer trace."""
+    """Estimate the loads from the shares of first probes that met no queue.
+
+    `check` is the test of independent branches, if it was already made on a longer trace.
+    """
     network, observations = sample.network, sample.observations
     probes, screening = first_probes(sample), sample.screening
     equations, found, check = _solved(sample, probes, check, thresholds)
@@ -94,17 +104,23 @@ def _widened(value: Value, other: Value) -> Value:
 
 
 def _value(load: float, stderr: float) -> Value:
-    """An idle share is a ratio of counts, so its interval is even on a logarithmic scale."""
+    """Return a load with its 95% interval, which is symmetric in the idle share's logarithm."""
     idle, estimate = 1 - load, min(max(load, 0.0), MAX_LOAD)
     reach = T_95 * stderr / idle
-    if not reach < 2:  # a handful of idle probes, of which a standard error says little
-        return Value(estimate, min(stderr, 0.5), (max(min(load, 1) - 3 * T_95 * stderr, 0.0), 1.0))
+    if (
+        not reach < _WIDEST_LOG_INTERVAL
+    ):  # a handful of idle probes, of which a standard error says little
+        return Value(
+            estimate,
+            min(stderr, 0.5),
+            (max(min(load, 1) - _FEW_PROBES_WIDENING * T_95 * stderr, 0.0), 1.0),
+        )
     low, high = 1 - idle * math.exp(reach), 1 - idle * math.exp(-reach)
     return Value(estimate, stderr, (min(low, estimate), max(high, estimate + stderr)))
 
 
 def _within(group: Value) -> Value:
-    """No queue is busier than its group."""
+    """Return the value of a group's member: no estimate, and at most the group's load."""
     high = group.interval[1]
     return Value(math.nan, math.nan, (math.nan if math.isnan(high) else 0.0, high))
 
@@ -112,10 +128,11 @@ def _within(group: Value) -> Value:
 def _brief_wait_warnings(
     sample: Sample, found: dict[tuple[str, ...], Value]
 ) -> Iterator[Diagnostic]:
-    """A link that is faster than the file says has brief waits too, and they are its load.
+    """Report removed brief waits, and warn if they may be a stated link's own load.
 
-    It then seems idle, or back-to-back pairs leave it so close together that the next link's load
-    seems smaller by the ratio of the rates. A group of links could hide either.
+    A link that is faster than the file says causes brief waits too. It then seems idle, or
+    back-to-back pairs leave it so close together that the next link's load seems smaller by the
+    ratio of the rates. A group of links could hide either.
     """
     if not (brief_waits := sample.screening.brief_waits):
         return
@@ -135,6 +152,7 @@ def _brief_wait_warnings(
 def _warnings(
     equations: Equations, found: dict[tuple[str, ...], Value], check: Check
 ) -> Iterator[Diagnostic]:
+    """Yield the warnings of the method idle on through traffic, groups, noise and outages."""
     network, probes = equations.network, equations.probes
     in_flows = dict.fromkeys(
         name for flow in network.flows for name in queues_of(network, flow)[1:]

@@ -1,4 +1,4 @@
-"""Count the probes that met no queue, among those whose delays only look like none.
+"""Count the probes that met no queue, although some that waited briefly look the same.
 
 The delays up to a cut hold the idle probes and some that waited. The density of waits in a window
 just above the cut tells how many of those there are.
@@ -43,6 +43,7 @@ class IdleCut:
 
     @classmethod
     def of(cls, network: Network, screening: Screening, brief_waits: dict[str, BriefWaits]) -> Self:
+        """Choose the cut for the timestamp noise, the shaping and these brief waits."""
         # A shaper's credit hides waits too.
         credit = float(np.mean([one.credit for one in screening.shaping.values()]))
         if not brief_waits:

@@ -12,14 +12,20 @@ from pairtomo.estimation.idle.equations import Equations
 from pairtomo.support.arrays import Floats
 
 _QUANTILES = (np.arange(200) + 0.5) / 200
+"""The levels at which the waits are sampled. The model here is far rougher than 200 points."""
 _ROUGHNESS = 0.7
-"""The error of a chance p is taken as this times p(1 - p)."""
+"""The error of the Brownian approximation to a chance p is taken as this times p(1 - p). A larger
+one widens the intervals under dense probing."""
+_MEAN_WORK = 1.5
+"""In transmission times: the mean of the work added by a pair's first probe (1) and by both (2)."""
+_LOAD_RANGE = (0.01, 0.99)
+"""The loads at which the Brownian approximation is evaluated. It degenerates at 0 and at 1."""
 
 
 def own_loads(
     equations: Equations, loads: dict[str, float], mean_gap: float, guard: float
 ) -> tuple[dict[str, float], dict[str, float]]:
-    """By queue, that share of its time, and how far it may be off."""
+    """Return, by queue, the load from earlier probes that a first probe meets, and its error."""
     network, found, errors = equations.network, {}, {}
     least = [equations.least_delay(place) for place in range(len(equations.segments))]
     separation = float(np.nan_to_num(equations.probes.separation).mean())
@@ -29,7 +35,7 @@ def own_loads(
         if segment.parent is not None:
             waits = waits - least[segment.parent][arrived]
         waits = np.quantile(np.maximum(waits, 0), _QUANTILES) if len(waits) else _QUANTILES * 0
-        busy = {name: float(np.clip(loads[name], 0.01, 0.99)) for name in segment.queues}
+        busy = {name: float(np.clip(loads[name], *_LOAD_RANGE)) for name in segment.queues}
         weights = {name: load**2 / (1 - load) for name, load in busy.items()}
         for name, load in busy.items():
             probe = network.probe_slots(name) / network.queues[name].speed
@@ -46,10 +52,10 @@ def own_loads(
 
 
 def _outlasts(waits: Floats, probe: float, load: float, time: float) -> float:
-    """The chance that a probe's work, on top of these waits, is not cleared within `time`."""
+    """Return the chance that a probe's work, on top of these waits, lasts beyond `time`."""
     if time <= 0:
         return 1.0
-    drift, start = 1 - load, waits + 1.5 * probe
+    drift, start = 1 - load, waits + _MEAN_WORK * probe
     variance = max(2 * drift * float(waits.mean()), load * probe)
     spread = np.sqrt(variance * time)
     mirrored = 2 * drift * start / variance + log_ndtr(-(start + drift * time) / spread)

@@ -8,6 +8,8 @@ from pairtomo.network import Network
 
 @dataclass(frozen=True)
 class Segment:
+    """Queues in series with no fork between them. `parent` is the segment before, by index."""
+
     queues: tuple[str, ...]
     parent: int | None
     leaves: tuple[int, ...]
@@ -25,7 +27,7 @@ class LeafPair:
 
 
 def segments_of(network: Network) -> list[Segment]:
-    """Each segment comes after its parent."""
+    """Split a network into segments, each listed after its parent."""
     found: list[Segment] = []
     routes = [set(network.route(leaf)) for leaf in network.leaves]
 
@@ -44,7 +46,7 @@ def segments_of(network: Network) -> list[Segment]:
 
 
 def leaf_pairs(segments: list[Segment]) -> list[LeafPair]:
-    """For each two neighbouring branches of each fork, a leaf of each with the fewest segments."""
+    """Pick a pair of leaves for each two adjacent branches of a fork: those nearest to it."""
     routes: list[tuple[int, ...]] = []
     for place, segment in enumerate(segments):
         routes.append((*(() if segment.parent is None else routes[segment.parent]), place))

@@ -10,14 +10,22 @@ from pairtomo.estimation.idle.equations import Equations
 from pairtomo.estimation.idle.own_load import own_loads
 from pairtomo.support.arrays import Floats
 
-_LOWEST, _HIGHEST = -0.5, 1 - 1e-6
-"""A load may come out under 0 by chance. Holding it at 0 would bias the others."""
+_LOWEST = -0.5
+"""The lower bound on a load. One may come out under 0 by chance, and holding it at 0 would bias the
+others."""
+_HIGHEST = 1 - 1e-6
+"""The upper bound, which keeps the idle share above 0."""
 _VAGUE = 1e-2
-"""The precision of a prior on every unknown, which keeps the equations solvable without data."""
+"""The precision of a prior on every unknown: a standard deviation of 10, which only keeps the
+equations solvable without data."""
+_START_LOAD = 0.3
+"""The first guess of every load. It need only lie well inside the bounds."""
 
 
 @dataclass(frozen=True)
 class Solution:
+    """The solved unknowns, and the linearisation from which their errors follow."""
+
     unknowns: Floats
     residuals: Floats
     """Each mean, less what the unknowns predict."""
@@ -28,7 +36,7 @@ class Solution:
     biases: Floats
     """[cause, mean]: how far each rough correction may have moved the means."""
     unresolved: Floats
-    """The variance of each unknown that no count bears on."""
+    """The variance of each unknown that the data leave to the prior."""
 
     def stderr(self, equations: Equations) -> Floats:
         return np.sqrt(variances(equations, self, self.weights, long_memory=True) + self.unresolved)
@@ -37,7 +45,7 @@ class Solution:
 def variances(
     equations: Equations, solution: Solution, weights: Floats, long_memory: bool = False
 ) -> Floats:
-    """Of the sums of the means with these weights, one sum a row."""
+    """Return the variance of each weighted sum of the means. `weights` has a row for each."""
     counted = equations.counted
     one_count = ((weights / counted.counts) ** 2).sum(axis=1)
     biases = ((solution.biases @ weights.T) ** 2).sum(axis=0)
@@ -47,7 +55,11 @@ def variances(
 def solve(
     equations: Equations, mean_gap: float, guard: float, earlier: Solution | None = None
 ) -> Solution:
-    """From the means that are needed or, near an `earlier` solution, from all of them."""
+    """Solve for the unknowns by generalised least squares.
+
+    It uses the `needed` means alone or, starting from an `earlier` solution, all of them.
+    `mean_gap` and `guard` are in slots.
+    """
     counted, groups = equations.counted, len(equations.groups)
     used = len(counted.means) if earlier else equations.needed
     covariance = counted.covariance[:used, :used]
@@ -55,15 +67,15 @@ def solve(
     whitening = np.linalg.inv(np.linalg.cholesky(covariance + np.diag(errors[:used] ** 2)))
 
     def solved(start: Floats, own: dict[str, float]) -> Floats:
-        def misfit(unknowns: Floats) -> Floats:
+        def residuals_at(unknowns: Floats) -> Floats:
             return whitening @ (equations.predicted(unknowns, own) - counted.means)[:used]
 
-        return least_squares(misfit, start, bounds=(_LOWEST, _HIGHEST), xtol=1e-7).x
+        return least_squares(residuals_at, start, bounds=(_LOWEST, _HIGHEST), xtol=1e-7).x
 
     if earlier:
         unknowns = earlier.unknowns
     else:
-        start = np.append(np.full(groups, 0.3), np.zeros(equations.unknowns - groups))
+        start = np.append(np.full(groups, _START_LOAD), np.zeros(equations.unknowns - groups))
         unknowns = solved(start, dict.fromkeys(equations.network.queues, 0.0))
     own, own_errors = own_loads(equations, equations.loads(unknowns), mean_gap, guard)
     unknowns = solved(unknowns, own)

@@ -19,7 +19,7 @@ from pairtomo.support.errors import InputError
 from pairtomo.support.progress import progress
 
 _MISSING = Value(math.nan, math.nan, (math.nan, math.nan))
-Row = list[tuple[float, float, float]]
+_TrackRow = list[tuple[float, float, float]]
 """For each column, the estimate and the ends of its interval."""
 
 
@@ -29,20 +29,23 @@ class _Columns(NamedTuple):
     free: list[Parameter]
     groups: list[tuple[str, ...]]
 
-    def row(self, found: Estimate | None) -> Row:
+    def row(self, found: Estimate | None) -> _TrackRow:
         own, joint = (found.values, found.groups) if found else ({}, {})
         values = [own.get(one, _MISSING) for one in self.free]
         values += [joint.get(names, _MISSING) for names in self.groups]
         return [(one.estimate, *one.interval) for one in values]
 
-    def track(self, rows: list[Row], block_size: int, warnings: Iterable[str]) -> xr.Dataset:
+    def track(self, rows: list[_TrackRow], block_size: int, warnings: Iterable[str]) -> xr.Dataset:
         joint = [Parameter("+".join(one), "load", 0.0, 1.0, None, True) for one in self.groups]
         series = dict(zip(("estimate", "low", "high"), np.transpose(rows, (2, 0, 1)), strict=True))
         return track_dataset([*self.free, *joint], block_size, warnings, **series)
 
 
 def track_idle(sample: Sample, block_size: int, window: int) -> xr.Dataset:
-    """A group of queues that cannot be separated gets a column of its own, such as `q1+q2`."""
+    """Apply the method idle to the last `window` pairs after each block.
+
+    A group of queues that cannot be separated gets a column of its own, such as `q1+q2`.
+    """
     blocks, window = count_blocks(len(sample.observations), block_size), max(window, block_size)
     _check_window(window)
     # The whole trace is the better judge of the assumptions, so its warnings are the track's.
@@ -70,7 +73,10 @@ def track_idle(sample: Sample, block_size: int, window: int) -> xr.Dataset:
 def follow_idle(
     network: Network, blocks: Iterable[SampleBlock], window: int
 ) -> Iterator[xr.Dataset]:
-    """The first window with an estimate decides which groups get columns."""
+    """Yield a one-block track for each block of a live log.
+
+    The first window with an estimate decides which groups get columns.
+    """
     _check_window(window)
     columns, is_decided = _Columns(unknowns(network), []), False
     for pairs, recent in blocks:

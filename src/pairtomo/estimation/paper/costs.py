@@ -24,7 +24,25 @@ from pairtomo.support.limits import DEFAULT_LIMITS, Limits
 
 
 class CostFunction:
-    """One cost, over the outcomes that it needs for a sample with these distinct outcomes."""
+    """One of the paper's costs, as a function of the analytic law, for one sample.
+
+    Args:
+        model: The model whose law is compared with the data.
+        seen: The sample's distinct outcomes, as `model.outcomes` encodes them.
+        settings: Which cost, and how many moments.
+        limits: Bounds the size of the joint law, which the Euclidean cost needs whole.
+
+    Raises:
+        InputError: if that law is over the limit.
+
+    Example:
+        >>> from pairtomo import Network
+        >>> model, seen = Model(Network.path([0.3])), np.array([[2, 2], [2, 3]])
+        >>> cost = CostFunction(model, seen, CostSettings(cost="kl"))
+        >>> target = cost.target(cost.frequencies(np.array([0, 0, 0, 1])))
+        >>> round(float(cost.cost(cost.law(Receiver())(), target)), 2)
+        0.04
+    """
 
     def __init__(
         self, model: Model, seen: Ints, settings: CostSettings, limits: Limits = DEFAULT_LIMITS
@@ -48,7 +66,7 @@ class CostFunction:
             self._feature_pattern = np.repeat(np.arange(len(patterns)), settings.moments)
 
     def _moment_map(self, model: Model, count: int, patterns: int) -> Floats:
-        """Every term of a moment is positive, so even the tenth has no cancellation."""
+        """Return the matrix from a law to its moments. No term is negative, so none cancel."""
         units = np.array([model.lattice.per_unit(leaf) for leaf in model.network.leaves])
         slots = (np.maximum(self.outcomes[:, 1:] - 1, 0) / units).sum(axis=1)
         powers = np.zeros((len(slots), patterns, count))
@@ -56,19 +74,25 @@ class CostFunction:
         return powers.reshape(len(slots), -1)
 
     def law(self, receiver: Receiver, tables: Tables | None = None) -> OutcomeLaw:
-        """The analytic law. Only a logarithm needs a floor, which high moments would magnify."""
+        """Return the analytic law over the `outcomes` that this cost needs.
+
+        The receiver's probability floor is kept only for a logarithmic cost, as high moments would
+        magnify it. `tables` replace the model's own.
+        """
         receiver = receiver if self.distance.logarithmic else Receiver(receiver.noise)
         return OutcomeLaw(self.model, self.outcomes, receiver, tables)
 
     def frequencies(self, seen: Ints, counts: Floats | None = None) -> Floats:
-        """The observed law of the pairs with these indices into the seen outcomes."""
+        """Return the observed law from indices into the seen outcomes, with optional `counts`."""
         found = sum(totals(view[seen], counts, len(self.outcomes)) for view in self.members)
         return np.asarray(found) / (len(seen) if counts is None else counts.sum())
 
     def features(self, law: Floats) -> Floats:
+        """Return what the cost compares of a law: the law itself, or its moments."""
         return law if self._powers is None else (law[..., None, :] @ self._powers)[..., 0, :]
 
     def target(self, observed: Floats) -> Target:
+        """Prepare observed frequencies for comparison, with each pattern weighted by its share."""
         if len(self._starts) == 1:
             weight = np.ones((*observed.shape[:-1], 1))
         else:
@@ -80,24 +104,26 @@ class CostFunction:
         return Target(weight, value)
 
     def cost(self, law: Floats, target: Target) -> Floats:
+        """Return the cost of the analytic probabilities `law` against an observed `target`."""
         return self.distance.value(self.features(law), target)
 
     def gradient(self, law: Floats, slopes: list[Floats], target: Target) -> Floats:
+        """Return the cost's gradient, given the law's derivative by each unknown in `slopes`."""
         directions = [self.features(slope) for slope in slopes]
         return np.stack(self.distance.slopes(self.features(law), directions, target), axis=-1)
 
     def curvature(self, law: Floats, slope: Floats, target: Target) -> Floats:
-        """The cost's second derivative along `slope`, were the law linear (Gauss-Newton)."""
+        """Return the Gauss-Newton second derivative of the cost as the law moves along `slope`."""
         return self.distance.curvature(self.features(law), self.features(slope), target)
 
     def rankings(self, laws: Floats, targets: Target) -> Floats:
-        """[target, law]: the costs of many laws, each less a constant of its target."""
+        """Return the costs as [target, law], each up to a constant that depends on its target."""
         features = laws if self._powers is None else laws @ self._powers
         return self.distance.rankings(features, targets)
 
 
 def _whole_support(model: Model, seen: Ints, limits: Limits) -> Ints:
-    """Every outcome of every pattern, as outcomes that never occurred add to the cost too."""
+    """Return every outcome of the seen patterns, as unseen ones add to the cost too."""
     patterns, _ = patterns_of(seen)
     sizes = [model.sizes[leaf] for leaf in model.network.leaves]
     total = sum(math.prod(np.where(p[1:] != UNSEEN, sizes, 1).tolist()) for p in patterns)

@@ -12,6 +12,8 @@ from pairtomo.model.tree import Model
 from pairtomo.support.arrays import Bools, Floats
 
 _HESSIAN_STEP = 1e-6
+"""The step in an unknown for differences of exact gradients. Truncation errs by about as much, and
+rounding by 1e-10."""
 
 
 def setting_values(settings: Sequence[TrackerSettings], key: str) -> Floats:
@@ -19,14 +21,14 @@ def setting_values(settings: Sequence[TrackerSettings], key: str) -> Floats:
 
 
 def starting_points(model: Model, settings: Sequence[TrackerSettings]) -> Floats:
-    """[setting, unknown]: the first estimates."""
+    """Return the first estimates, as [setting, unknown]."""
     (low, high), start = model.bounds, setting_values(settings, "start")[:, None]
     is_load = np.array([parameter.kind == "load" for parameter in model.free])
     return np.clip(np.where(is_load, start, low + start * (high - low)), low, high)
 
 
 def hessian(law: OutcomeLaw, comparison: CostFunction, theta: Floats, target: Target) -> Floats:
-    """The cost's second derivatives at each row of `theta`, as differences of exact gradients."""
+    """Return the cost's Hessian at each row of `theta`, by differences of exact gradients."""
     size = theta.shape[-1]
     inward = np.where(theta > law.model.bounds.mean(axis=0), -_HESSIAN_STEP, _HESSIAN_STEP)
     points = theta + np.eye(size + 1, size)[:, None, :] * inward
@@ -36,7 +38,25 @@ def hessian(law: OutcomeLaw, comparison: CostFunction, theta: Floats, target: Ta
 
 
 class Descent:
-    """One estimate per setting. The settings share their optimizer and count of iterations."""
+    """The paper's descent on a cost, run for several settings at once.
+
+    `theta[setting, unknown]` holds the present estimates.
+
+    Args:
+        law: The analytic law, from `comparison.law`.
+        comparison: The cost to minimise.
+        settings: They must share their `optimizer` and `iterations`.
+
+    Example:
+        >>> from pairtomo.model.outcomes import Receiver
+        >>> from pairtomo.network import Network, unknowns
+        >>> network, settings = Network.path([None]), TrackerSettings(start=0.5)
+        >>> cost = CostFunction(Model(network, unknowns(network)), np.array([[2, 2]]), settings)
+        >>> descent = Descent(cost.law(Receiver()), cost, [settings])
+        >>> descent.advance(cost.target(cost.frequencies(np.array([0]))))  # no pair was stretched
+        >>> descent.theta.round(2).tolist()
+        [[0.48]]
+    """
 
     def __init__(
         self, law: OutcomeLaw, comparison: CostFunction, settings: Sequence[TrackerSettings]
@@ -55,11 +75,12 @@ class Descent:
         self.move_to(within)
 
     def move_to(self, theta: Floats) -> None:
+        """Set the estimates to `theta[setting, unknown]`, clipped to their ranges."""
         self.theta = np.minimum(np.maximum(theta, self._low), self._high)
         self._chances, self._slopes = self._law.with_slopes(self.theta.T)
 
     def advance(self, target: Target) -> None:
-        """One block's steps towards the minimum for `target`."""
+        """Take one block's steps down the cost against `target`, and adapt the step sizes."""
         active = np.ones(len(self.theta), dtype=bool)
         cost = self._comparison.cost(self._chances, target)
         for _ in range(self._shared.iterations):
@@ -88,14 +109,14 @@ class Descent:
         return gradient * (-self.step_size / np.maximum(length, TINY))[:, None]
 
     def _newton_step(self, gradient: Floats, target: Target) -> Floats:
-        """The cost is not convex, so curvatures count by size, and each axis's step is bounded."""
+        """Return a bounded Newton step. The cost is not convex, so curvatures count by size."""
         curvatures, axes = np.linalg.eigh(hessian(self._law, self._comparison, self.theta, target))
         along = np.vecdot(axes.swapaxes(1, 2), gradient[:, None, :])
         least = np.abs(along) / self.step_size[:, None] + TINY
         return -np.vecdot(axes, (along / np.maximum(np.abs(curvatures), least))[:, None, :])
 
     def _conjugate_step(self, gradient: Floats, target: Target, active: Bools) -> Floats:
-        """Polak-Ribière, to the minimum of a quadratic model along the direction."""
+        """Return a Polak-Ribière step, to the minimum of a quadratic along its direction."""
         last = self._last_gradient
         size = np.vecdot(last, last)
         turn = np.maximum(np.vecdot(gradient, gradient - last), 0) / np.where(size, size, np.inf)

@@ -8,6 +8,7 @@ import numpy as np
 from pairtomo.support.arrays import Floats
 
 TINY = 1e-300
+"""It stands in for 0 in divisions and logarithms, and is near the smallest normal double."""
 
 
 class Target(NamedTuple):
@@ -33,21 +34,22 @@ class Distance:
         return not (self.on_moments or self.logarithmic)
 
     def value(self, law: Floats, target: Target) -> Floats:
+        """Return the distance between an analytic law and an observed one."""
         residual = target.weight * law - target.value
         return np.vecdot(residual, residual)
 
     def slopes(self, law: Floats, directions: list[Floats], target: Target) -> list[Floats]:
-        """The derivative as the law moves in each direction."""
+        """Return the distance's derivative as the law moves in each direction."""
         pull = 2 * target.weight * (target.weight * law - target.value)
         return [np.vecdot(pull, direction) for direction in directions]
 
     def curvature(self, law: Floats, direction: Floats, target: Target) -> Floats:
-        """The second derivative as the law moves in one direction."""
+        """Return the distance's second derivative as the law moves in one direction."""
         change = target.weight * direction
         return 2 * np.vecdot(change, change)
 
     def rankings(self, laws: Floats, targets: Target) -> Floats:
-        """[target, law]: the distances of many laws, each less a constant of its target."""
+        """Return the distances as [target, law], each up to a constant of its target."""
         weight, value = targets
         if weight.shape[-1] == 1:
             return np.vecdot(laws, laws) - 2 * value @ laws.T
@@ -55,6 +57,8 @@ class Distance:
 
 
 class KullbackLeibler(Distance):
+    """The Kullback-Leibler divergence of the analytic law from the observed one."""
+
     def value(self, law: Floats, target: Target) -> Floats:
         ratio = target.value / np.maximum(target.weight * law, TINY)
         return np.vecdot(target.value, np.log(np.maximum(ratio, TINY)))
@@ -71,6 +75,7 @@ class KullbackLeibler(Distance):
 
 
 def _inverse(law: Floats) -> Floats:
+    """Return 1 / `law`, or 0 where that is 0, bounded so that its square cannot overflow."""
     return (law > 0) / np.maximum(law, TINY**0.3)
 
 

@@ -38,7 +38,7 @@ class GridSettings(SearchSettings, Method):
         searches = (1 + self.resamples) * (100 if self.user_function else 1)
         seconds = search_effort(network, pairs, self.grid_step, searches).seconds
         megabytes = search_effort(network, pairs, self.grid_step, 1 + self.resamples).megabytes
-        return Effort(seconds, megabytes + 300 * bool(self.user_function))
+        return Effort(seconds, megabytes + (300 if self.user_function else 0))
 
     def check(self, network: Network, limits: Limits) -> None:
         grid_axes(unknowns(network), self.grid_step, limits)

@@ -25,7 +25,14 @@ from pairtomo.support.limits import DEFAULT_LIMITS, Limits
 from pairtomo.support.progress import progress
 
 _CHUNK_ENTRIES = 4_000_000
+"""The array entries handled at a time: 32 MB. It bounds the memory."""
 _FEW_PAIRS = 1000
+"""With fewer pairs the bootstrap gets a warning, as resamples lack the rare outcomes and so vary
+too little."""
+_NOTABLE_OVERLAP = 0.001
+"""The share of overlapping pairs above which they are reported, as for the fit."""
+_MOST_ON_EDGE = 0.025
+"""The share of resamples that may end on the grid's edge: one tail of a 95% interval."""
 
 
 class GridSearch:
@@ -50,7 +57,7 @@ class GridSearch:
         self._law = self.comparison.law(receiver, tables)
 
     def minimisers(self, observed: Floats) -> Floats:
-        """For each row of observed frequencies, the grid point of least cost."""
+        """Return the grid point of least cost for each row of observed frequencies."""
         targets = self.comparison.target(observed)
         least, where = np.full(len(observed), np.inf), np.zeros(len(observed), dtype=np.int64)
         for offset, laws in self._chunks():
@@ -65,13 +72,13 @@ class GridSearch:
         return np.column_stack([axis[i] for axis, i in zip(self.axes, indices, strict=True)])
 
     def surface(self, observed: Floats) -> Floats:
-        """The cost at every grid point."""
+        """Return the cost at every grid point."""
         target = self.comparison.target(observed)
         costs = [self.comparison.cost(laws, target) for _, laws in self._chunks()]
         return np.concatenate(costs).reshape(self.shape)
 
     def _chunks(self) -> Iterator[tuple[int, Floats]]:
-        """The laws at consecutive grid points, with the flat index of the first."""
+        """Yield the laws at runs of grid points, each run with the flat index of its first."""
         outcomes, looped = len(self.comparison.outcomes), 0
         while (
             looped < len(self.shape) and math.prod(self.shape[looped:]) * outcomes > _CHUNK_ENTRIES
@@ -92,12 +99,34 @@ def grid_search(
     grid: xr.Dataset | None = None,
     limits: Limits = DEFAULT_LIMITS,
 ) -> Estimate:
-    """The grid point of least cost. Its spread comes from searching resamples as well."""
+    """Estimate the loads by the paper's exhaustive search over a grid (Sec. 5).
+
+    Args:
+        network: The network, whose unknowns span the grid.
+        observations: The pairs, with times in slots.
+        settings: The cost, the grid's step, and the number of bootstrap resamples.
+        grid: A dataset from `precompute_grid`. Default: compute the laws here.
+        limits: Bounds the sizes of the grid and of the joint law.
+
+    Returns:
+        The grid point of least cost, with errors from the bootstrap and the grid's rounding.
+
+    Raises:
+        InputError: if no pair is usable, a limit is exceeded, or `grid` is for another network.
+
+    Example:
+        >>> from pairtomo import simulate
+        >>> network = Network.path([0.6])
+        >>> pairs = simulate(network, 400_000, seed=1)
+        >>> grid_search(network, pairs, SearchSettings(grid_step=0.1)).loads
+        {'q1': 0.6}
+    """
     grids = {} if grid is None else {settings.grid_step: grid}
     return search_sample(Sample(network, observations, limits, grids), settings)
 
 
 def search_sample(sample: Sample, settings: SearchSettings) -> Estimate:
+    """Run `grid_search` on a `Sample`, whose encoding and grids other methods may share."""
     encoded = sample.encoded(GRID_TOLERANCE)
     model, seen, pairs = encoded.model, encoded.seen, encoded.pairs_seen
     grid = sample.grids.get(settings.grid_step)
@@ -113,7 +142,7 @@ def search_sample(sample: Sample, settings: SearchSettings) -> Estimate:
         rounding = np.array([axis[1] - axis[0] for axis in search.axes]) ** 2 / 12
         stderr = np.sqrt(np.mean((np.array(resampled) - best) ** 2, axis=0) + rounding)
         warnings += _resampling_warnings(np.array(resampled), search.axes, pairs)
-    if (share := sample.overlapping_share) and share > 0.001:
+    if (share := sample.overlapping_share) and share > _NOTABLE_OVERLAP:
         warnings.append(diagnose("overlaps-bias-search", share=share))
     ends = np.clip([best - Z_95 * stderr, best + Z_95 * stderr], *model.bounds).T
     values = {
@@ -134,6 +163,6 @@ def search_sample(sample: Sample, settings: SearchSettings) -> Estimate:
 def _resampling_warnings(resampled: Floats, axes: list[Floats], pairs: int) -> Iterator[str]:
     ends_of_grid = np.array([axis[[0, -1]] for axis in axes]).T
     on_edge = (resampled[:, None] == ends_of_grid).any(axis=(1, 2)).mean()
-    if pairs < _FEW_PAIRS or on_edge > 0.025:
+    if pairs < _FEW_PAIRS or on_edge > _MOST_ON_EDGE:
         why = "the pairs are few" if pairs < _FEW_PAIRS else "many end on the grid's edge"
         yield diagnose("resamples-too-narrow", cause=why)

@@ -55,7 +55,7 @@ class CostSettings(Schema):
 
     @property
     def cost_key(self) -> Hashable:
-        """Equal for settings that have the same cost."""
+        """Return a key that settings share if they have the same cost."""
         own = self.user_function
         return (own.given, repr(own.describe())) if own else self.cost
 
@@ -106,12 +106,13 @@ class TrackerSettings(CostSettings):
 
     @property
     def can_compile(self) -> bool:
-        """Whether the compiled tracker covers these settings. NumPy runs the others."""
+        """Return whether the compiled tracker covers these settings. NumPy runs the others."""
         return self.optimizer == "steepest" and self.cost in ("euclidean", "kl")
 
     @model_validator(mode="wrap")
     @classmethod
     def _fill_in(cls, given: Any, handler: Any) -> Any:
+        """Accept `a` for `smoothing`, and default to 100 iterations where `tolerance` is set."""
         if not isinstance(given, Mapping):
             return handler(given)
         given = dict(given)

@@ -10,7 +10,7 @@ from pairtomo.support.limits import Limits
 
 
 def search_effort(network: Network, pairs: float, step: float, searches: float) -> Effort:
-    """Of searching the grid for `searches` observed laws of one trace."""
+    """Return the rough cost of searching the grid for `searches` observed laws of a trace."""
     cells, outcomes = step ** -len(unknowns(network)), model_size(network)[1]
     seconds = 0.01 + 2e-8 * pairs + cells * outcomes * (1e-8 + 1e-10 * searches)
     return Effort(seconds, sample_megabytes(network, pairs) + 100 + outcomes * searches * 4e-5)
@@ -27,6 +27,7 @@ def check_joint_law(network: Network, truncation: float, limits: Limits) -> None
 
 @lru_cache
 def _support(network: Network, truncation: float) -> int:
+    """Return the number of outcomes in the joint law at this truncation."""
     from pairtomo.model.tree import Model
 
     sizes = Model(network, unknowns(network), truncation).sizes

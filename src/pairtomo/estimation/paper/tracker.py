@@ -25,6 +25,10 @@ from pairtomo.support.progress import progress
 
 _SHARED_KEYS = ("cost_key", "moments", "optimizer", "iterations", "block_size", "grid_step")
 _BATCH_ENTRIES = 2_000_000
+"""The array entries for the settings that advance together: 16 MB. It bounds the memory."""
+_MOMENT_TRUNCATION = 1e-11
+"""The most probability mass that a cost on moments may cut off, as high moments magnify the far
+tail."""
 
 
 def track_adaptive(
@@ -33,16 +37,39 @@ def track_adaptive(
     settings: Sequence[TrackerSettings],
     limits: Limits = DEFAULT_LIMITS,
 ) -> list[xr.Dataset]:
-    """One track for each setting. No track depends on which other settings are given."""
+    """Track the loads with the paper's adaptive estimator (Sec. 6), for several settings.
+
+    Args:
+        network: The network, whose unknowns are tracked.
+        observations: The pairs in order of time, with times in slots.
+        settings: One entry for each track. No track depends on the other entries.
+        limits: Bounds the sizes of the joint law and of any grid.
+
+    Returns:
+        For each setting, a dataset with `estimate[block, unknown]`.
+
+    Raises:
+        InputError: if the data hold less than one block, or a limit is exceeded.
+
+    Example:
+        >>> from pairtomo import simulate
+        >>> network = Network.path([0.6])
+        >>> pairs = simulate(network, 250_000, seed=1)
+        >>> (found,) = track_adaptive(network, pairs, [TrackerSettings(optimizer="newton")])
+        >>> found["estimate"].shape
+        (2, 1)
+    """
     return track_sample(Sample(network, observations, limits), settings)
 
 
 def track_sample(sample: Sample, settings: Sequence[TrackerSettings]) -> list[xr.Dataset]:
+    """Run `track_adaptive` on a `Sample`. Settings that can share their work do so."""
     groups: dict[tuple[Any, ...], list[int]] = defaultdict(list)
     for number, one in enumerate(settings):
         count_blocks(len(sample.observations), one.block_size)
-        # High moments magnify the far tail, so they need all of it.
-        truncation = min(one.truncation, 1e-11) if one.distance.on_moments else one.truncation
+        truncation = (
+            min(one.truncation, _MOMENT_TRUNCATION) if one.distance.on_moments else one.truncation
+        )
         groups[(truncation, *(getattr(one, key) for key in _SHARED_KEYS))].append(number)
     tracks = {}
     for (truncation, *_), numbers in groups.items():
@@ -57,7 +84,7 @@ def track_sample(sample: Sample, settings: Sequence[TrackerSettings]) -> list[xr
 def _estimates(
     encoded: EncodedPairs, settings: Sequence[TrackerSettings], limits: Limits
 ) -> Iterator[Floats]:
-    """Each setting's estimates, [block, unknown]. The settings agree in `_SHARED_KEYS`."""
+    """Yield each setting's estimates, [block, unknown]. They agree in `_SHARED_KEYS`."""
     shared, pairs = settings[0], len(encoded.index)
     blocks = encoded.index[: pairs - pairs % shared.block_size].reshape(-1, shared.block_size)
     if shared.optimizer == "exhaustive":
@@ -77,7 +104,7 @@ def _estimates(
 def plain_tracks(
     law: OutcomeLaw, cost: CostFunction, blocks: Ints, settings: Sequence[TrackerSettings]
 ) -> Iterator[Floats]:
-    """The tracker in NumPy, for any cost and optimizer. Many settings advance in one array."""
+    """Yield each setting's estimates from the NumPy tracker, for any cost and optimizer."""
     most = max(1, _BATCH_ENTRIES // (len(cost.outcomes) + 4 * max(law.model.sizes.values()) ** 2))
     for start in range(0, len(settings), most):
         batch = settings[start : start + most]
@@ -89,7 +116,7 @@ def plain_tracks(
 
 
 def _smoothed_laws(cost: CostFunction, blocks: Ints, smoothing: Floats) -> Iterator[Floats]:
-    """The paper's exponential update: after each block, the observed law for each value of `a`."""
+    """Yield the exponentially smoothed observed law after each block, for each value of a."""
     observed = np.tile(cost.frequencies(blocks[0]), (len(smoothing), 1))
     yield observed
     for block in progress(blocks[1:], "blocks"):

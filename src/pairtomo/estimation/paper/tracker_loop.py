@@ -34,6 +34,8 @@ from pairtomo.support.compiling import compiled, inlined
 _KEYS = ["smoothing", "step_size", "min_step_ratio", "max_step_ratio", "step_decrease"]
 _KEYS += ["step_increase", "gradient_threshold", "tolerance"]
 _LEAST_DIVISOR = TINY**0.3
+"""The least probability that is divided by, as in the NumPy tracker, so that squares cannot
+overflow."""
 _at = np.uint64
 """An unsigned index spares numba the test for a negative one."""
 
@@ -45,7 +47,7 @@ def compiled_tracks(
     blocks: Ints,
     settings: Sequence[TrackerSettings],
 ) -> Iterator[Floats]:
-    """Each setting's estimates, [block, unknown]."""
+    """Yield each setting's estimates, [block, unknown], from the compiled tracker."""
     counted = _count_blocks(blocks, cost.members[0], len(cost.outcomes))
     outcomes = cost.pattern.astype(np.int64), int(cost.pattern.max()) + 1, cost.distance.logarithmic
     for one, start in zip(settings, starting_points(model, settings), strict=True):
@@ -55,7 +57,7 @@ def compiled_tracks(
 
 @compiled
 def _count_blocks(blocks: Ints, outcome_of: Ints, size: int) -> tuple[Ints, Ints, Floats]:
-    """Where each block's entries start, and each entry's outcome and its share of the block."""
+    """Return the blocks' sparse histograms: each one's start, and the outcomes and shares."""
     most = len(blocks) * min(size, blocks.shape[1])
     starts, counts = np.zeros(len(blocks) + 1, np.int64), np.zeros(size, np.int64)
     outcomes, shares, entries = np.empty(most, np.int64), np.empty(most), 0
@@ -75,7 +77,7 @@ def _count_blocks(blocks: Ints, outcome_of: Ints, size: int) -> tuple[Ints, Ints
 
 @compiled(fastmath={"reassoc", "contract"})
 def _cost(law: Floats, observed: Floats, weight: Floats, pull: Floats, kl: bool) -> float:
-    """The cost. Its derivative by each outcome's chance goes to `pull`."""
+    """Return the cost, and write its derivative by each outcome's probability to `pull`."""
     total = 0.0
     if kl:
         for k in range(len(law)):
@@ -100,6 +102,7 @@ def _track(
     theta: Floats,
     bounds: Floats,
 ) -> Floats:
+    """Run the paper's tracker over all blocks, and return the estimates as [block, unknown]."""
     starts, seen, shares = counted
     pattern, patterns, kl = outcomes
     smoothing, step, least, most, decrease, increase, threshold, tolerance = rule
@@ -211,7 +214,11 @@ _one_row = _tile_product(1, LANES)
 def _multiply(
     memory: Floats, out: int, left: tuple[int, int, int], right: int, shape: tuple[int, int, int]
 ) -> None:
-    """`left` is a start and two strides; `shape` is the rows, the inner size and the columns."""
+    """Write a matrix product into `memory` at `out`.
+
+    `left` is a start and two strides, and `right` a start. `shape` is the rows, the inner size and
+    the columns.
+    """
     (start, row_stride, stride), (rows, inner, columns) = left, shape
     for row in range(0, rows, 3):
         width = _NARROW if rows - row >= 3 else LANES
@@ -238,7 +245,7 @@ def _transpose(memory: Floats, out: int, start: int, rows: int, columns: int) ->
 
 @inlined
 def _chebyshev(memory: Floats, start: int, count: int, x: float, low: float, high: float) -> None:
-    """Write the polynomials at `x`, and after them their derivatives, by their recursion."""
+    """Write the Chebyshev polynomials at `x` into `memory`, and then their derivatives."""
     unit, scale = (2 * x - low - high) / (high - low), 2 / (high - low)
     value, last, slope, last_slope = 1.0, unit, 0.0, scale
     for k in range(start, start + count):
@@ -275,7 +282,7 @@ def _evaluate(steps: Ints, indices: Ints, memory: Floats, theta: Floats, bounds:
 
 @compiled(fastmath={"reassoc", "contract"})
 def _add_gradient(steps: Ints, indices: Ints, memory: Floats, gradient: Floats) -> None:
-    """From a cost's derivatives by the law to those by the unknowns, step by step backwards."""
+    """Add the cost's gradient by the unknowns to `gradient`, by reverse-mode differentiation."""
     half = len(memory) // 2
     for n in range(len(steps) - 1, -1, -1):
         kind, out, rows, columns = steps[n, 0], steps[n, 1], steps[n, 2], steps[n, 3]

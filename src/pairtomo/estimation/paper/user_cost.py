@@ -8,16 +8,21 @@ from pairtomo.estimation.paper.distances import TINY, Distance, Target
 from pairtomo.estimation.user_function import UserFunction
 from pairtomo.support.arrays import Floats
 
-_SLOPE_STEP, _CURVATURE_STEP = 1e-5, 1e-4
+_SLOPE_STEP = 1e-5
+"""The step of a central first difference: about the cube root of the machine precision, which
+balances truncation and rounding."""
+_CURVATURE_STEP = 1e-4
+"""The step of a central second difference: about the fourth root, likewise."""
 
 
 @dataclass(frozen=True)
 class UserCost(Distance):
-    """It gets two arrays [row, outcome] of one shape. Its derivatives are central differences."""
+    """A user's cost of two arrays [row, outcome]. Its derivatives are central differences."""
 
     function: UserFunction = field(kw_only=True)
 
     def value(self, law: Floats, target: Target) -> Floats:
+        """Call the user's cost, and refuse a result of the wrong shape or one not finite."""
         # Rounding leaves chances of -1e-16, which a root or a logarithm cannot take.
         observed, model = np.broadcast_arrays(target.value, np.maximum(target.weight * law, TINY))
         rows = [np.array(one).reshape(-1, one.shape[-1]) for one in (observed, model)]

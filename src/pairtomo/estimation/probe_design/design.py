@@ -25,11 +25,29 @@ from pairtomo.support.progress import progress
 from pairtomo.support.schema import Number, Positive, checked
 
 DEFAULT_RANGE = (0.1, 0.9)
+"""The loads that are designed for where none is given: all but nearly idle and nearly full links,
+which no probes resolve well."""
 _CANDIDATES = (0, 1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64)
-_LONGEST_COSTLY, _LONGEST_WITH_DELAYS = 16, 8
+"""In slots: the separations to choose among. They grow about geometrically, as neighbouring long
+ones tell much the same."""
+_LONGEST_COSTLY = 16
+"""In slots: the longest candidate on unslotted links or with an unknown shape. A table grows with
+its square, so this trades choice for time."""
+_LONGEST_WITH_DELAYS = 8
+"""In slots: the same with delays, which multiply the tables again."""
 _NEVER = 1e15
+"""A count of pairs that stands for infinity. No measurement could send so many."""
 _GUARD_SHARES = (0.1, 0.25, 0.5, 0.75)
-"""Of the mean gap. Some randomness stays, so that probes cannot lock on to periodic traffic."""
+"""The guard times tried, as shares of the mean gap. Some randomness stays, so that probes cannot
+lock on to periodic traffic."""
+_GAP_PER_SEPARATION = 3
+"""The least mean gap, in separations. Longer separations would make most pairs overlap."""
+_SCHEDULE_CASES = 8
+"""The times at which a schedule's loads are designed for. Each costs an evaluation of the
+information."""
+_NEARLY_BEST = 1.02
+"""A guard time whose error is within this factor of the least is as good, and the shortest such
+keeps most randomness."""
 
 
 @dataclass(frozen=True)
@@ -47,7 +65,20 @@ class ProbePlan:
 
 @dataclass(frozen=True)
 class Design:
-    """The best probe plan beside the present one."""
+    """The best probe plan beside the network's present one, as `design` returns them.
+
+    Attributes:
+        best: The plan with the least worst error.
+        present: The network's own plan, judged on the same cases.
+        pairs: The number of pairs for which the errors are given.
+        precision: The standard error for which `pairs_needed` is given.
+        assumption: The loads that were designed for, in words.
+
+    Example:
+        >>> found = design(Network.path([0.5], mean_gap=10), pairs=10_000)
+        >>> found.best.stderr["q1"] < 0.02
+        True
+    """
 
     best: ProbePlan
     present: ProbePlan
@@ -56,16 +87,30 @@ class Design:
     assumption: str
 
     def to_dict(self) -> dict[str, Any]:
+        """Return the design as `pairtomo design --json` prints it.
+
+        Example:
+            >>> sorted(design(Network.path([0.5], mean_gap=10)).to_dict())
+            ['assumption', 'best', 'pairs', 'precision', 'present', 'yaml']
+        """
         return {**asdict(self), "yaml": self.to_yaml()}
 
     def to_yaml(self) -> str:
-        """The `probes:` block of the best plan."""
+        """Return the best plan as a `probes:` block for a network file, with times in slots.
+
+        Example:
+            >>> design(Network.path([0.5], mean_gap=10)).to_yaml().splitlines()[0]
+            'probes:'
+        """
         probes = self.best.probes
         shares = ", ".join(f"{slots}: {share:g}" for slots, share in probes["separation"].items())
-        return (
+        text = (
             f"probes:\n  separation: {{{shares}}}\n  priority: {probes['priority']}\n"
             f"  mean_gap: {probes['mean_gap']:g}\n  guard: {probes['guard']}\n"
-        ) + "  delays: true\n" * probes.get("delays", False)
+        )
+        if probes.get("delays"):
+            text += "  delays: true\n"
+        return text
 
 
 def design(
@@ -74,10 +119,27 @@ def design(
     precision: float = 0.01,
     load_range: tuple[float, float] | None = None,
 ) -> Design:
-    """The separations and guard time that minimise the worst error of a fit to `pairs` pairs.
+    """Choose the separations and the guard time that minimise the worst error of a fit.
 
-    The network's loads are the guess, unless `load_range` is given or a load is missing.
-    `precision` is the standard error for which the number of pairs is worked out.
+    Args:
+        network: A `Network`, a mapping or a file's path. Its mean gap is kept, and its loads are
+            the guess that is designed for.
+        pairs: The number of pairs that will be sent.
+        precision: The standard error of a load for which the pairs needed are worked out.
+        load_range: The lowest and the highest load to design for, in place of the guess. Where a
+            load is missing, the default is 0.1 to 0.9.
+
+    Returns:
+        The best plan and the present one, each with its Cramér-Rao bounds, its chance of a wrong
+        mode and the pairs that it needs. Times are in slots.
+
+    Raises:
+        InputError: if an argument is invalid, or the network's traffic has no exact law.
+
+    Example:
+        >>> found = design(Network.path([0.5], mean_gap=10), pairs=10_000)
+        >>> found.best.pairs_needed <= found.present.pairs_needed
+        True
     """
     network = load_network(network)
     require_exact_law(network)
@@ -93,19 +155,19 @@ def design(
 
 
 def _longest_candidate(network: Network) -> float:
-    """Ticks, delays and an unknown shape multiply the size of a queue's table."""
+    """Return the longest separation to consider, in slots, given the cost of its tables."""
     has_shape = any(queue.arrivals.estimate for queue in network.queues.values())
     costly = _LONGEST_COSTLY if network.link or has_shape else math.inf
     return min(
         _LONGEST_WITH_DELAYS if network.probes.delays else costly,
-        max(network.probes.mean_gap / 3, 1),
+        max(network.probes.mean_gap / _GAP_PER_SEPARATION, 1),
     )
 
 
 def expectations_for(
     network: Network, cases: Floats
 ) -> tuple[list[float], list[ExpectedInformation]]:
-    """The candidate and present separations, and what to expect of them for each case."""
+    """Return the candidate and present separations, and their information in each case."""
     longest = _longest_candidate(network)
     separations = sorted({*(d for d in _CANDIDATES if d <= longest), *network.probes.separation})
     model = model_over(network, separations, cases)
@@ -120,7 +182,7 @@ def best_probes(
     expectations: Sequence[ExpectedInformation],
     pairs: int,
 ) -> Probes:
-    """The best mix of those separations that a guard time can cover, and that guard time."""
+    """Return the best mix of the separations that a guard time can cover, with that guard."""
     coverable = np.array(separations) <= max(_GUARD_SHARES[-1] * network.probes.mean_gap, 1)
     mix = best_mix(DesignRisk(expectations, pairs), coverable)
     shares = {d: float(share) for d, share in zip(separations, mix, strict=True) if share}
@@ -129,9 +191,14 @@ def best_probes(
 
 
 def _cases(network: Network, load_range: tuple[float, float] | None) -> tuple[Floats, str]:
+    """Return the values of the unknowns to design for, a row each, and a text on them.
+
+    A range gives a full grid for up to three unknowns, and a few scattered points beyond that, as
+    each case costs an evaluation of the information.
+    """
     free = unknowns(network)
     if load_range is None and all(parameter.truth is not None for parameter in free):
-        cases = np.unique(truth_at(network, np.linspace(0, 1, 8)), axis=0)
+        cases = np.unique(truth_at(network, np.linspace(0, 1, _SCHEDULE_CASES)), axis=0)
         return cases, "the loads in the network file"
     low, high = load_range or DEFAULT_RANGE
     if not 0 < low <= high <= MAX_LOAD:
@@ -149,6 +216,7 @@ def _cases(network: Network, load_range: tuple[float, float] | None) -> tuple[Fl
 
 
 def _span_of_shape(parameter: Parameter) -> tuple[float, float]:
+    """Return the range to design for of an unknown that is no load: its truth, if given."""
     low, high = parameter.low, parameter.high
     if parameter.truth is None:
         return 0.9 * low + 0.1 * high, (low + high) / 2
@@ -158,7 +226,10 @@ def _span_of_shape(parameter: Parameter) -> tuple[float, float]:
 def _best_guard(
     expectations: Sequence[ExpectedInformation], probes: Probes, mix: Floats, pairs: int
 ) -> int:
-    """The shortest guard time whose error, with the probes' own load uncorrected, is near least."""
+    """Return the shortest guard time, in slots, that nearly minimises the error.
+
+    The error includes the bias that the probes' own load would cause if left uncorrected.
+    """
     least = min(math.ceil(max(probes.separation)), int(probes.mean_gap))
     guards = sorted({max(least, int(share * probes.mean_gap)) for share in _GUARD_SHARES})
     variances = np.array([np.diag(e.covariance(mix, pairs)) for e in expectations])
@@ -173,7 +244,9 @@ def _best_guard(
             ratio = disturbance(one.law, tables, one.law(one.theta))
             squared[case] += one.bias(mix, pairs, ratio) ** 2
         errors.append(np.sqrt(squared.max()))
-    return next(g for g, error in zip(guards, errors, strict=True) if error <= 1.02 * min(errors))
+    return next(
+        g for g, error in zip(guards, errors, strict=True) if error <= _NEARLY_BEST * min(errors)
+    )
 
 
 def _plan(
@@ -183,17 +256,18 @@ def _plan(
     pairs: int,
     precision: float,
 ) -> ProbePlan:
+    """Evaluate a probe plan in the worst of the cases."""
     mix = np.array([probes.mix.get(d, 0.0) for d in separations])
     used = pairs * max(1 - planned_overlap(probes), 1 / _NEVER)  # the fit leaves the rest out
     errors = np.sqrt(np.max([np.diag(e.covariance(mix, used)) for e in expectations], axis=0))
     needed = math.ceil(pairs * min(float(errors.max()) / precision, _NEVER) ** 2)
     risk = DesignRisk(expectations, max(used, 1))
-    risk.find_rivals(mix)
+    risk.find_mirror_modes(mix)
     names = [parameter.name for parameter in expectations[0].model.free]
     return ProbePlan(
         {"separation": {d: round(p, 6) for d, p in probes.mix.items()}}
         | probes.model_dump(exclude={"pairs", "separation"}),
         dict(zip(names, errors.tolist(), strict=True)),
-        float(risk.confusions(mix).max(initial=0)),
+        float(risk.wrong_mode_chances(mix).max(initial=0)),
         needed if needed < _NEVER else None,
     )

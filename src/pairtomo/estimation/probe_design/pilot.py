@@ -14,13 +14,19 @@ from pairtomo.simulation import simulate
 from pairtomo.support.limits import Limits
 
 _CLEAR_OF_BOUNDS = np.array([[0.05], [-0.04]])
+"""Added to the lower and the upper bounds. It keeps the loads that are designed for within 0.05 to
+0.95."""
 
 
 def probes_after_pilot(network: Network, pilot: Observations, pairs: int) -> Probes:
-    """The best probes for all the loads that the pilot leaves likely."""
+    """Return the best probes for all the loads that the pilot leaves likely."""
     fit = Fit(network, pilot)
     modes = [peak.mode for peak in fit.peaks]
-    guesses = [mode.theta for mode in modes if mode.misfit < modes[0].misfit + ABOUT_AS_LIKELY]
+    guesses = [
+        mode.theta
+        for mode in modes
+        if mode.neg_log_likelihood < modes[0].neg_log_likelihood + ABOUT_AS_LIKELY
+    ]
     # A pilot can end on a bound, where a design would be fitted to a degenerate case.
     cases = np.clip(guesses, *(fit.model.bounds + _CLEAR_OF_BOUNDS))
     return best_probes(network, *expectations_for(network, cases), pairs)
@@ -29,7 +35,7 @@ def probes_after_pilot(network: Network, pilot: Observations, pairs: int) -> Pro
 def simulate_with_pilot(
     truth: Network, slots: int, share: float, seeds: tuple[int, int], warmup: int, limits: Limits
 ) -> Observations:
-    """A pilot of `share` of the slots with the network's probes, and the rest with better ones."""
+    """Simulate a pilot for `share` of the slots, and the rest with probes designed from it."""
     first = round(share * slots)
     pilot = simulate(_part(truth, 0, share), first, seeds[0], warmup, limits)
     probes = probes_after_pilot(without_truth(truth), pilot, round(slots / truth.probes.mean_gap))
@@ -45,7 +51,7 @@ def simulate_with_pilot(
 
 
 def _part(network: Network, start: float, end: float) -> Network:
-    """The network whose whole run is this part of the given network's run."""
+    """Return the network with its schedules cut to the part between two fractions of the run."""
     queues = {
         name: queue.model_copy(update={"load": stretch_of(queue.load, start, end)})
         if isinstance(queue.load, tuple)

@@ -12,10 +12,16 @@ from pairtomo.support.arrays import Floats
 LAW = "law of the dispersions"
 SEPARATIONS = "agreement between separations"
 THROUGH = "no through traffic"
+_LEAST_DEFLATION = 0.1
+"""It caps at tenfold the correction for an estimated covariance, which diverges as the cells
+approach the batches in number."""
 
 
 class Comparison:
-    """`slopes` come from replicas around the estimate, and `replica` from the estimate itself."""
+    """Tests of the measured cell shares against simulated ones.
+
+    `slopes` come from replicas around the estimate, and `replica` from the estimate itself.
+    """
 
     def __init__(
         self, replicas: Replicas, slopes: LinearModel, replica: Replica, thresholds: Thresholds
@@ -28,12 +34,12 @@ class Comparison:
         self._scale = 1 / self._pairs + 1 / replica.size
 
     def _whitened(self, cells: np.ndarray, unknowns: int) -> tuple[Floats, Floats, float]:
-        """The residuals and slopes of some cells in standard errors, and their freedom."""
+        """Return some cells' whitened residuals and slopes, and their degrees of freedom."""
         covariance = self._covariance[np.ix_(cells, cells)]
         whitening = whitening_of(covariance, self._pairs)
         freedom = float(np.trace(whitening @ covariance @ whitening.T))
         # The inverse of an estimated covariance is too large by this factor.
-        inflation = 1 / max(1 - (freedom + 1) / len(self._replica.batches), 0.1)
+        inflation = 1 / max(1 - (freedom + 1) / len(self._replica.batches), _LEAST_DEFLATION)
         whitening = whitening / np.sqrt(self._scale * inflation)
         slopes = self._wide.slopes[cells, :unknowns]
         return whitening @ self._residuals[cells], whitening @ slopes, freedom
@@ -41,6 +47,7 @@ class Comparison:
     def _verdict(
         self, name: str, test: GoodnessOfFit, significance: float, what: str, evidence: dict
     ) -> Check:
+        """Turn a chi-square test into a check, which passes if the excess is harmless."""
         excess = (test.statistic - test.degrees_of_freedom) * self._scale
         is_harmless = excess < self._thresholds.harmless_misfit
         finding = f"{describe(test)}, {what}"
@@ -50,13 +57,14 @@ class Comparison:
         return Check(name, passed, test.p_value, finding, evidence, significance)
 
     def goodness_of_fit(self, unknowns: int) -> GoodnessOfFit:
-        """Of all the cells, less what a change of the first `unknowns` would explain."""
+        """Return the chi-square test of all cells, after refitting the first `unknowns`."""
         residuals, slopes, freedom = self._whitened(np.arange(len(self._residuals)), unknowns)
         return _chi_square(
             float(residuals @ residuals) - _explained(residuals, slopes), freedom - unknowns
         )
 
     def law(self, unknowns: int) -> Check:
+        """Check that the measured pairs follow the simulated law."""
         test = self.goodness_of_fit(unknowns)
         scores = self._residuals / np.sqrt(
             self._scale * (np.diag(self._covariance) + 1 / self._pairs)
@@ -68,7 +76,7 @@ class Comparison:
         return self._verdict(LAW, test, self._thresholds.law_significance, what, evidence)
 
     def separations(self) -> Check:
-        """Whether each separation by itself gives the same loads."""
+        """Check that each input separation by itself gives the same loads."""
         replicas, cells = self._replicas, self._replicas.cells
         count, classes = len(replicas.unknowns), cells.separation_classes(replicas.pairs)
         members = [np.flatnonzero(cells.separation_of == k) for k in range(cells.separations)]
@@ -94,7 +102,7 @@ class Comparison:
         return self._verdict(SEPARATIONS, test, level, what, evidence)
 
     def through(self) -> tuple[Check, dict[str, float]]:
-        """A score test of shares of 0, and by queue the most through load that the data allow.
+        """Run a score test of no through traffic. Also return the most that each queue may have.
 
         Packets that go on from a queue reach the next one already spaced out, and just when the
         probes had to wait. The weights that show this best come from the slopes.
@@ -127,6 +135,7 @@ class Comparison:
 
 
 def _explained(residuals: Floats, slopes: Floats) -> float:
+    """Return the sum of squares that a regression of the residuals on the slopes explains."""
     fitted = slopes @ np.linalg.lstsq(slopes, residuals, rcond=1e-9)[0]
     return float(fitted @ fitted)
 

@@ -15,10 +15,15 @@ from pairtomo.estimation.through.memory import check_memory
 from pairtomo.estimation.through.replicas import Replicas
 from pairtomo.estimation.through.search import Match, best_start, pairs_to_simulate, search
 
+_CHECK_EFFORT = 4
+"""Simulated pairs per measured pair, for the final checks. Their noise adds a quarter to the
+variance of each comparison."""
+
 
 def estimate_through(
     sample: Sample, seed: int = 0, thresholds: Thresholds = DEFAULT_THRESHOLDS
 ) -> Estimate:
+    """Estimate the loads and the through shares by the method of simulated moments."""
     replicas = Replicas(sample, seed)
     return estimate_from(sample, replicas, best_start(replicas), thresholds)
 
@@ -26,10 +31,10 @@ def estimate_through(
 def estimate_from(
     sample: Sample, replicas: Replicas, first: LinearModel, thresholds: Thresholds
 ) -> Estimate:
-    """`first` is a model around the point at which the search starts."""
+    """Run the method through from the linear model `first`, and check its result."""
     network, observations = sample.network, sample.observations
     match, free = search(replicas, first), replicas.free
-    replica = replicas.at(match.point, pairs_to_simulate(replicas, 4))
+    replica = replicas.at(match.point, pairs_to_simulate(replicas, _CHECK_EFFORT))
     comparison = Comparison(replicas, match.wide, replica, thresholds)
     memory = check_memory(replicas, replica, thresholds.memory_significance)
     checks = memory, comparison.law(len(free))
@@ -61,6 +66,7 @@ def estimate_from(
 
 
 def _doubts(match: Match, checks: tuple[Check, ...]) -> Iterator[Diagnostic]:
+    """Yield a diagnostic if a check failed, or else if the search did not converge."""
     if failed := [check.finding for check in checks if not check.passed]:
         yield diagnose("simulation-does-not-fit", evidence="; ".join(failed))
     elif not match.has_settled:

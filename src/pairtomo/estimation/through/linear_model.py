@@ -10,11 +10,14 @@ from scipy.special import ndtri
 from pairtomo.estimation.through.replicas import Replica, Replicas, pair_covariance
 from pairtomo.support.arrays import Floats
 
-_TWIN_WEIGHT = 4.0
-"""About how many times less noisy the difference of twins is than their sum."""
+_PAIRED_WEIGHT = 4.0
+"""About how many times less noisy the difference of two runs with common random numbers is than
+their sum."""
 _RIDGE = 1e-3
 """Added to each cell's variance, as a share of it. The cells of one leaf sum to nearly 1, and
 without this such a sum would get a weight that no small error in the model could bear."""
+_TRUNCATED_DEVIATION = 0.79
+"""The standard deviation of a standard normal law cut to its central 90%."""
 
 
 def latin_hypercube(rng: np.random.Generator, count: int, dimensions: int) -> Floats:
@@ -30,42 +33,47 @@ def latin_hypercube(rng: np.random.Generator, count: int, dimensions: int) -> Fl
 
 
 def normal_draws(replicas: Replicas, count: int) -> Floats:
-    """[draw, unknown], evenly spread and in mirrored pairs, which keeps curvature out of slopes."""
+    """Return stratified draws [draw, unknown] of unit variance, in antithetic pairs.
+
+    They are normal, cut to the central 90%. The pairing keeps curvature out of the fitted slopes.
+    """
     even = latin_hypercube(replicas.rng, (count + 1) // 2, len(replicas.free))
-    draws = ndtri(0.05 + 0.9 * even) / 0.79
+    draws = ndtri(0.05 + 0.9 * even) / _TRUNCATED_DEVIATION
     return np.concatenate([draws, -draws])
 
 
 def whitening_of(covariance: Floats, pairs: int) -> Floats:
-    """`pairs` gives a floor: no cell's count is known to better than one pair."""
+    """Return the matrix that whitens the cell shares, with a floor of one pair in `pairs`."""
     floor = _RIDGE * np.diag(covariance) + 1 / pairs
     return np.linalg.inv(np.linalg.cholesky(covariance + np.diag(floor)))
 
 
 @dataclass(frozen=True)
 class LinearModel:
+    """The cell shares as a linear function of the unknowns, about `centre`."""
+
     centre: Floats
     shares: Floats
-    """At the centre."""
+    """The cell shares at the centre."""
     slopes: Floats
     """[cell, unknown]"""
     covariance: Floats
-    """Of the shares, times the count of pairs."""
+    """The covariance of the cell shares, times the count of pairs."""
     spread: Floats
     """The covariance of the replicas' points."""
     simulated: int
     """The pairs of all the replicas."""
 
     @classmethod
-    def of(cls, runs: list[Replica], twinned: bool = False) -> Self:
-        """If `twinned`, the runs come in twos that had the same traffic, and so differ little."""
+    def of(cls, runs: list[Replica], paired: bool = False) -> Self:
+        """Fit the model to replicas. If `paired`, they are paired by common random numbers."""
         points = np.array([one.point for one in runs])
         shares = np.array([one.batches.mean(axis=0) for one in runs])
         centre, spread = points.mean(axis=0), np.atleast_2d(np.cov(points.T, bias=True))
         moves, changes = points - centre, shares - shares.mean(axis=0)
-        if twinned:
+        if paired:
             moves, changes = (
-                np.vstack([one[::2] + one[1::2], _TWIN_WEIGHT * (one[::2] - one[1::2])])
+                np.vstack([one[::2] + one[1::2], _PAIRED_WEIGHT * (one[::2] - one[1::2])])
                 for one in (moves, changes)
             )
         slopes = np.linalg.lstsq(moves, changes, rcond=1e-6)[0].T
@@ -73,13 +81,15 @@ class LinearModel:
         return cls(centre, shares.mean(axis=0), slopes, pair_covariance(runs), spread, size)
 
     def weights(self, pairs: int) -> Floats:
-        """[unknown, cell]: the sums of the shares that say most of each unknown."""
+        """Return the generalised least-squares weights of the cell shares, as [unknown, cell]."""
         whitening = whitening_of(self.covariance, pairs)
         return np.linalg.pinv(whitening @ self.slopes, 1e-9) @ whitening
 
     def solve(self, replicas: Replicas, weights: Floats) -> tuple[Floats, Floats]:
-        """The point at which these sums are the observed ones, or as near as the ranges allow, and
-        its covariance. `weights` from other replicas keep this model's own noise out of that."""
+        """Return the point in range that best matches the weighted shares, and its covariance.
+
+        `weights` from other replicas keep this model's own noise out of the solution.
+        """
         offset = replicas.observed - self.shares
         low, high = np.transpose([(one.low, one.high) for one in replicas.free])
         noise = weights @ self.covariance @ weights.T
@@ -95,6 +105,6 @@ class LinearModel:
         return self.centre + move, covariance * (1 + share * self.distance(self.centre + move) ** 2)
 
     def distance(self, point: Floats) -> float:
-        """From the centre, in standard deviations of the replicas' points."""
+        """Return a point's Mahalanobis distance from the centre, by the replicas' spread."""
         move = point - self.centre
         return float(np.sqrt(move @ np.linalg.pinv(self.spread, 1e-10) @ move))

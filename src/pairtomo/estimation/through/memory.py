@@ -13,8 +13,13 @@ from pairtomo.support.arrays import Floats
 
 MEMORY = "independent pairs"
 _LAGS = ((1, 1), (2, 3), (4, 10), (11, 50))
+"""In pairs: the ranges of lags that are tested. They widen, so that four tests cover both short
+bursts and a weak, lasting correlation."""
 _MODEL_ERROR = 0.2
 """The share by which an error in the loads may move the correlation that they predict."""
+_CONGESTION_CAP = 0.9
+"""The quantile, plus a slot, at which the measure is capped, so that a few long waits do not decide
+a correlation."""
 
 
 def correlations(replicas: Replicas, pairs: Observations) -> BatchMeans:
@@ -49,12 +54,15 @@ def _congestion(replicas: Replicas, pairs: Observations) -> Floats:
         values = pairs.delay
     else:
         values = np.abs(pairs.dispersion - _class_means(pairs.dispersion, classes, np.median))
-    values = np.clip(values, 0, np.quantile(values, 0.9, axis=0) + 1).sum(axis=1, keepdims=True)
+    values = np.clip(values, 0, np.quantile(values, _CONGESTION_CAP, axis=0) + 1).sum(
+        axis=1, keepdims=True
+    )
     values = (values - _class_means(values, classes, np.mean))[:, 0]
     return values / (values.std() + 1e-6)
 
 
 def _class_means(values: Floats, classes: np.ndarray, centre: Callable[..., Floats]) -> Floats:
+    """Return, for each row, the mean or other `centre` of the rows in its class."""
     found = np.zeros_like(values)
     for one in np.flatnonzero(np.bincount(classes)):
         found[classes == one] = centre(values[classes == one], axis=0)
@@ -62,7 +70,7 @@ def _class_means(values: Floats, classes: np.ndarray, centre: Callable[..., Floa
 
 
 def _lagged_products(score: Floats) -> Iterator[tuple[Floats, None]]:
-    """Each pair's score times the mean score of the pairs a range of lags later."""
+    """Yield, for each range of lags, each pair's score times the mean score so much later."""
     running, count = np.cumsum(np.append(score, np.zeros(_LAGS[-1][1]))), len(score)
     for low, high in _LAGS:
         later = running[high : high + count] - running[low - 1 : low - 1 + count]

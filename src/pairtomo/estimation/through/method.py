@@ -19,7 +19,7 @@ class ThroughSettings(Method):
     method: str = "through"
     """The name by which it was chosen."""
     seed: Natural = 0
-    """Of the simulations. The same seed and data give the same estimate."""
+    """The seed of the simulations. The same seed and data give the same estimate."""
 
     def run(self, sample: "Sample") -> Estimate:
         from pairtomo.estimation.through.estimating import estimate_through
