@@ -60,11 +60,12 @@ class ArrivalLaw:
 
     @property
     def has_memory(self) -> bool:
-        """Whether the arrivals of one slot depend on those of others, so that no law is exact."""
+        """Return whether one slot's arrivals depend on other slots', so that no law is exact."""
         return not (self.batch_sizes or self.per_slot)
 
 
 def _geometric_batches(law: "Arrivals", mean: float) -> Floats:
+    """Return the law of the batch size: the stated one, or else geometric with this mean."""
     if law.batch_sizes is not None:
         weights = normalised(law.batch_sizes)
         return np.array([weights.get(size, 0.0) for size in range(max(weights) + 1)])
@@ -72,6 +73,7 @@ def _geometric_batches(law: "Arrivals", mean: float) -> Floats:
 
 
 def _logarithmic_batches(_: "Arrivals", burstiness: float) -> Floats:
+    """Return the logarithmic law of batch sizes, whose Poisson sum is negative binomial."""
     sizes = np.arange(1, int(50 * burstiness))
     return _batch_law((1 - 1 / burstiness) ** (sizes - 1) / sizes)
 
@@ -91,6 +93,7 @@ def _geometric(_: "Arrivals", load: float) -> Floats:
 
 
 def _rescaled_pmf(law: "Arrivals", load: float) -> Floats:
+    """Return the stated pmf with its chances of one packet or more scaled to this load."""
     busy = np.array(law.pmf[1:]) if law.pmf and law.own_load else np.ones(1)
     busy = busy * load / (busy @ np.arange(1, len(busy) + 1))
     return np.append(1 - busy.sum(), busy)
@@ -191,45 +194,101 @@ class Arrivals(Schema):
 
     @property
     def on_off(self) -> OnOff:
+        """Return the keys of the law `on_off`, with defaults filled in. `mean_on` is in slots.
+
+        Example:
+            >>> Arrivals(law="on_off", sources=4).on_off
+            OnOff(sources=4, peak=0.25, mean_on=60.0, pareto_shape=1.5)
+        """
         return OnOff(**self._given(OnOff._fields))
 
     @property
     def tcp(self) -> Tcp:
+        """Return the keys of the law `tcp`, with defaults filled in. Times are in seconds.
+
+        Example:
+            >>> Arrivals(law="tcp", round_trip="20 ms").tcp.round_trip
+            (0.02,)
+        """
         return Tcp(**self._given(Tcp._fields))
 
     @property
     def has_memory(self) -> bool:
+        """Return whether one slot's arrivals depend on other slots', so that no law is exact.
+
+        Example:
+            >>> Arrivals().has_memory, Arrivals(law="on_off").has_memory
+            (False, True)
+        """
         return ARRIVAL_LAWS[self.law].has_memory
 
     @property
     def own_load(self) -> float | None:
-        """The mean of an explicit pmf."""
+        """Return the mean packets a slot of an explicit `pmf`, or None for other laws.
+
+        Example:
+            >>> Arrivals(law="pmf", pmf=[0.75, 0, 0.25]).own_load
+            0.5
+        """
         if self.pmf is None:
             return None
         return sum(k * p for k, p in enumerate(self.pmf)) / sum(self.pmf)
 
     @property
     def shape_name(self) -> str | None:
-        """The continuous parameter that the law has besides its load."""
+        """Return the name of the parameter that can be estimated besides the load, or None.
+
+        Example:
+            >>> Arrivals(law="negative_binomial", burstiness=2).shape_name
+            'burstiness'
+        """
         keys = ARRIVAL_LAWS[self.law].keys
         given = [key for key in keys if getattr(self, key) is not None]
         return next((key for key in given or keys if key in SHAPE_RANGES), None)
 
     @property
     def shape(self) -> float | None:
+        """Return the stated `burstiness`, `batch_mean` or Pareto shape, or None.
+
+        Example:
+            >>> Arrivals(law="negative_binomial", burstiness=2).shape
+            2.0
+        """
         return getattr(self, self.shape_name) if self.shape_name else self.pareto_shape
 
     def batches(self, shape: float | None = None) -> Floats:
-        """The law of the batch size, for the laws whose batches come at Poisson times."""
+        """Return the law of the batch size. Only laws with batches at Poisson times have one.
+
+        Args:
+            shape: A `burstiness` or a `batch_mean` to use in place of the stated one.
+
+        Returns:
+            The probabilities of 0, 1, 2, ... packets in a batch.
+
+        Example:
+            >>> Arrivals(law="batch_poisson", batch_sizes={1: 3, 2: 1}).batches().tolist()
+            [0.0, 0.75, 0.25]
+        """
         batch_sizes = ARRIVAL_LAWS[self.law].batch_sizes
         assert batch_sizes is not None
         return batch_sizes(self, shape or self.shape or 1.0)
 
     def probabilities(self, load: float, shape: float | None = None) -> Floats:
-        """P(A = k), cut where the rest is below rounding error.
+        """Return the law of the packets that arrive in one slot (the paper's p_k).
 
-        >>> Arrivals(law="binomial", trials=2).probabilities(0.5).tolist()
-        [0.5625, 0.375, 0.0625]
+        Args:
+            load: The mean packets a slot.
+            shape: A `burstiness` or a `batch_mean` to use in place of the stated one.
+
+        Returns:
+            The probabilities of 0, 1, 2, ... packets, cut where the rest is below rounding error.
+
+        Raises:
+            InputError: if the law has memory.
+
+        Example:
+            >>> Arrivals(law="binomial", trials=2).probabilities(0.5).tolist()
+            [0.5625, 0.375, 0.0625]
         """
         if self.has_memory:
             raise InputError(f"the {self.law} law has memory, so one slot's law does not define it")
@@ -239,7 +298,7 @@ class Arrivals(Schema):
 
 
 def compound_poisson(mean: float, jumps: Floats) -> Floats:
-    """The law of a Poisson sum of `jumps` that has the given mean, by Panjer's recursion."""
+    """Return the law of a Poisson sum of `jumps` with this mean, by Panjer's recursion."""
     weighted = np.arange(len(jumps)) * jumps
     rate = mean / weighted.sum()
     reach = len(jumps) - 1

@@ -19,7 +19,7 @@ from pairtomo.support.schema import (
 Moves = list[tuple[tuple[int, ...], float]]
 """The separations that a pair can leave with, one a branch, and the chance of each outcome."""
 Change = Annotated[Whole, Field(ge=-1000, le=1000)]
-Target = Annotated[Count, Field(le=1000)]
+NewSeparation = Annotated[Count, Field(le=1000)]
 
 
 class Delay(Schema):
@@ -33,7 +33,9 @@ class Delay(Schema):
     """`light`: treat `alpha` as unknown."""
     change: Annotated[dict[Change, NonNegative], AfterValidator(positive_weights)] | None = None
     """`kernel`: `{change in slots: weight}`. A separation never falls below 1."""
-    rows: dict[Count, Annotated[dict[Target, NonNegative], AfterValidator(positive_weights)]] = {}
+    rows: dict[
+        Count, Annotated[dict[NewSeparation, NonNegative], AfterValidator(positive_weights)]
+    ] = {}
     """`kernel`: `{separation in: {separation out: weight}}`. It overrides `change`."""
 
     @model_validator(mode="after")
@@ -46,7 +48,18 @@ class Delay(Schema):
         return self
 
     def moves(self, separation: int) -> Moves:
-        """One row of a `kernel` delay."""
+        """Return the law of the separation after a `kernel` delay.
+
+        Args:
+            separation: The separation before it, in slots.
+
+        Returns:
+            Each outcome as `((separation,), probability)`.
+
+        Example:
+            >>> Delay(change={0: 3, 1: 1}).moves(5)
+            [((5,), 0.75), ((6,), 0.25)]
+        """
         if separation in self.rows:
             return [((to,), p) for to, p in normalised(self.rows[separation]).items()]
         changes = normalised(self.change or {0: 1.0})
@@ -65,7 +78,7 @@ class JointChange(Schema):
 class JointTarget(Schema):
     """One outcome of a fork, as new separations."""
 
-    to: tuple[Target, ...]
+    to: tuple[NewSeparation, ...]
     """The separation on each branch."""
     weight: Positive
     """Its relative chance."""
@@ -89,7 +102,18 @@ class Fork(Schema):
         return self
 
     def moves(self, separation: int) -> Moves:
-        """One row of the joint kernel."""
+        """Return the joint law of the separations on the branches.
+
+        Args:
+            separation: The separation before the fork, in slots.
+
+        Returns:
+            Each outcome as `(separations in the order of the branches, probability)`.
+
+        Example:
+            >>> Fork(branches=["q2", "q3"], change=[{"by": [0, 1], "weight": 1}]).moves(5)
+            [((5, 6), 1.0)]
+        """
         if separation in self.rows:
             moves = [(outcome.to, outcome.weight) for outcome in self.rows[separation]]
         elif self.change:

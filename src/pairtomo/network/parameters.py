@@ -13,11 +13,27 @@ from pairtomo.support.errors import InputError
 from pairtomo.support.schema import Number, checked
 
 MAX_LOAD = 0.99
+"""The highest load that is searched: the last point of the paper's grid. At 1 a queue is
+unstable."""
 
 
 @dataclass(frozen=True)
 class Parameter:
-    """A load, the shape of an arrival law, the α of a light link, or a through share."""
+    """A load, the shape of an arrival law, the α of a light link, or a through share.
+
+    Attributes:
+        queue: The name of its queue.
+        kind: `load`, `burstiness`, `batch_mean`, `alpha`, `exit_alpha` or `through`.
+        low: The lowest value that estimators consider.
+        high: The highest. A load is a share of its link's capacity.
+        truth: The value or the schedule in the network file, or None.
+        unknown: Whether estimators look for it.
+
+    Example:
+        >>> (load,) = parameters(Network.path([0.7]))
+        >>> load.name, load.coordinate, load.require_truth(), load.constant()
+        ('q1', 'lambda_q1', 0.7, 0.7)
+    """
 
     queue: str
     kind: str
@@ -28,20 +44,30 @@ class Parameter:
 
     @property
     def name(self) -> str:
-        """`q1` for a load, and for example `q1.burstiness` for the others."""
+        """Return its name in results: `q1` for a load, and such as `q1.burstiness` otherwise."""
         return self.queue if self.kind == "load" else f"{self.queue}.{self.kind}"
 
     @property
     def coordinate(self) -> str:
-        """Its axis in a grid file, such as `lambda_q1`."""
+        """Return the name of its axis in a grid file, such as `lambda_q1`."""
         return f"{'lambda' if self.kind == 'load' else self.kind}_{self.queue}"
 
     def require_truth(self) -> float | Knots:
+        """Return the true value, or a load's schedule of (fraction of the run, load).
+
+        Raises:
+            InputError: if the network gives none.
+        """
         if self.truth is None:
             raise InputError(f"queues.{self.queue}: no `{self.kind}` is given, and this needs it")
         return self.truth
 
     def constant(self) -> float:
+        """Return the true value as one number.
+
+        Raises:
+            InputError: if the network gives none, or gives a schedule.
+        """
         truth = self.require_truth()
         if isinstance(truth, tuple):
             raise InputError(f"queues.{self.queue}.load: this needs one load, not a schedule")
@@ -49,7 +75,18 @@ class Parameter:
 
 
 def parameters(network: Network) -> list[Parameter]:
-    """Every parameter, known or not, in file order."""
+    """List a network's continuous parameters, whether known or not.
+
+    Args:
+        network: The network.
+
+    Returns:
+        In file order, each queue's load, then its law's shape and its light links' α, if any.
+
+    Example:
+        >>> [(one.name, one.truth) for one in parameters(Network.path([0.7, None]))]
+        [('q1', 0.7), ('q2', None)]
+    """
     found = []
     for name, queue in load_network(network).queues.items():
         found.append(Parameter(name, "load", 0.0, MAX_LOAD, queue.true_load, not queue.fixed))
@@ -63,7 +100,7 @@ def parameters(network: Network) -> list[Parameter]:
 
 
 def through_shares(network: Network) -> list[Parameter]:
-    """Each queue's `through`, which only the method of that name takes for an unknown."""
+    """Return the queues' through shares, which only the method `through` estimates."""
     return [
         Parameter(name, "through", 0.0, 1.0, queue.through, True)
         for name, queue in network.queues.items()
@@ -72,7 +109,21 @@ def through_shares(network: Network) -> list[Parameter]:
 
 
 def unknowns(network: Network) -> list[Parameter]:
-    """The parameters that estimators look for."""
+    """List the parameters that estimators look for.
+
+    Args:
+        network: The network.
+
+    Returns:
+        In file order, the loads that are not `fixed`, and the parameters with `estimate: true`.
+
+    Raises:
+        InputError: if there are none.
+
+    Example:
+        >>> [one.name for one in unknowns(Network.path([0.7, 0.4]))]
+        ['q1', 'q2']
+    """
     found = [parameter for parameter in parameters(network) if parameter.unknown]
     if not found:
         raise InputError("every queue has `fixed: true`, so there is nothing to estimate")
@@ -80,13 +131,29 @@ def unknowns(network: Network) -> list[Parameter]:
 
 
 def truth_at(network: Network, fractions: Floats) -> Floats:
-    """The true unknowns at these fractions of the run: one row per time."""
+    """Return the true values of the unknowns at some times of a run.
+
+    Args:
+        network: The network, with its loads or schedules.
+        fractions: The times, from 0 at the start of the run to 1 at its end.
+
+    Returns:
+        An array [time, unknown], in the order of `unknowns`.
+
+    Raises:
+        InputError: if an unknown has no true value, or a time is not a number.
+
+    Example:
+        >>> ramp = Network.path([[[0, 0.2], [1, 0.6]]])
+        >>> truth_at(ramp, np.array([0, 0.5])).round(2).tolist()
+        [[0.2], [0.4]]
+    """
     checked(np.ravel(fractions).tolist(), list[Number], "fractions")
     return np.stack([load_at(p.require_truth(), fractions) for p in unknowns(network)], axis=-1)
 
 
 def without_truth(network: Network) -> Network:
-    """The network with no true value for any unknown: all that an estimator may know.
+    """Return the network without the unknowns' true values: all that an estimator may know.
 
     The mean of a `pmf` law is the load, so that law is rescaled to a mean of 0.5. Through shares
     are set to 0, and flows keep only their routes.
@@ -101,7 +168,7 @@ def without_truth(network: Network) -> Network:
 
 
 def with_values(network: Network, values: Iterable[float | None]) -> Network:
-    """The network with these true values for its unknowns; None leaves one open."""
+    """Return the network with these true values for its unknowns; None leaves one open."""
     settings = network.model_dump()
     for parameter, value in zip(unknowns(network), values, strict=True):
         queue = settings["queues"][parameter.queue]

@@ -31,7 +31,7 @@ from pairtomo.support.schema import (
 
 LONGEST_SEPARATION = 1000
 MOST_KINDS = 100
-"""Of pair in a plan. Each needs hundreds of pairs, to show its floor of delay."""
+"""The most kinds of pair in a plan. Each needs hundreds of pairs, to show its floor of delay."""
 _RATE_UNITS = {
     prefix + unit: scale
     for prefix, scale in {"": 1, "k": 1e3, "K": 1e3, "M": 1e6, "G": 1e9}.items()
@@ -163,7 +163,7 @@ class Probes(Schema):
     @field_validator("separation")
     @classmethod
     def _from_pairs(cls, given: dict[float, float], info: ValidationInfo) -> dict[float, float]:
-        """With `pairs`, `separation` holds the law of their separations, whatever their sizes."""
+        """Derive `separation` from `pairs`, if those are given, whatever their sizes."""
         plan = info.data.get("pairs")
         return separation_law(_kinds_of(plan, 1)) if plan else given
 
@@ -186,14 +186,26 @@ class Probes(Schema):
 
     @property
     def mix(self) -> dict[float, float]:
-        """The law of the input separation."""
+        """Return the probability of each input separation, in slots.
+
+        Example:
+            >>> Probes(separation=[1, 16]).mix
+            {1: 0.5, 16: 0.5}
+        """
         return normalised(self.separation)
 
     def kinds(self, probe_bytes: int) -> list[PairKind]:
-        """Return the kinds of pair, from `pairs` or from `separation`.
+        """List the kinds of pair, from `pairs` or from `separation`.
 
-        >>> Probes(pairs="standard").kinds(1250)[3]
-        PairKind(separation=0, bytes=(125, 1250), share=0.2)
+        Args:
+            probe_bytes: The size of a full probe, as in the `link` block.
+
+        Returns:
+            Each kind's separation in slots, its two sizes in bytes, and its share of the pairs.
+
+        Example:
+            >>> Probes(pairs="standard").kinds(1250)[3]
+            PairKind(separation=0, bytes=(125, 1250), share=0.2)
         """
         if self.pairs:
             return _kinds_of(self.pairs, probe_bytes)
@@ -201,7 +213,12 @@ class Probes(Schema):
 
     @property
     def is_whole(self) -> bool:
-        """Whether every separation is a whole number of slots."""
+        """Return whether every separation is a whole number of slots.
+
+        Example:
+            >>> Probes(separation=0.5).is_whole
+            False
+        """
         return all(slots % 1 == 0 for slots in self.separation)
 
 
@@ -219,9 +236,20 @@ class Link(Schema):
 
     @property
     def slot_seconds(self) -> float:
+        """Return the length of a slot in seconds: a probe's transmission time at `rate`.
+
+        Example:
+            >>> Link(rate="10 Mbit/s", probe_bytes=1250).slot_seconds
+            0.001
+        """
         return 8 * self.probe_bytes / self.rate
 
     @property
     def sizes(self) -> dict[int, float]:
-        """The law of a cross packet's size."""
+        """Return the probability of each size of cross packet, in bytes.
+
+        Example:
+            >>> Link(rate="10 Mbit/s", probe_bytes=1250, packet_bytes=[64, 1500]).sizes
+            {64: 0.5, 1500: 0.5}
+        """
         return normalised(self.packet_bytes or {self.probe_bytes: 1.0})

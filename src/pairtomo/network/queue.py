@@ -67,4 +67,10 @@ class Queue(Schema):
 
     @property
     def true_load(self) -> float | Knots | None:
+        """Return the stated load or schedule, or else the mean of a `pmf` law, or else None.
+
+        Example:
+            >>> Queue(arrivals={"law": "pmf", "pmf": [0.75, 0.25]}).true_load
+            0.25
+        """
         return self.arrivals.own_load if self.load is None else self.load

@@ -62,11 +62,12 @@ LoadOrSchedule = Annotated[
 
 
 def knots_of(load: float | Knots) -> Knots:
+    """Return a load as a schedule of (fraction of the run, load)."""
     return load if isinstance(load, tuple) else ((0.0, load),)
 
 
 def load_at(load: float | Knots, fractions: Floats) -> Floats:
-    """The load at these fractions of the run. Two knots at one time make a step.
+    """Return the load at these fractions of the run. Two knots at one time make a step.
 
     >>> load_at(((0, 0.2), (0.5, 0.4), (0.5, 0.8)), np.array([0.25, 0.75])).round(2).tolist()
     [0.3, 0.8]
@@ -76,7 +77,7 @@ def load_at(load: float | Knots, fractions: Floats) -> Floats:
 
 
 def stretch_of(knots: Knots, start: float, end: float) -> Knots:
-    """The part of a schedule between two fractions of the run, as a whole run of its own.
+    """Return the part of a schedule between two fractions of the run, stretched to 0 to 1.
 
     >>> stretch_of(((0, 0.0), (0.5, 0.5), (0.5, 0.75)), 0.25, 0.75)
     ((0.0, 0.25), (0.5, 0.5), (0.5, 0.75), (1.0, 0.75))
@@ -87,5 +88,5 @@ def stretch_of(knots: Knots, start: float, end: float) -> Knots:
 
 
 def step_times(load: float | Knots) -> list[float]:
-    """The fractions of the run at which the load jumps."""
+    """Return the fractions of the run at which the load jumps."""
     return [a[0] for a, b in pairwise(knots_of(load)) if a[0] == b[0] and a[1] != b[1]]

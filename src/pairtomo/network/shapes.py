@@ -55,7 +55,7 @@ def written_out(keys: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _merged(defaults: Any, own: Any) -> Any:
-    """One queue's keys over others. What is no mapping is left for the schema to refuse."""
+    """Return a queue's own keys over the defaults. A non-mapping is left for the schema."""
     parts: list[Any] = [{} if part is None else part for part in (defaults, own)]
     for part in parts:
         if not isinstance(part, Mapping):

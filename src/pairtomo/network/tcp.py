@@ -23,14 +23,14 @@ class Tcp(NamedTuple):
 
     @property
     def least_bytes(self) -> float:
-        """The scale of the Pareto law, and so the data of the shortest connection."""
+        """Return the scale of the Pareto law, which is the data of the shortest connection."""
         return self.mean_bytes * (self.pareto_shape - 1) / self.pareto_shape
 
     @property
     def mean_wire_bytes(self) -> float:
-        """The mean bytes of a connection, with headers, after the cut at `most_bytes`.
+        """Return the mean bytes of a connection, with headers, after the cut at `most_bytes`.
 
-        Connections start at the rate that offers a load: its bytes a second, over this.
+        The offered bytes a second, divided by this, give the rate at which connections start.
 
         >>> round(Tcp().mean_wire_bytes)
         28638

@@ -45,20 +45,43 @@ class Network(Schema):
 
     @classmethod
     def path(cls, loads: Sequence[Any], **probes: Any) -> "Network":
-        """Poisson queues q1, q2, ... in series.
+        """Build a path of Poisson queues q1, q2, ... on slotted links.
 
-        >>> Network.path([0.7, 0.4], separation=[1, 16]).leaves
-        ('q2',)
+        Args:
+            loads: Each queue's load as a share of its capacity, or a schedule, or None if unknown.
+            **probes: Keys of `probes`, such as `separation` and `guard`, in slots.
+
+        Returns:
+            The network, whose last queue is observed.
+
+        Raises:
+            InputError: if there is no load, or a load or a key is invalid.
+
+        Example:
+            >>> Network.path([0.7, 0.4], separation=[1, 16]).leaves
+            ('q2',)
         """
         loads = checked(loads, list, "loads")
         return cls.tree(loads, range(1, len(loads)), **probes)
 
     @classmethod
     def tree(cls, loads: Sequence[Any], after: Sequence[int], **probes: Any) -> "Network":
-        """Poisson queues q1, q2, ...; `after` numbers the queue that feeds each of q2, q3, ...
+        """Build a tree of Poisson queues q1, q2, ... on slotted links.
 
-        >>> Network.tree([0.4, 0.5, 0.6, 0.3], after=[1, 1, 2]).leaves
-        ('q3', 'q4')
+        Args:
+            loads: Each queue's load as a share of its capacity, or a schedule, or None if unknown.
+            after: The number of the queue that feeds each of q2, q3, ...
+            **probes: Keys of `probes`, such as `separation` and `guard`, in slots.
+
+        Returns:
+            The network, whose leaves are observed.
+
+        Raises:
+            InputError: if `after` does not make a tree of these queues, or a value is invalid.
+
+        Example:
+            >>> Network.tree([0.4, 0.5, 0.6, 0.3], after=[1, 1, 2]).leaves
+            ('q3', 'q4')
         """
         loads = checked(loads, list, "loads")
         parents = [None, *(f"q{number}" for number in checked(after, list, "after"))]
@@ -102,8 +125,9 @@ class Network(Schema):
 
     def _check_names(self) -> None:
         folded = [name.casefold() for name in self.queues]
+        reserved = RESERVED_NAMES + SIZE_COLUMNS if self.has_probe_sizes else RESERVED_NAMES
         for name in self.queues:
-            if name.casefold() in RESERVED_NAMES + SIZE_COLUMNS * self.has_probe_sizes:
+            if name.casefold() in reserved:
                 raise ValueError(f"queues.{name}: that names a column of the data; rename it")
             stem, _, last = name.casefold().rpartition(".")
             if self.probes.delays and last == "delay" and stem in folded:
@@ -112,6 +136,7 @@ class Network(Schema):
                 raise ValueError(f"queues.{name}: another queue differs only in letter case")
 
     def _check_shape(self) -> None:
+        """Refuse an `after` that names no queue, makes a cycle or leaves several roots."""
         for name, queue in self.queues.items():
             if queue.after is not None and queue.after not in self.queues:
                 known = ", ".join(self.queues)
@@ -128,6 +153,7 @@ class Network(Schema):
             raise ValueError(f"queues: {', '.join(roots)} all lack `after`; a tree has one root")
 
     def _link_conflict(self, queue: Queue) -> str | None:
+        """Return why a queue's keys do not suit the kind of links, or None if they do."""
         if self.link is None:
             if queue.rate is not None:
                 return "`rate` needs a `link:` block; on slotted links use `speed`"
@@ -145,16 +171,35 @@ class Network(Schema):
 
     @property
     def root(self) -> str:
+        """Return the name of the queue at which the probes enter.
+
+        Example:
+            >>> Network.path([0.7, 0.4]).root
+            'q1'
+        """
         return next(name for name, queue in self.queues.items() if queue.after is None)
 
     @property
     def leaves(self) -> tuple[str, ...]:
-        """The observed queues, in file order."""
+        """Return the names of the observed queues, which feed no other, in file order.
+
+        Example:
+            >>> Network.tree([0.4, 0.5, 0.6], after=[1, 1]).leaves
+            ('q2', 'q3')
+        """
         parents = {queue.after for queue in self.queues.values()}
         return tuple(name for name in self.queues if name not in parents)
 
     def children(self, name: str) -> tuple[str, ...]:
-        """The queues that `name` feeds, in the order of its fork if it has one."""
+        """Return the queues that the queue `name` feeds, in the order of its `fork` if any.
+
+        Raises:
+            KeyError: if no queue has that name.
+
+        Example:
+            >>> Network.tree([0.4, 0.5, 0.6], after=[1, 1]).children("q1")
+            ('q2', 'q3')
+        """
         followers = [other for other, queue in self.queues.items() if queue.after == name]
         fork = self.queues[name].fork
         if fork and sorted(fork.branches) == sorted(followers):
@@ -162,36 +207,81 @@ class Network(Schema):
         return tuple(followers)
 
     def route(self, name: str) -> list[str]:
-        """The queues from the root to this one."""
+        """Return the names of the queues from the root to the queue `name`, inclusive.
+
+        Raises:
+            KeyError: if no queue has that name.
+
+        Example:
+            >>> Network.tree([0.4, 0.5, 0.6], after=[1, 1]).route("q3")
+            ['q1', 'q3']
+        """
         parent = self.queues[name].after
         return [*(self.route(parent) if parent else ()), name]
 
     def rate_of(self, name: str) -> float | None:
-        """A queue's rate in bit/s, on unslotted links."""
+        """Return the rate of the queue `name` in bit/s, or None on slotted links.
+
+        Example:
+            >>> link = {"rate": "10 Mbit/s", "probe_bytes": 1250}
+            >>> load_network({"queues": {"q1": {}}, "link": link}).rate_of("q1")
+            10000000.0
+        """
         return (self.queues[name].rate or self.link.rate) if self.link else None
 
     def probe_slots(self, name: str) -> float:
-        """How long a queue takes to send a probe, in the slots that its separations use."""
+        """Return the slots that the queue `name` takes to send a probe; 1 on slotted links.
+
+        Example:
+            >>> link = {"rate": "10 Mbit/s", "probe_bytes": 1250}
+            >>> load_network({"queues": {"q1": {"rate": 2e7}}, "link": link}).probe_slots("q1")
+            0.5
+        """
         own = self.queues[name].rate
         return self.link.rate / own if self.link and own else 1.0
 
     @property
     def has_probe_sizes(self) -> bool:
-        """Whether the plan has a probe of another size than `probe_bytes`."""
+        """Return whether the plan has a probe of another size than `probe_bytes`.
+
+        Example:
+            >>> Network.path([0.7]).has_probe_sizes
+            False
+        """
         if not (self.link and self.probes.pairs):
             return False
         whole = self.link.probe_bytes
         return any(kind.bytes != (whole, whole) for kind in self.probes.kinds(whole))
 
     def schedule(self, name: str) -> Knots:
-        """A queue's true load over the run."""
+        """Return the true load of the queue `name`, as knots of (fraction of the run, load).
+
+        Raises:
+            InputError: if the queue has no load.
+
+        Example:
+            >>> Network.path([0.7]).schedule("q1")
+            ((0.0, 0.7),)
+        """
         load = self.queues[name].true_load
         if load is None:
             raise InputError(f"queues.{name}: no `load` is given, and this needs the true loads")
         return knots_of(load)
 
     def with_probes(self, **changes: Any) -> "Network":
-        """The same network with these keys of `probes`. `separation` and `pairs` are one key."""
+        """Return a copy of the network with a changed probe plan.
+
+        Args:
+            **changes: Keys of `probes`, with times in slots. Either of `separation` and `pairs`
+                replaces both.
+
+        Raises:
+            InputError: if the plan is invalid, or has `pairs` on slotted links.
+
+        Example:
+            >>> Network.path([0.7]).with_probes(guard=100).probes.guard
+            100
+        """
         keys = self.probes.model_dump()
         if changes.get("separation") is not None or changes.get("pairs"):
             keys = {key: keys[key] for key in keys.keys() - {"separation", "pairs"}}
@@ -203,10 +293,17 @@ class Network(Schema):
         return self.model_copy(update={"probes": probes})
 
     def with_loads(self, loads: Mapping[str, float]) -> "Network":
-        """The same network with these loads, by the queues' names.
+        """Return a copy of the network with other loads.
 
-        >>> Network.path([None, 0.4]).with_loads({"q1": 0.7}) == Network.path([0.7, 0.4])
-        True
+        Args:
+            loads: Shares of capacity, by the queues' names. The other queues keep theirs.
+
+        Raises:
+            InputError: if a name is unknown, or a load is invalid.
+
+        Example:
+            >>> Network.path([None, 0.4]).with_loads({"q1": 0.7}) == Network.path([0.7, 0.4])
+            True
         """
         keys = self.model_dump()
         for name, load in checked(loads, dict[Name, OfferedLoad], "loads").items():
@@ -219,11 +316,26 @@ class Network(Schema):
 
     @property
     def trace_queues(self) -> list[str]:
-        """The queues whose cross traffic is replayed from a file."""
+        """Return the names of the queues whose cross traffic is replayed from a file.
+
+        Example:
+            >>> Network.path([0.7]).trace_queues
+            []
+        """
         return [name for name, queue in self.queues.items() if queue.arrivals.file]
 
     def with_trace_files(self, renamed: Callable[[str], object]) -> Self:
-        """The same network, with each trace's file name replaced."""
+        """Return the network with the file name of each traffic trace replaced.
+
+        Args:
+            renamed: Takes a trace's file name, and returns the new name or path.
+
+        Example:
+            >>> replayed = {"arrivals": {"law": "trace", "file": "a.pcap"}}
+            >>> network = load_network({"queues": {"q1": replayed}})
+            >>> network.with_trace_files("data/{}".format).queues["q1"].arrivals.file
+            'data/a.pcap'
+        """
         queues = dict(self.queues)
         for name, queue in self.queues.items():
             if file := queue.arrivals.file:
@@ -234,7 +346,14 @@ class Network(Schema):
     def as_modelled(self) -> "Network":
         """Return the network without buffers, and probed with just its pairs of `probe_bytes`.
 
-        That is what the built-in estimators model. A load that needs its buffer is left open.
+        That is what the built-in estimators model. A load of 1 or more, which needs its buffer,
+        becomes None.
+
+        Example:
+            >>> link = {"rate": "10 Mbit/s", "probe_bytes": 1250}
+            >>> network = load_network({"queues": {"q1": {"buffer": 50}}, "link": link})
+            >>> network.as_modelled().queues["q1"].buffer is None
+            True
         """
         if not (self.link and (self.probes.pairs or any(q.buffer for q in self.queues.values()))):
             return self
@@ -250,7 +369,16 @@ class Network(Schema):
         return network.with_probes(separation=separation_law(kinds) or self.probes.separation)
 
     def slotted(self) -> "Network":
-        """The same tree without its `link` block."""
+        """Return the same tree on slotted links, without its `link` block and its rates.
+
+        Raises:
+            InputError: if it has keys that need unslotted links, such as `buffer` or `flows`.
+
+        Example:
+            >>> link = {"rate": "10 Mbit/s", "probe_bytes": 1250}
+            >>> load_network({"queues": {"q1": {}}, "link": link}).slotted().link is None
+            True
+        """
         queues = {name: q.model_copy(update={"rate": None}) for name, q in self.queues.items()}
         keys = {"queues": queues, "probes": self.probes, "flows": self.flows}
         return validated(Network, keys, "as slotted links")
@@ -260,7 +388,22 @@ NetworkLike = Network | Mapping[str, Any] | str | os.PathLike[str]
 
 
 def load_network(source: NetworkLike) -> Network:
-    """A network from a YAML file, or from a mapping of the same shape."""
+    """Read and validate a network.
+
+    Args:
+        source: The path of a YAML file, a mapping with the same keys, or a `Network`.
+
+    Returns:
+        The network. A file's traffic traces are found relative to its folder.
+
+    Raises:
+        InputError: if the file cannot be read, or a key is unknown or invalid. The message names
+            the key.
+
+    Example:
+        >>> load_network({"queues": {"q1": {"load": 0.7}, "q2": {"after": "q1"}}}).leaves
+        ('q2',)
+    """
     if isinstance(source, Network):
         return source
     if isinstance(source, Mapping):

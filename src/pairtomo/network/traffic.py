@@ -36,7 +36,7 @@ class QueueTree(Protocol):
 
 
 def rate_ratio(network: QueueTree, name: str) -> float:
-    """The load that a unit of the load of the queue before would be at this queue."""
+    """Return the rate of the queue before over this queue's rate; 0 at the root."""
     parent = network.queues[name].after
     return network.probe_slots(name) / network.probe_slots(parent) if parent else 0.0
 
@@ -57,13 +57,13 @@ def flow_load(network: QueueTree, name: str) -> float:
 
 
 def entering_load(network: QueueTree, name: str, load: float, parent_load: float) -> float:
-    """The part of a queue's load that is in no flow, and does not come through the queue before."""
+    """Return the part of a queue's load that is neither a flow nor through traffic."""
     through = network.queues[name].through * rate_ratio(network, name) * parent_load
     return load - through - flow_load(network, name)
 
 
 def packet_slots(network: QueueTree, name: str) -> float:
-    """The mean time that a queue takes to send a cross packet."""
+    """Return the mean slots that a queue takes to send a cross packet."""
     if network.link is None:
         return 1.0
     mean_bytes = sum(size * share for size, share in network.link.sizes.items())
@@ -71,7 +71,7 @@ def packet_slots(network: QueueTree, name: str) -> float:
 
 
 def is_independent(network: QueueTree, name: str) -> bool:
-    """Whether a queue's traffic is independent from slot to slot, and of every other queue's."""
+    """Return whether a queue's traffic has no memory, and is shared with no other queue."""
     linked = (name, *network.children(name))
     has_through = any(network.queues[one].through for one in linked)
     return not (has_through or network.queues[name].arrivals.has_memory)
@@ -84,14 +84,14 @@ def needs_events(network: QueueTree) -> bool:
 
 
 def has_plain_link(network: QueueTree, name: str) -> bool:
-    """Whether packets reach a queue just as they leave the queue before."""
+    """Return whether packets reach a queue just as they leave the queue before."""
     queue = network.queues[name]
     parent = network.queues[queue.after or name]
     return not (queue.delay or parent.exit_delay or parent.fork or queue.speed != parent.speed)
 
 
 def beyond_exact_law(network: QueueTree) -> str | None:
-    """The first key of the network under which the dispersions have no exact law, if any."""
+    """Return why the dispersions have no exact law, naming the key, or None if they have."""
     for name, queue in network.queues.items():
         if queue.arrivals.has_memory:
             return f"queues.{name}.arrivals: {queue.arrivals.law} traffic has memory"
@@ -107,6 +107,7 @@ def beyond_exact_law(network: QueueTree) -> str | None:
 
 
 def require_exact_law(network: QueueTree) -> None:
+    """Raise an InputError, with a remedy, if the network's dispersions have no exact law."""
     if cause := beyond_exact_law(network):
         methods = "idle" if needs_events(network) else "idle or through"
         raise InputError(
@@ -129,7 +130,7 @@ def flow_conflict(network: QueueTree, flow: Flow) -> str | None:
 
 
 def traffic_conflict(network: QueueTree, name: str) -> str | None:
-    """Why a queue's `through` or its sources cannot give it its load, if they cannot."""
+    """Return why a queue's `through` or its sources cannot give its load, or None."""
     queue = network.queues[name]
     if sum(network.queues[one].through for one in network.children(name)) > 1 + _ROUNDING:
         return (
@@ -152,6 +153,7 @@ def traffic_conflict(network: QueueTree, name: str) -> str | None:
 
 
 def _too_few_sources(queue: Queue, load: float) -> str | None:
+    """Return why a queue's on-off sources cannot offer this load, or None if they can."""
     sources = queue.arrivals.on_off
     if queue.arrivals.law == "on_off" and load >= sources.sources * sources.peak:
         return (
@@ -162,7 +164,7 @@ def _too_few_sources(queue: Queue, load: float) -> str | None:
 
 
 def _entering_loads(network: QueueTree, name: str) -> list[float]:
-    """Just before and after each knot of the schedules; empty where a load is not given."""
+    """Return a queue's entering load on both sides of each knot; none if a load is missing."""
     queue = network.queues[name]
     own = queue.true_load
     parent = network.queues[queue.after].true_load if queue.after and queue.through else 0.0
