@@ -12,7 +12,20 @@ from pairtomo.support.arrays import Floats, totals
 
 
 def arrivals_and_departures(arrivals: Floats, separation: int, most: int) -> Floats:
-    """P(X_{0,m-1} = l, A_{1,m} = j) in a stationary queue, as [l, j], for j up to `most`."""
+    """Return the joint law of a stationary queue's departures and arrivals between two probes.
+
+    Args:
+        arrivals: The law of the packets that arrive in a slot (p_k).
+        separation: The input separation m, in slots, from 1.
+        most: The most arrivals to cover.
+
+    Returns:
+        P(X_{0,m-1} = l, A_{1,m} = j) as [l, j].
+
+    Example:
+        >>> arrivals_and_departures(np.array([0.75, 0.25]), 1, 1).tolist()
+        [[0.0, 0.0], [0.75, 0.25]]
+    """
     m = separation
     one_slot = np.pad(arrivals, (0, most + 1))[: most + 1]
     add_slot = toeplitz(np.eye(1, most + 1)[0] * one_slot[0], one_slot)
@@ -35,10 +48,19 @@ def arrivals_and_departures(arrivals: Floats, separation: int, most: int) -> Flo
 
 
 def boxed_separation_law(arrivals: Floats, separation: int, most: int) -> Floats:
-    """P(d_o = s | d_i = separation) for s up to `most` (step 5).
+    """Return the law of one queue's output separation, by step 5 of the boxed algorithm.
 
-    >>> boxed_separation_law(np.array([0.75, 0.25]), 1, 2).tolist()
-    [0.0, 0.75, 0.25]
+    Args:
+        arrivals: The law of the packets that arrive in a slot (p_k).
+        separation: The input separation d_i, in slots, from 1.
+        most: The longest output separation to cover, in slots.
+
+    Returns:
+        P(d_o = s | d_i) for s from 0 to `most`.
+
+    Example:
+        >>> boxed_separation_law(np.array([0.75, 0.25]), 1, 2).tolist()
+        [0.0, 0.75, 0.25]
     """
     joint = arrivals_and_departures(arrivals, separation, most)
     departures, arrived = np.indices(joint.shape)[:, 1:]

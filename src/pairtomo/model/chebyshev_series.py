@@ -97,6 +97,7 @@ class _NodeValues:
             yield cells, terms
 
     def _nodes(self, counts: list[int]) -> list[_Node]:
+        """Return the product grid of Chebyshev nodes, with these counts for the parameters."""
         axes = [
             low + (high - low) * (1 + np.cos(np.pi * (np.arange(count) / (count - 1)))) / 2
             for (low, high), count in zip(self._ranges, counts, strict=True)

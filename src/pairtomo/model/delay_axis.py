@@ -31,12 +31,12 @@ class DelayAxis:
         return 2 if self.pooled else self.size
 
     def observed_class(self, ticks: Floats | Ints) -> Floats:
-        """The class in which the data show a delay of whole ticks. NaN stays NaN."""
+        """Return the class in which the data show a delay of whole ticks. NaN stays NaN."""
         capped = np.clip(ticks, 0, self.cap).astype(float)
         return np.floor(capped / self.cap) if self.pooled else capped
 
     def ticks_per_wait(self, lattice: Lattice, queue: str) -> float:
-        """The delay's ticks in one tick of this queue."""
+        """Return the length of one of this queue's ticks, in ticks of the delay axis."""
         if lattice.link:
             return delay_ticks_per_slot(lattice) / lattice.per_slot[queue]
         if self.cap > 1 and len(set(lattice.per_slot.values())) > 1:
@@ -48,12 +48,12 @@ class DelayAxis:
 
 
 def delay_ticks_per_slot(lattice: Lattice) -> float:
-    """Where the links' rates differ, delays are counted in the longest tick."""
+    """Return the delay axis's ticks in a slot. Where rates differ, it has the longest tick."""
     return min(lattice.per_slot.values()) if lattice.link else 1.0
 
 
 @cache
 def wait_classes(cap: int, ticks_per_wait: float) -> Floats:
-    """[class, wait]: a wait between two classes is shared between them in proportion."""
+    """Return each wait's share in each class of delay, as [class, wait], by interpolation."""
     waits = np.arange(math.ceil(cap / ticks_per_wait - 1e-9) + 1) * ticks_per_wait
     return np.maximum(1 - np.abs(np.minimum(waits, cap) - np.arange(cap + 1)[:, None]), 0)

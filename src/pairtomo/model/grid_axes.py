@@ -25,13 +25,13 @@ def _steps(free: list[Parameter], step: float) -> list[float]:
 
 
 def grid_sizes(free: list[Parameter], step: float) -> list[int]:
-    """The number of grid values of each unknown."""
+    """Return the number of grid values of each unknown."""
     steps = _steps(free, step)
     return [int((p.high - p.low) / s + 1e-9) + 1 for p, s in zip(free, steps, strict=True)]
 
 
 def grid_axes(free: list[Parameter], step: float, limits: Limits = DEFAULT_LIMITS) -> list[Floats]:
-    """Each unknown's grid values, rounded so that `sel(lambda_q1=0.3)` finds them."""
+    """Return each unknown's grid values, rounded so that `sel(lambda_q1=0.3)` finds them."""
     steps, counts = _steps(free, step), grid_sizes(free, step)
     what = f"a grid of step {step:g} over {len(free)} unknowns"
     remedy = "use a larger grid step, fix some loads, or use the default fit"
@@ -42,7 +42,7 @@ def grid_axes(free: list[Parameter], step: float, limits: Limits = DEFAULT_LIMIT
 
 
 def topology_of(network: Network) -> Network:
-    """What a grid depends on: the network without its true values, losses and probe timing."""
+    """Return what a grid depends on: the network without true values, losses and gaps."""
     network = network.as_modelled()
     if not network.probes.is_whole:  # such links have no grid, and this only sizes their model
         network = network.with_probes(separation=[*map(math.ceil, network.probes.separation)])

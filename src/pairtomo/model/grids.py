@@ -36,6 +36,7 @@ class GridTable(Table):
 
 
 def grid_tables(model: Model, axes: list[Floats]) -> Tables:
+    """Compute every stage's matrix at each point of the grid with these axes."""
     tables: Tables = {name: [] for name in model.stages}
     computed: dict[Any, Floats] = {}
     for name, stages in model.stages.items():
@@ -59,7 +60,7 @@ def _as_gridded(network: Network) -> Network:
 
 
 def dense_entries(network: Network, step: float) -> int:
-    """The number of entries that `pmf` would have on a grid of this step."""
+    """Return the number of entries that `pmf` would have on a grid of this step."""
     slotted = _as_gridded(network)
     model = Model(slotted, unknowns(slotted), GRID_TOLERANCE)
     return math.prod(grid_sizes(model.free, step)) * support_size(model)
@@ -71,12 +72,27 @@ def precompute_grid(
     limits: Limits = DEFAULT_LIMITS,
     most_entries: int = MOST_DENSE_ENTRIES,
 ) -> xr.Dataset:
-    """Each queue's kernel by its load, and the dense law `pmf` if it has at most `most_entries`.
+    """Compute the laws of the dispersions on a grid over the unknowns (paper, Sec. 5).
 
-    >>> from pairtomo import Network
-    >>> grid = precompute_grid(Network.path([0.7, 0.4]), step=0.1)
-    >>> grid["pmf"].sel(lambda_q1=0.3, lambda_q2=0.8).dims
-    ('q2',)
+    Args:
+        network: A `Network`, a mapping or a file's path. Its links are taken as slotted.
+        step: The distance between grid values of a load. A law's shape has ten times this.
+        limits: Bounds the number of grid points.
+        most_entries: The most entries for which the dense joint law is included.
+
+    Returns:
+        A dataset with each queue's kernel by its load, on coordinates such as `lambda_q1`. If small
+        enough, it also has the joint law `pmf`, with a dimension in slots for each leaf, and its
+        `tail_mass`. `estimate` takes it as `grid`.
+
+    Raises:
+        InputError: if an argument is invalid, the grid is too large, or the traffic has no exact
+            law.
+
+    Example:
+        >>> grid = precompute_grid(Network.path([0.7, 0.4]), step=0.1)
+        >>> grid["pmf"].sel(lambda_q1=0.3, lambda_q2=0.8).dims
+        ('q2',)
     """
     network = _as_gridded(load_network(network))
     step = checked(step, Annotated[Positive, Field(le=MAX_LOAD)], "step")
@@ -101,12 +117,12 @@ def precompute_grid(
 
 @lru_cache(16)
 def _matrix_at(stage: BoundStage, *point: float) -> Floats:
-    """Cached, as a campaign checks one grid against the same model for every run."""
+    """Return a stage's matrix, cached as a campaign checks one grid for every run."""
     return stage.matrix(*point)
 
 
 def stored_tables(model: Model, grid: xr.Dataset) -> Tables:
-    """The tables in a dataset that `precompute_grid` made for this model."""
+    """Return the tables in a grid, or raise an InputError if it is for another model."""
     tables: Tables = {name: [] for name in model.stages}
     for name, stages in model.stages.items():
         for place, (bound, free) in enumerate(stages):

@@ -18,7 +18,7 @@ _E_FOLDS = 12
 
 
 def disturbed_tables(model: Model, theta: Floats, timing: PairTiming) -> Tables:
-    """The model's tables for a pair that no other overlaps, but that others came before."""
+    """Return the model's tables at `theta`, with the backlog that earlier pairs leave."""
     backlogs = {}
     for name, stage, values in model.queues_at(theta):
         in_ticks = timing.scaled(model.lattice.per_slot[name])
@@ -28,9 +28,24 @@ def disturbed_tables(model: Model, theta: Floats, timing: PairTiming) -> Tables:
 
 
 def found_backlog(work: Floats, probe: int, timing: PairTiming, length: int) -> Floats:
-    """The law of the backlog before the arrivals of a first probe's tick. Times are in ticks.
+    """Return the law of the backlog that a first probe finds, with earlier pairs' work in it.
 
     Deep backlogs are solved on a coarser lattice, whose relative change is then carried over.
+
+    Args:
+        work: The law of the cross traffic's work in one tick.
+        probe: A probe's transmission time, in ticks.
+        timing: How the pairs follow each other, in ticks.
+        length: How many levels to compute.
+
+    Returns:
+        The probabilities of 0 to `length` - 1 ticks of work, before that tick's arrivals.
+
+    Example:
+        >>> from pairtomo.network import Probes
+        >>> work, timing = np.array([0.75, 0.0, 0.25]), PairTiming.planned(Probes(mean_gap=20))
+        >>> bool(found_backlog(work, 1, timing, 3)[0] < stationary_backlog(work, 3)[0])
+        True
     """
     amounts = np.arange(len(work))
     load = float(work @ amounts)
@@ -59,7 +74,11 @@ def found_backlog(work: Floats, probe: int, timing: PairTiming, length: int) -> 
 
 
 def _after_pairs(serve: Floats, add_probe: Floats, timing: PairTiming) -> Floats:
-    """Typical pairs set what the pair before found. That pair then follows its own law."""
+    """Return the law of the backlog that a pair finds, from one tick's and one probe's step.
+
+    The pair just before follows its own law of separation and pause. The backlog that it found is
+    the stationary one under pairs of the mean separation.
+    """
     identity, squares = np.eye(len(serve)), [serve]
 
     def served(laws: Floats, ticks: int) -> Floats:
@@ -85,5 +104,6 @@ def _after_pairs(serve: Floats, add_probe: Floats, timing: PairTiming) -> Floats
 
 
 def _stationary(transitions: Floats) -> Floats:
+    """Return the stationary law of a Markov chain."""
     size = len(transitions)
     return np.linalg.solve(np.eye(size) - transitions.T + 1, np.ones(size))

@@ -21,7 +21,19 @@ from pairtomo.support.arrays import Floats, lumped
 
 
 def batch_split(arrivals: Floats, priority: Priority) -> Floats:
-    """The joint law of the work queued ahead of a probe in its slot (A') and behind it (Ã)."""
+    """Return the joint law of the work ahead of a probe in its slot (A') and behind it (Ã).
+
+    Args:
+        arrivals: The law of the work that arrives in a slot (p_k).
+        priority: The probe's place among that work: `lowest`, `equal` or `highest`.
+
+    Returns:
+        The probabilities as [ahead, behind], in slots of work.
+
+    Example:
+        >>> batch_split(np.array([0.5, 0.5]), "equal").tolist()
+        [[0.5, 0.25], [0.25, 0.0]]
+    """
     if priority == "lowest":
         return arrivals[:, None]
     if priority == "highest":
@@ -37,15 +49,25 @@ def separation_kernel(
     backlog: Floats | None = None,
     wait_classes: Floats | None = None,
 ) -> Floats:
-    """P(d_o = column | d_i = row). `backlog` replaces the stationary law that a pair finds.
+    """Return one queue's law of the output separation, for every input separation.
 
-    `wait_classes[c, w]` is the share of the first probe's waits of w ticks that count as class c;
-    its last column stands for all longer waits. The result then has a block of columns per class,
-    which holds P(class, d_o | d_i), and the blocks add up to the plain kernel.
+    Args:
+        arrivals: The law of the work that arrives in a tick.
+        split: The law of the work around a probe in its tick, from `batch_split`.
+        shape: The numbers of input and of output separations, in ticks from 0.
+        probe: A probe's transmission time, in ticks.
+        backlog: The law of the backlog that a pair finds. Default: the stationary one.
+        wait_classes: At [c, w], the share of the first probe's waits of w ticks that count as class
+            c. The last column stands for all longer waits.
 
-    >>> law = np.array([0.75, 0.25])
-    >>> separation_kernel(law, batch_split(law, "lowest"), (3, 4))[1].tolist()
-    [0.0, 0.75, 0.25, 0.0]
+    Returns:
+        P(d_o = column | d_i = row). With `wait_classes` there is a block of columns for each class,
+        which holds P(class, d_o | d_i), and the blocks add up to the plain kernel.
+
+    Example:
+        >>> law = np.array([0.75, 0.25])
+        >>> separation_kernel(law, batch_split(law, "lowest"), (3, 4))[1].tolist()
+        [0.0, 0.75, 0.25, 0.0]
     """
     recursions = _recursions(probe)
     rows, columns = shape
@@ -81,13 +103,13 @@ def _recursions(probe: int) -> ModuleType:
 
 
 def _plus_work_ahead(law: Floats, split: Floats) -> Floats:
-    """[x, b]: the chance that `law` plus the work ahead of the probe is x, with b behind it."""
+    """Return [x, b]: the chance that `law` plus the work ahead is x, with b behind the probe."""
     ahead = min(split.shape[0], len(law))
     return toeplitz(law, np.eye(1, ahead)[0] * law[0]) @ split[:ahead]
 
 
 def _work_behind(split: Floats, backlog: Floats, classes: Floats) -> Floats:
-    """[class, b]: the chance of that class of wait, with work b behind the probe in its tick."""
+    """Return [class, b]: the chance of that class of wait, with work b behind the probe."""
     behind = split.sum(axis=0)
     if classes.shape[1] == 1:
         return classes * behind

@@ -44,7 +44,7 @@ def fill_kernel(
     by_finish: Floats,
     least: float,
 ) -> None:
-    """Do what `kernel_loops.fill_kernel` does, for all classes at once."""
+    """Fill `kernel[d_i, class, d_o]` as `kernel_loops.fill_kernel` does, all classes at once."""
     rows, classes, columns = kernel.shape
     add_arrival = _adder(np.append(0.0, arrivals[1:]), columns, classes)
     add_second = _adder(second, columns, classes)
@@ -59,7 +59,7 @@ def fill_kernel(
 
 
 def _adder(amounts: Floats, columns: int, laws: int) -> Callable[[Floats], Floats]:
-    """The function that adds a random amount to each of several laws, and lumps their tails."""
+    """Return a function that adds a random amount to several laws, and lumps their tails."""
     if laws == 1:
         return lambda given: lumped(np.convolve(given[0], amounts), columns)[None]
     if laws <= _MOST_CONVOLUTIONS:
@@ -69,6 +69,6 @@ def _adder(amounts: Floats, columns: int, laws: int) -> Callable[[Floats], Float
 
 
 def adding_matrix(amounts: Floats, levels: int) -> Floats:
-    """The transition matrix that adds a random amount; the top level absorbs the rest."""
+    """Return the transition matrix that adds a random amount; the top level absorbs the rest."""
     padded = np.pad(amounts, (0, levels))
     return lumped(toeplitz(np.eye(1, levels)[0] * amounts[0], padded), levels)

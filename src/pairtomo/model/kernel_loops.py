@@ -32,7 +32,7 @@ def _add_convolution(target: Floats, law: Floats, tails: Floats, amounts: Floats
 
 @compiled
 def fill_backlog(backlog: Floats, climbs: Floats) -> None:
-    """Fill every level but the first. `climbs[k]` weighs the level that is k + 1 lower."""
+    """Fill in a backlog's law from level 0. `climbs[k]` weighs the level k + 1 lower."""
     for level in range(1, len(backlog)):
         total = 0.0
         for k in range(min(level, len(climbs))):

@@ -22,18 +22,19 @@ if TYPE_CHECKING:
 
 
 def planned_reach(network: Network, longest: float) -> float:
-    """A separation, in slots, that pairs sent `longest` slots apart seldom exceed."""
+    """Return a separation, in slots, that pairs sent `longest` slots apart seldom exceed."""
     slowest = max(network.probe_slots(name) for name in network.queues)
     return longest + 4 * math.sqrt(longest * slowest) + 8 * slowest
 
 
 def support_size(model: Model) -> int:
+    """Return the number of outcomes in the model's joint law, for one input separation."""
     classes = model.delays.observed_classes if model.delays else 1
     return math.prod(classes * model.sizes[leaf] for leaf in model.network.leaves)
 
 
 def dense_law(model: Model, tables: Tables, theta: Theta = ()) -> tuple[Floats, Floats]:
-    """The law under the probe plan, and the mass that is cut off.
+    """Return the law under the probe plan, and the mass that is cut off.
 
     Its last axes are one per leaf, each after that of the leaf's delay if the model has delays.
     """
@@ -53,17 +54,28 @@ def distribution(
     limits: Limits = DEFAULT_LIMITS,
     delay_cap: float | None = None,
 ) -> "xr.DataArray":
-    """The paper's Ψ_d(Λ): the joint law of the separations, with one dimension per leaf.
+    """Compute the exact joint law of the dispersions at the leaves (the paper's Ψ_d(Λ)).
 
-    Coordinates are in slots; on unslotted links they step by a tick. The attribute `tail_mass`
-    is what lies beyond the array, and is at most `tolerance`.
+    Args:
+        network: A `Network`, a mapping or a file's path, with constant loads.
+        tolerance: The most probability mass that may lie beyond the array.
+        limits: Bounds the number of outcomes.
+        delay_cap: If given, the law also holds the first probe's delay up to so many slots, in a
+            dimension `LEAF.delay` before each leaf's. Its last entry is the cap, and stands for all
+            longer delays too.
 
-    With `delay_cap`, in slots, each leaf's dimension follows one called `LEAF.delay`, for the first
-    probe's delay. Its last entry is the cap, and stands for all longer delays too.
+    Returns:
+        The probabilities, with one dimension for each leaf. Coordinates are in slots; on unslotted
+        links they step by a tick. The attribute `tail_mass` is what lies beyond the array.
 
-    >>> law = distribution(Network.path([0.3]))
-    >>> round(float(law.sel(q1=1)), 6) == round(math.exp(-0.3), 6)
-    True
+    Raises:
+        InputError: if a load is missing or is a schedule, the traffic has no exact law, or the law
+            is over the limit.
+
+    Example:
+        >>> law = distribution(Network.path([0.3]))
+        >>> round(float(law.sel(q1=1)), 6) == round(math.exp(-0.3), 6)
+        True
     """
     network, limits = load_network(network), validated(Limits, limits, "limits")
     tolerance = checked(tolerance, Annotated[Positive, Field(lt=1)], "tolerance")
@@ -100,7 +112,7 @@ def _delay_axis(cap: float, lattice: Lattice) -> DelayAxis:
 
 
 def _check_delay_messages(model: Model, delays: DelayAxis, limits: Limits) -> None:
-    """The messages between the leaves and the law are larger than the law itself."""
+    """Refuse a cap on the delay whose messages, larger than the law, exceed the limit."""
     longest, classes = max(model.sizes.values()), delays.size
     readouts = (classes * longest) ** 2 * (classes if len(model.network.leaves) > 1 else 1)
     size = max(readouts, classes**3) / 5  # they are built once, so five times the limit will do

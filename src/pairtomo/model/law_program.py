@@ -40,7 +40,7 @@ class _Matrix(NamedTuple):
 
 
 def law_program(law: OutcomeLaw) -> LawProgram | None:
-    """None for what stays with NumPy: a law in chunks, or a queue with two unknowns."""
+    """Translate a law into steps. Return None if it has chunks, or two unknowns in a queue."""
     stages = (stage for stages in law.model.stages.values() for stage in stages)
     if len(law.graphs) > 1 or any(len(unknowns) > 1 for _, unknowns in stages):
         return None
@@ -76,7 +76,7 @@ class _Builder:
         return self._product(TRANSPOSED_PRODUCT, ones, joined, joined.rows)
 
     def _table(self, table: Table) -> _Matrix:
-        """A varying table is a product too: of the Chebyshev polynomials, and of its terms."""
+        """Add a table. One that varies is the product of Chebyshev polynomials and its terms."""
         if not table.unknowns:
             return self._stored(table.terms)
         terms = self._stored(table.terms.reshape(len(table.terms), -1))
@@ -87,6 +87,7 @@ class _Builder:
         return result
 
     def _product(self, kind: int, left: _Matrix, right: _Matrix, columns: int) -> _Matrix:
+        """Add a matrix product, with room for its right operand transposed."""
         flat = self.memory[right.start :][: right.rows * right.columns]
         transposed = self._stored(flat.reshape(right.rows, right.columns).T)
         result = self._stored(np.zeros((left.rows, columns)))._replace(varies=True)
@@ -96,12 +97,14 @@ class _Builder:
     def _picking(
         self, kind: int, left: _Matrix, right: _Matrix, picks: Ints, columns: int
     ) -> _Matrix:
+        """Add a step that selects rows or cells by the indices `picks`."""
         result = self._stored(np.zeros((len(picks), columns)))._replace(varies=True)
         self.steps.append((kind, *result, *left, *right, len(self.indices)))
         self.indices += picks.ravel().tolist()
         return result
 
     def _stored(self, matrix: Floats) -> _Matrix:
+        """Append a matrix to the memory, with padding for the vector loads that overrun it."""
         start = len(self.memory)
         spare = np.zeros(LANES + -matrix.size % VECTOR)
         self.memory = np.concatenate([self.memory, matrix.ravel(), spare])

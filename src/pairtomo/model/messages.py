@@ -30,10 +30,10 @@ class Product(ABC):
 
     @abstractmethod
     def adjoints(self, weights: Floats, left: Floats, right: Floats) -> tuple[Floats, Floats]:
-        """The gradient of the weighted sum of the result, by each operand."""
+        """Return the gradient of the result's weighted sum, with respect to each operand."""
 
     def at(self, theta: Theta, slopes: bool) -> tuple[Floats, dict[int, Floats]]:
-        """The value, and if asked its derivative by each unknown."""
+        """Return the value, and if asked its derivative by each unknown."""
         left, left_slopes = self.left.at(theta, slopes)
         right, right_slopes = self.right.at(theta, slopes)
         found = {k: self.apply(slope, right) for k, slope in left_slopes.items()}
@@ -45,7 +45,7 @@ Node = Table | Product
 
 
 def with_pullback(node: Node, theta: Floats) -> tuple[Floats, Pullback]:
-    """The value at one point, and the map from weights on it to their gradient.
+    """Return a node's value, and a function from weights on it to their sum's gradient.
 
     That costs about three evaluations, however many unknowns there are.
     """
@@ -82,20 +82,21 @@ class _DelayProduct(Product):
         self._adding = (np.arange(classes)[:, None] == self._sums.ravel()).astype(float)
 
     def _by_class(self, message: Floats) -> Floats:
-        """With a row for each outcome and class."""
+        """Reshape a message to have a row for each outcome and class of delay."""
         return message.reshape(*message.shape[:-2], message.shape[-2] * self._classes, -1)
 
     def _by_outcome(self, by_class: Floats) -> Floats:
+        """Undo `_by_class`."""
         return by_class.reshape(*by_class.shape[:-2], by_class.shape[-2] // self._classes, -1)
 
     def _added(self, parts: Floats) -> Floats:
-        """From [outcome and class, wait and separation] to a message by the sum of the two."""
+        """Sum [outcome and class, wait and separation] into a message by class plus wait."""
         outcomes = parts.shape[-2] // self._classes
         summed = self._adding @ parts.reshape(*parts.shape[:-2], outcomes, self._sums.size, -1)
         return summed.reshape(*summed.shape[:-2], -1)
 
     def _spread(self, message: Floats) -> Floats:
-        """The adjoint of `_added`."""
+        """Apply the adjoint of `_added`: copy each total delay to its classes and waits."""
         blocks = message.reshape(*message.shape[:-1], self._classes, -1)
         parts = blocks.take(self._sums.ravel(), axis=-2)
         return parts.reshape(*message.shape[:-2], message.shape[-2] * self._classes, -1)
@@ -140,6 +141,7 @@ class ForkProduct(Product):
 
     @cached_property
     def _gatherers(self) -> list[sparse.csr_array]:
+        """Return, for each operand, the sparse matrix that sums the results by its rows."""
         results = np.arange(len(self.from_left))
         sources = (self.from_left, self.from_right)
         return [sparse.csr_array((np.ones(len(results)), (rows, results))) for rows in sources]

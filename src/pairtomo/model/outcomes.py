@@ -37,7 +37,14 @@ _Message = tuple[Node, Ints]
 
 @dataclass(frozen=True)
 class Receiver:
-    """How a true dispersion becomes a measured one."""
+    """How the receivers turn a true dispersion into a measured one, or miss the pair.
+
+    Example:
+        >>> from pairtomo import Network
+        >>> model, codes = Model(Network.path([0.3])), np.array([2, UNSEEN])
+        >>> Receiver().readout(model, "q1", codes)[:, :3].tolist()
+        [[0.0, 1.0, 0.0], [1.0, 1.0, 1.0]]
+    """
 
     noise: Mapping[str, float] = field(default_factory=dict)
     """For each leaf, the standard deviation of a measured dispersion, in slots."""
@@ -45,8 +52,17 @@ class Receiver:
     """A chance added to every dispersion, so that an impossible one costs a bounded amount."""
 
     def readout(self, model: Model, leaf: str, codes: Ints) -> Floats:
-        """[code, true dispersion]: the chance of measuring that code. With delays there is a block
-        of columns for each true class of delay."""
+        """Return the probability of each measured code, given each true dispersion.
+
+        Args:
+            model: The model, which sets the ticks and the classes of delay.
+            leaf: The name of the observed queue.
+            codes: What the leaf saw: a dispersion in ticks plus one, or `UNSEEN`.
+
+        Returns:
+            An array [code, true dispersion in ticks]. With delays it has a block of columns for
+            each true class of delay.
+        """
         delay_codes, codes = np.divmod(codes, DELAY_STRIDE)
         chances = self._dispersion_readout(model, leaf, codes)
         if model.delays:
@@ -70,7 +86,7 @@ class Receiver:
 
 
 def _ramp(mean: Ints, spread: float) -> Floats:
-    """E[max(X, 0)] for a normal X."""
+    """Return E[max(X, 0)] for a normal X with this mean and standard deviation."""
     z = mean / spread
     return mean * ndtr(z) + spread * np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi)
 
@@ -79,7 +95,27 @@ IDEAL_RECEIVER = Receiver()
 
 
 class OutcomeLaw:
-    """The probabilities of fixed outcomes, as a function of the model's unknowns."""
+    """The probabilities of fixed outcomes, as a function of the model's unknowns.
+
+    Args:
+        model: The network's model.
+        outcomes: A row of codes for each outcome: the input separation, then each leaf's
+            dispersion. A code is the ticks plus one, or `UNSEEN`.
+        receiver: The timestamp noise and the floor on probabilities.
+        tables: The stages' tables. Default: the model's polynomials in the unknowns.
+        seldom: Another name for `few_evaluations`.
+        few_evaluations: Skip multiplying constant tables in advance, which pays only over dozens of
+            evaluations.
+
+    Example:
+        >>> from pairtomo.network import Network, unknowns
+        >>> network = Network.path([None])
+        >>> law = OutcomeLaw(Model(network, unknowns(network)), np.array([[2, 2]]))
+        >>> law(np.array([0.3])).round(4).tolist()  # no packet between the probes: exp(-0.3)
+        [0.7408]
+        >>> law.with_slopes(np.array([0.3]))[1][0].round(4).tolist()
+        [-0.7408]
+    """
 
     def __init__(
         self,
@@ -91,8 +127,6 @@ class OutcomeLaw:
         *,
         few_evaluations: bool = False,
     ) -> None:
-        """`few_evaluations` (or its older name, `seldom`) skips multiplying constant tables in
-        advance, which pays only over dozens of evaluations."""
         self._premultiply = not (few_evaluations or seldom)
         self.model, self.outcomes, self.receiver = model, outcomes, receiver
         self.least = max((receiver.floor / 2) ** len(model.network.leaves), 1e-150)
@@ -106,25 +140,31 @@ class OutcomeLaw:
         self.graphs = [self._build_graph(outcomes[part]) for part in self._parts]
 
     def __call__(self, theta: Theta = ()) -> Floats:
-        """The probabilities, on the last axis."""
+        """Return the outcomes' probabilities, on the last axis, at the unknowns `theta`."""
         return _joined([graph.at(theta, slopes=False)[0] for graph in self.graphs])
 
     def with_slopes(self, theta: Theta) -> tuple[Floats, list[Floats]]:
-        """The probabilities, and their derivative by each unknown."""
+        """Return the probabilities at `theta`, and a list of their derivatives by each unknown."""
         found = [graph.at(theta, slopes=True) for graph in self.graphs]
         unknowns = range(len(self.model.free))
         slopes = [_joined([by_unknown[k] for _, by_unknown in found]) for k in unknowns]
         return _joined([value for value, _ in found]), slopes
 
     def logarithms(self, chances: Floats) -> tuple[Floats, Floats]:
-        """The logarithms of probabilities, and their derivatives."""
+        """Return the logarithms of probabilities, floored at `least`, and their derivatives."""
         raised = np.maximum(chances, self.least)
         return np.log(raised), (chances > self.least) / raised
 
     def sum_with_gradient(
         self, theta: Floats, terms: Callable[[Floats, slice], tuple[float, Floats]]
     ) -> tuple[float, Floats]:
-        """A sum over outcomes and its gradient. `terms` gives a chunk's sum and its slopes."""
+        """Return a sum over the outcomes, such as a log-likelihood, and its gradient.
+
+        Args:
+            theta: The values of the unknowns.
+            terms: Takes a chunk's probabilities and its slice of the outcomes. Returns the chunk's
+                sum, and its derivative by each probability.
+        """
         total, gradient = 0.0, np.zeros(len(theta))
         for part, graph in zip(self._parts, self.graphs, strict=True):
             chances, pullback = with_pullback(graph, theta)
@@ -135,7 +175,10 @@ class OutcomeLaw:
         return total, gradient
 
     def _build_graph(self, outcomes: Ints) -> OutcomeProduct:
-        """Send the input down to the first fork, where it meets the messages from below."""
+        """Build the products that give these outcomes' probabilities.
+
+        The law of the input goes down to the first fork, where it meets the messages from below.
+        """
         network, separations = self.model.network, np.array(self.model.separations)
         codes, index = distinct_rows(outcomes[:, :1])
         start = np.where(codes == UNSEEN, self.model.plan, codes - 1 == separations)
@@ -149,7 +192,7 @@ class OutcomeLaw:
         return OutcomeProduct(rest, last, np.column_stack([rest_index, last_index]))
 
     def _from_below(self, name: str, outcomes: Ints) -> list[_Message]:
-        """The chance of what each branch's leaves saw, given the separation that leaves `name`."""
+        """Return each branch's message: the chance of what it saw, given what leaves `name`."""
         network = self.model.network
         if name in network.leaves:
             codes, index = distinct_rows(outcomes[:, [1 + network.leaves.index(name)]])
@@ -161,11 +204,12 @@ class OutcomeLaw:
         return messages
 
     def _stages(self, name: str) -> list[tuple[Table, int]]:
-        """A queue's tables, each with its classes of wait."""
+        """Return a queue's tables, each with its classes of wait."""
         waits = (bound.stage.waits for bound, _ in self.model.stages[name])
         return list(zip(self._tables[name], waits, strict=True))
 
     def _down(self, node: Node, name: str) -> Node:
+        """Pass a message through a queue's stages, towards the leaves."""
         classes = self.model.delay_classes
         # Until some stage has told a wait, the message has no axis for the delay.
         has_axis = classes > 1 and name != self.model.network.root
@@ -180,6 +224,7 @@ class OutcomeLaw:
         return node
 
     def _up(self, node: Node, name: str) -> Node:
+        """Pass a message through a queue's stages, towards the root."""
         classes = self.model.delay_classes
         for table, waits in self._stages(name)[::-1]:
             if classes > 1:
@@ -189,7 +234,7 @@ class OutcomeLaw:
         return node
 
     def _multiplied(self, product: Product) -> Node:
-        """A constant message is multiplied into the table once here, not at every evaluation."""
+        """Return the product, computed once here if its message is constant."""
         message, table = product.left, product.right
         if isinstance(message, Table) and not message.unknowns and self._premultiply:
             assert isinstance(table, Table)
@@ -198,6 +243,7 @@ class OutcomeLaw:
 
 
 def _joined_at_fork(messages: list[_Message]) -> _Message:
+    """Multiply the messages that meet at a fork into one."""
     node, index = messages[0]
     for other, other_index in messages[1:]:
         rows, index = distinct_rows(np.column_stack([index, other_index]))
@@ -210,7 +256,7 @@ def _joined(parts: list[Floats]) -> Floats:
 
 
 def every_outcome(model: Model, pattern: Ints) -> Ints:
-    """All outcomes of a pattern, in array order. At a leaf, the delay changes slowest."""
+    """Return all outcomes of a pattern, in array order. At a leaf, the delay varies slowest."""
     options = [pattern[:1]]
     for leaf, seen in zip(model.network.leaves, pattern[1:], strict=True):
         codes = np.arange(1, model.sizes[leaf] + 1) if seen else np.array([UNSEEN])
@@ -223,7 +269,7 @@ def every_outcome(model: Model, pattern: Ints) -> Ints:
 
 
 def patterns_of(outcomes: Ints) -> tuple[Ints, Ints]:
-    """The distinct patterns, and each outcome's index there.
+    """Return the distinct patterns, and each outcome's index there.
 
     A pattern is the input separation and what each leaf saw. Neither depends on the loads, so
     estimators condition on them.
@@ -233,10 +279,10 @@ def patterns_of(outcomes: Ints) -> tuple[Ints, Ints]:
 
 
 def without_delays(outcomes: Ints) -> Ints:
-    """The outcomes as if no leaf had seen a delay, which gives the law of the dispersions."""
+    """Return the outcomes as if no leaf had seen a delay."""
     return outcomes % DELAY_STRIDE
 
 
 def only_leaf(outcomes: Ints, place: int) -> Ints:
-    """The outcomes as if every leaf but one had lost them, which gives that leaf's marginal."""
+    """Return the outcomes as if only one leaf had seen them, for that leaf's marginal law."""
     return outcomes * np.isin(np.arange(outcomes.shape[1]), [0, 1 + place])

@@ -15,7 +15,11 @@ _QUANTILES = (np.arange(4000) + 0.5) / 4000
 
 @dataclass(frozen=True, eq=False)
 class PairTiming:
-    """In slots. The pair just before matters most, so its law is kept whole."""
+    """The times between pairs, in slots.
+
+    The pair just before matters most, so the joint law of its separation and the pause after it is
+    kept whole.
+    """
 
     mean_gap: float
     guard: float
@@ -23,13 +27,14 @@ class PairTiming:
     pauses: Floats
     """From the second probe of the pair before, to the first of this one."""
     shares: Floats
-    """[separation, pause] of the pair before, for pairs that it does not overlap."""
+    """The probabilities [separation, pause] of the pair before, given that the two do not
+    overlap."""
 
     @classmethod
     def of_sample(
         cls, mean_gap: float, guard: float, separations: Floats, pauses: Floats, weights: Floats
     ) -> Self:
-        """From the separation of the pair before, and the pause after it, for many pairs."""
+        """Build the timing from a weighted sample of separations and the pauses after them."""
         values = np.round(separations)
         levels = np.flatnonzero(np.bincount(values.astype(int))).astype(float)
         if len(levels) > _MOST_SEPARATIONS:
@@ -43,7 +48,7 @@ class PairTiming:
 
     @classmethod
     def planned(cls, probes: Probes) -> Self:
-        """A guard time, then an exponential wait."""
+        """Build the timing of a probe plan: a guard time, then an exponential wait."""
         separations, chances = np.array(list(probes.mix.items())).T
         wait = probes.mean_gap - probes.guard
         slack = probes.guard - separations
@@ -58,6 +63,6 @@ class PairTiming:
         return float(self.separations @ self.shares.sum(axis=1))
 
     def scaled(self, factor: float) -> Self:
-        """In another unit of time."""
+        """Return the timing with every time multiplied by `factor`, as from slots to ticks."""
         times = ("mean_gap", "guard", "separations", "pauses")
         return replace(self, **{name: factor * getattr(self, name) for name in times})

@@ -37,7 +37,7 @@ class Table:
         return replace(self, terms=np.ascontiguousarray(self.terms.swapaxes(-1, -2)))
 
     def at(self, theta: Theta, slopes: bool) -> tuple[Floats, dict[int, Floats]]:
-        """The matrix, and if asked its derivative by each of its unknowns."""
+        """Return the matrix, and if asked its derivative by each of its unknowns."""
         if not self.unknowns:
             return self.terms, {}
         bases = [
@@ -62,6 +62,7 @@ def _weighted(weights: Floats, terms: Floats) -> Floats:
 
 
 def _basis(x: Floats, low: float, high: float, degree: int, slopes: bool) -> Floats:
+    """Return the Chebyshev polynomials at `x` and, if asked, a row of their derivatives."""
     unit = np.minimum(np.maximum((2 * x - low - high) / (high - low), -1), 1)
     values = np.cos(np.arccos(unit)[..., None, None] * np.arange(degree))
     if not slopes:
@@ -71,11 +72,13 @@ def _basis(x: Floats, low: float, high: float, degree: int, slopes: bool) -> Flo
 
 @cache
 def _differentiation(degree: int, width: float) -> Floats:
+    """Return the matrix from the Chebyshev polynomials' values to their derivatives."""
     matrix = chebyshev.chebder(np.eye(degree + 1), scl=2 / width)
     return np.ascontiguousarray(matrix[:, :degree])
 
 
 def _tensor_basis(first: Floats, second: Floats) -> Floats:
+    """Return the product basis of two unknowns, with its derivative by each if they have any."""
     orders = [(0, 0), (1, 0), (0, 1)][: 2 * first.shape[-2] - 1]
     rows = [first[..., i, :, None] * second[..., j, None, :] for i, j in orders]
     stacked = np.stack(rows, axis=-3)
@@ -83,7 +86,7 @@ def _tensor_basis(first: Floats, second: Floats) -> Floats:
 
 
 def interpolate(stage: BoundStage, cells: int, precision: float) -> Table:
-    """The stage's table, good to `precision`. The caller fills in `unknowns`."""
+    """Return the stage's table, good to `precision`. The caller fills in `unknowns`."""
     return (_cached if cells <= _CACHED_CELLS else _interpolate)(stage, precision)
 
 

@@ -21,12 +21,12 @@ class Stage(ABC):
 
     @property
     def waits(self) -> int:
-        """The classes of the first probe's wait here. The matrix has a block of columns each."""
+        """Return the number of classes of the first probe's wait, each a block of columns."""
         return 1
 
     @abstractmethod
     def matrix(self, *values: float) -> Floats:
-        """P(out = column | in = row) at these values of the stage's parameters."""
+        """Return P(out = column | in = row) at these values of the stage's parameters."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,11 +75,11 @@ class QueueStage(Stage):
 
     @property
     def backlog_levels(self) -> int:
-        """How much of the backlog's law the matrix depends on."""
+        """Return how many levels of the backlog's law the matrix depends on."""
         return max(self.shape[0], wait_classes(self.delay_cap, self.ticks_per_wait).shape[1])
 
     def work(self, load: float, shape: float | None = None) -> Floats:
-        """The law of the cross traffic's work in one tick."""
+        """Return the law of the cross traffic's work in one tick."""
         if self.link is None:
             return self.law.probabilities(load, shape)
         batch = batch_work(self.link, self.probe, self.order, self.law.batches(shape))
@@ -112,6 +112,7 @@ class BoundStage:
     """The only rows that can be reached, where the stage comes first."""
 
     def values(self, unknown: tuple[float, ...]) -> list[float]:
+        """Return all the stage's parameters, with these values for the unknown ones."""
         given = iter(unknown)
         return [next(given) if value is None else value for value in self.known]
 

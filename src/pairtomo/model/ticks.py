@@ -34,16 +34,16 @@ class Lattice:
 
     @property
     def order(self) -> int:
-        """How many moments of a time are kept when it is shared among ticks."""
+        """Return how many moments of a time are kept when it is shared among ticks."""
         return 3 if self.blur else 1
 
     @property
     def ticks(self) -> int:
-        """The ticks in a probe on the slowest link (r)."""
+        """Return the ticks in a probe's transmission on the slowest link (r)."""
         return max(self.probe.values())
 
     def per_unit(self, leaf: str) -> float:
-        """Ticks in one unit of a leaf's data. A slotted receiver counts its own slots."""
+        """Return the ticks in one unit of a leaf's data. A slotted leaf counts its own slots."""
         return self.per_slot[leaf] if self.link else 1.0
 
 
@@ -53,7 +53,7 @@ def slotted_lattice(network: Network) -> Lattice:
 
 
 def tick_lattice(network: Network, ticks: int) -> Lattice:
-    """Ticks of about one length everywhere, such that a probe is a whole number of them."""
+    """Return the lattice with `ticks` to a probe on the slowest link, and whole ones on all."""
     times = {name: network.probe_slots(name) for name in network.queues}
     slowest = max(times.values())
     probe = {name: max(1, round(ticks * time / slowest)) for name, time in times.items()}
@@ -61,9 +61,24 @@ def tick_lattice(network: Network, ticks: int) -> Lattice:
 
 
 def choose_lattice(network: Network, longest: float, budget: int = MOST_TICKS) -> Lattice:
-    """The coarsest lattice that resolves the packet sizes, or the best within `budget` ticks.
+    """Choose the ticks in which time is counted on unslotted links.
 
-    `longest` is the longest separation to cover, in slots.
+    Args:
+        network: The network, with its rates and packet sizes.
+        longest: The longest separation to cover, in slots.
+        budget: The most ticks in that separation.
+
+    Returns:
+        The coarsest lattice that is fine enough and resolves the packet sizes, or else the best
+        blurred one within the budget. On slotted links, a tick is a slot.
+
+    Raises:
+        InputError: if `longest` is over 2,000 transmission times on the fastest link.
+
+    Example:
+        >>> link = Link(rate="10 Mbit/s", probe_bytes=1250)
+        >>> choose_lattice(Network(queues={"q1": {}}, link=link), longest=20).ticks
+        12
     """
     if network.link is None:
         return slotted_lattice(network)
@@ -95,7 +110,7 @@ def is_exact(lattice: Lattice) -> bool:
 
 
 def _roughness(lattice: Lattice) -> float:
-    """The variance, in squared ticks, that rounding adds to a packet or between two queues."""
+    """Return the variance, in squared ticks, that rounding adds to a packet or a transfer."""
     assert lattice.link is not None
     sizes, shares = np.array(list(lattice.link.sizes.items())).T
     fractions = np.outer(list(lattice.probe.values()), sizes / lattice.link.probe_bytes) % 1
@@ -105,7 +120,7 @@ def _roughness(lattice: Lattice) -> float:
 
 
 def batch_work(link: Link, probe: int, order: int, batches: Floats) -> Floats:
-    """The law of the ticks of work in one batch of cross packets."""
+    """Return the law of the ticks of work in one batch of cross packets."""
     sizes, shares = np.array(list(link.sizes.items())).T
     packet = on_lattice(sizes * probe / link.probe_bytes, shares, order)
     work = batches[-1:]

@@ -23,12 +23,31 @@ Tables = dict[str, list[Table]]
 
 
 class Model:
-    """The stages of a network, as functions of the `free` parameters.
+    """A network's stages, as matrices over the separation that depend on the unknowns.
 
-    `separations` are input separations to cover besides the probe plan's, in ticks. At most
-    `tolerance` of any law is cut off, anywhere in the parameters' ranges, unless `reach` (slots)
-    cuts sooner. What is cut off is kept, as one last outcome. With `delays`, outcomes can hold
-    the first probe's delay too.
+    What is cut off of a law is kept, as one last outcome.
+
+    Args:
+        network: The network. Parameters that are not `free` need constant true values.
+        free: The parameters that stay variable, such as `unknowns(network)`.
+        tolerance: The most probability mass that is cut off, anywhere in the parameters' ranges.
+        lattice: The ticks in which time is counted. Default: slots.
+        separations: Input separations to cover besides the probe plan's, in ticks.
+        reach: The longest separation to cover, in slots, even if that cuts off more.
+        delays: The classes of the first probe's delay, if outcomes are to hold it.
+
+    Raises:
+        InputError: if the traffic has no exact law, a true value is missing, or the separations
+            reach past 6,000 ticks.
+
+    Example:
+        >>> network = Network.path([0.3], separation=[1, 3])
+        >>> model = Model(network, parameters(network), tolerance=1e-6)
+        >>> model.separations, model.bounds.tolist(), model.delay_classes
+        ((1, 3), [[0.0], [0.99]], 1)
+        >>> (table,) = model.exact_tables(np.array([0.3]))["q1"]
+        >>> round(float(table.terms[0, 1]), 4)  # no packet between the probes: exp(-0.3)
+        0.7408
     """
 
     def __init__(
@@ -63,17 +82,17 @@ class Model:
 
     @property
     def bounds(self) -> Floats:
-        """The lowest and the highest value of each free parameter, as two rows."""
+        """Return the lowest and the highest value of each free parameter, as two rows."""
         return np.array([[p.low for p in self.free], [p.high for p in self.free]])
 
     @property
     def delay_classes(self) -> int:
-        """The length of the delay's axis in a message; 1 without delays."""
+        """Return the length of the delay's axis in a message; 1 without delays."""
         return self.delays.size if self.delays else 1
 
     @cached_property
     def tables(self) -> Tables:
-        """Every stage as a polynomial in its unknowns."""
+        """Return each queue's stages as Chebyshev polynomials in their unknowns."""
         precision = max(self.tolerance * 1e-3, 2e-14)
         shared = {bound: interpolate(bound, n, precision) for bound, n in self._cells.items()}
         return {
@@ -82,7 +101,15 @@ class Model:
         }
 
     def exact_tables(self, theta: Floats, backlogs: Mapping[str, Floats] | None = None) -> Tables:
-        """Every stage computed at one point, optionally with other backlogs than the stationary."""
+        """Compute each queue's stages at one point, with no interpolation.
+
+        Args:
+            theta: The values of the `free` parameters.
+            backlogs: By queue, the law of the backlog in ticks. Default: the stationary one.
+
+        Returns:
+            For each queue, the constant tables from its parent's output to its own.
+        """
         tables: Tables = {name: [] for name in self.stages}
         for name, stages in self.stages.items():
             for bound, unknowns in stages:
@@ -92,14 +119,18 @@ class Model:
         return tables
 
     def queues_at(self, theta: Floats) -> Iterator[tuple[str, QueueStage, list[float]]]:
-        """Each queue's name, stage and parameter values."""
+        """Yield each queue's name, its stage, and its load and any shape at the point `theta`."""
         for name, stages in self.stages.items():
             for bound, unknowns in stages:
                 if isinstance(bound.stage, QueueStage):
                     yield name, bound.stage, bound.values(tuple(theta[list(unknowns)]))
 
     def _add_queue(self, name: str, widest: Floats, branch: Floats | None) -> None:
-        """`widest` bounds the law that enters, by taking each unknown at the top of its range."""
+        """Add the stages of a queue and of all below it.
+
+        `widest` bounds the law that enters, by taking each unknown at the top of its range.
+        `branch` is the matrix from a fork's joint states to this queue's separation.
+        """
         queue, per_slot = self.network.queues[name], self.lattice.per_slot
         self.stages[name] = []
         if branch is not None:
@@ -133,6 +164,7 @@ class Model:
         return self._add(name, FixedStage(delay_kernel(len(widest), delay)), (), widest)
 
     def _widest_values(self, name: str, kinds: Sequence[str]) -> list[float]:
+        """Return the values of a stage's parameters that spread a pair most."""
         own = [self._parameters[name, kind] for kind in kinds]
         # A light link spreads a pair most at α = 1/2.
         return [
@@ -140,6 +172,7 @@ class Model:
         ]
 
     def _add(self, name: str, stage: Stage, kinds: Sequence[str], widest: Floats) -> Floats:
+        """Append a stage to a queue, and return the bound on the law that leaves it."""
         own = [self._parameters[name, kind] for kind in kinds]
         free = [p for p in own if p in self.free]
         first = name == self.network.root and not self.stages[name]
@@ -155,6 +188,7 @@ class Model:
         return (widest @ matrix).reshape(stage.waits, -1).sum(axis=0)
 
     def _sized_queue(self, name: str, kinds: Sequence[str], widest: Floats) -> QueueStage:
+        """Return a queue's stage, with as many output separations as the tolerance needs."""
         law, priority = self.network.queues[name].arrivals, self.network.probes.priority
         lattice, probe, rows = self.lattice, self.lattice.probe[name], len(widest)
         most = self._reach * lattice.per_slot[name] + probe + 2
