@@ -102,6 +102,7 @@ def _admit(queue: Any, departures: Floats, time: float, size: float) -> bool:
 def _fill(
     event: Any, kind: int, queue: int, last: int, owner: int, size: float, mark: float, at: float
 ) -> None:
+    """Write an event's fields into its record."""
     event.kind, event.queue, event.last, event.owner = kind, queue, last, owner
     event.size, event.mark, event.sent_at = size, mark, at
 
@@ -116,7 +117,9 @@ def serve(
     slots: float,
     second: float,
 ) -> int:
-    """Run up to `end`, taking the entries in `order`. `second` is its length in slots.
+    """Process the events and the entries, taken in `order`, up to the time `end`.
+
+    `second` is the length of a second in slots.
 
     Returns how many of `order` it took if the heap or the connections need more room, else NONE.
     """

@@ -36,7 +36,7 @@ def serve_traffic(
     slots: int,
     rng: np.random.Generator,
 ) -> tuple[Floats, dict[str, float]]:
-    """Do as `serve_network`, with the given stretches of cross traffic."""
+    """Send probes as `serve_network` does, among the given stretches of cross traffic."""
     assert network.link is not None
     numbers = np.argsort(sent, axis=None, kind="stable")
     times, probe_sizes = sent.ravel()[numbers], sizes.ravel()[numbers]
@@ -58,6 +58,7 @@ def serve_traffic(
 
 
 def _queue_table(network: Network) -> Any:
+    """Return a `QUEUE` record for each queue, in file order."""
     link, names = network.link, list(network.queues)
     assert link is not None
     table, ring_end = np.zeros(len(names), QUEUE), 0
@@ -80,6 +81,7 @@ def _queue_table(network: Network) -> Any:
 
 
 def _empty_state(network: Network, probes: int) -> State:
+    """Return the state of an empty network, with room for so many probes' arrivals."""
     names, queues = list(network.queues), _queue_table(network)
     toward = np.full((len(names), len(names)), NONE)
     for last, name in enumerate(names):
@@ -100,6 +102,8 @@ def _empty_state(network: Network, probes: int) -> State:
 
 
 def _with_more_room(state: State) -> State:
+    """Return the state with twice the room for connections or events, whichever ran out."""
+
     def doubled(table: Any) -> Any:
         larger = np.zeros(2 * len(table), table.dtype)
         larger[: len(table)] = table

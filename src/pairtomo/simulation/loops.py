@@ -25,7 +25,7 @@ _at = np.uint64
 
 @compiled
 def alias_table(chances: Floats, values: Ints) -> tuple[Floats, Ints]:
-    """Walker's alias table: a threshold and two values a cell."""
+    """Build Walker's alias table: a threshold and two values for each cell."""
     count = len(chances)
     cuts = chances * (count / chances.sum())
     pairs = np.empty((count, 2), np.int32)
@@ -52,6 +52,7 @@ def alias_table(chances: Floats, values: Ints) -> tuple[Floats, Ints]:
 
 @inlined
 def _draw(uniform: float, cuts: Floats, pairs: Ints, start: int, count: int) -> int:
+    """Draw a value from the alias table of `count` cells that begins at `start`."""
     scaled = uniform * count
     cell = int(scaled)
     return pairs[_at(start + cell), _at(scaled - cell >= cuts[_at(start + cell)])]
@@ -59,7 +60,7 @@ def _draw(uniform: float, cuts: Floats, pairs: Ints, start: int, count: int) -> 
 
 @compiled
 def span_tables(arrivals: Floats, span: int) -> tuple[Floats, Ints, Ints]:
-    """Alias tables, end to end: one slot's arrivals first, then (I, M) for each length."""
+    """Return alias tables, end to end: of one slot's arrivals, then of (I, M) by length."""
     deepest = span * len(arrivals) + 1
     law = np.zeros((span + 1, deepest + len(arrivals)))
     law[0, 0], depth = 1.0, 1
@@ -98,7 +99,7 @@ def span_tables(arrivals: Floats, span: int) -> tuple[Floats, Ints, Ints]:
 
 @compiled
 def out_of_order(times: Floats) -> Ints:
-    """The places whose entry is below an earlier one, or above a later one."""
+    """Return the indices whose time is below an earlier one, or above a later one."""
     moves = np.zeros(len(times), np.bool_)
     highest, lowest = -np.inf, np.inf
     for place in range(len(times)):
@@ -120,10 +121,28 @@ def serve_slotted(
     scored: float = 0.0,
     totals: Ints | None = None,
 ) -> int:
-    """Run from slot `now` to `end`, turning the probes' sorted arrival `times` into departures.
+    """Simulate one slotted queue, and overwrite the probes' arrival slots with their departures.
 
-    Returns the backlog at the end. The two `totals` get the cross packets and the slots of the
-    draws that start between 0 and `scored`: a draw's packets are L - I + M.
+    Args:
+        rng: The source of the cross traffic.
+        tables: The law of that traffic, from `span_tables`.
+        priority: A probe's place in its slot: `LOWEST`, `EQUAL` or `HIGHEST`.
+        times: The probes' sorted arrival slots, from `now` and before `end`.
+        now: The first slot to simulate.
+        end: The slot at which to stop.
+        backlog: The packets waiting at the start.
+        scored: The slot up to which, from 0, the cross traffic is counted.
+        totals: Two integers, which get the cross packets and the slots that were counted.
+
+    Returns:
+        The packets waiting at the end.
+
+    Example:
+        >>> tables, times = span_tables(np.array([1.0]), 8), np.array([3, 3])  # no cross traffic
+        >>> serve_slotted(np.random.default_rng(1), tables, LOWEST, times, 0, 10, 0)
+        0
+        >>> times.tolist()
+        [3, 4]
     """
     totals = np.zeros(2, np.int64) if totals is None else totals
     with borrowed_state(rng) as words:
@@ -142,6 +161,7 @@ def _serve_slotted(
     scored: float,
     totals: Ints,
 ) -> int:
+    """Run the loop of `serve_slotted`. A draw over L slots holds L - I + M packets."""
     cuts, pairs, starts = tables
     high, low = words[0], words[1]
     span = len(starts) - 2
@@ -200,9 +220,10 @@ def serve_unslotted(
     free_at: float,
     scored: float,
 ) -> tuple[float, float, float]:
-    """The same in continuous time, with batches at Poisson times.
+    """Simulate one unslotted queue, and overwrite the probes' arrival times with departures.
 
-    Returns when the link is free. Then the cross traffic's work, and the time, up to `scored`.
+    Batches come at Poisson times. Returns the time at which the link is free, the cross traffic's
+    work between 0 and `scored`, and the time over which that was counted. All are in slots.
     """
     batches, sizes, rate, byte_time, probe_time = traffic
     arrived, counted = 0, max(min(end, scored) - max(now, 0.0), 0.0)

@@ -9,7 +9,7 @@ from pairtomo.support.compiling import compiled
 
 @compiled
 def next_queues(bits: Ints, cuts: Ints, chosen: Ints) -> None:
-    """For each packet, the number from 1 of the queue that it goes on to, or 0 if it leaves.
+    """Write to `chosen` the number, from 1, of each packet's next queue, or 0 if it leaves.
 
     `cuts` are the running sums of the through shares, in the range of the 16 `bits`.
     """
@@ -74,7 +74,7 @@ def serve_counts(
 def merged(
     first: Floats, first_sizes: Ints, second: Floats, second_sizes: Ints
 ) -> tuple[Floats, Ints]:
-    """Two sorted streams of packets as one."""
+    """Merge two sorted streams of packets, and return their times and sizes."""
     total = len(first) + len(second)
     times, sizes = np.empty(total), np.empty(total, np.int32)
     one = other = 0
@@ -119,7 +119,7 @@ def serve_packets(
 
 @compiled
 def going_to(times: Floats, sizes: Ints, sent_to: Ints, number: int) -> tuple[Floats, Ints]:
-    """The packets that go on to one queue."""
+    """Return the times and the sizes of the packets that go on to the queue `number`."""
     kept_times, kept_sizes, count = np.empty(len(times) + 1), np.empty(len(times) + 1, np.int32), 0
     for packet in range(len(times)):
         kept_times[count], kept_sizes[count] = times[packet], sizes[packet]

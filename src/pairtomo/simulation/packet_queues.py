@@ -16,8 +16,10 @@ from pairtomo.simulation.sources import random_bits, source_of
 from pairtomo.simulation.tally import Tally
 from pairtomo.support.arrays import Bools, Floats, Ints
 
-_STRETCH, _PACKETS = 1 << 17, 1 << 14
-"""The slots, or on unslotted links the packets, served at a time. They fit the CPU cache."""
+_STRETCH = 1 << 17
+"""The slots served at a time. Their arrays fit the CPU cache."""
+_PACKETS = 1 << 14
+"""The same on unslotted links, in packets."""
 
 
 class SlottedFlow:
@@ -33,7 +35,7 @@ class SlottedFlow:
         self._parts.append((len(arrives), np.packbits(arrives)))
 
     def close(self, probes: Ints) -> None:
-        """`probes` are the slots in which the queue before sent a probe, and so nothing else."""
+        """Record the slots in which the queue before sent a probe, and so no cross packet."""
         self._probes = probes.copy()
 
     def add_to(self, counts: Ints) -> None:
@@ -98,7 +100,7 @@ class _PacketQueue:
         self._shares = np.cumsum([network.queues[one].through for one in self._fed])
 
     def _stretches(self) -> Iterator[tuple[int, int, float, Any]]:
-        """Each stretch's start, end, the load that enters here, and the probes that arrive."""
+        """Yield each stretch's start and end, the load that enters here, and its probes."""
         network, queue = self._network, self._network.queues[self._name]
         names = self._name, queue.after if queue.after and queue.through else self._name
         schedules = [list(stairs(network.schedule(one), self._slots)) for one in names]
@@ -118,7 +120,7 @@ class _PacketQueue:
             now, probe = end, after
 
     def _next_queues(self, packets: int) -> Ints:
-        """The number of the queue that each packet goes on to; 0 if it leaves."""
+        """Draw the number of the queue that each packet goes on to; 0 if it leaves."""
         chosen: Any = np.empty(packets, np.uint8)
         if packets:
             # Rounded at random, so that 16 bits give the shares exactly in the long run.
@@ -127,9 +129,11 @@ class _PacketQueue:
         return chosen
 
     def _number_of(self, child: str) -> int:
+        """Return the number that `_next_queues` gives the packets for this child."""
         return len(self._fed) - self._fed.index(child)
 
     def serve_slotted(self, inflow: SlottedFlow | None) -> dict[str, SlottedFlow]:
+        """Serve the queue slot by slot, and return the through traffic for each next queue."""
         priority, backlog = PRIORITIES[self._network.probes.priority], 0
         self._start = inflow.start if inflow else self._start
         flows = {one: SlottedFlow(self._start) for one in self._fed}
@@ -140,20 +144,21 @@ class _PacketQueue:
             if inflow:
                 inflow.add_to(counts)
             self.tally.add_slots(start, counts)
-            sent_to = self._next_queues(len(counts) * bool(flows))
+            sent_to = self._next_queues(len(counts) if flows else 0)
             backlog = packet_loops.serve_counts(
                 self._rng, counts, priority, probes, start, backlog, sent_to
             )
             for one, flow in flows.items():
                 flow.append(sent_to == self._number_of(one))
         # The last backlog leaves too, as some of it is ahead of the last probes.
-        sent_to = self._next_queues(backlog * bool(flows))
+        sent_to = self._next_queues(backlog if flows else 0)
         for one, flow in flows.items():
             flow.append(sent_to == self._number_of(one))
             flow.close(self._times)
         return flows
 
     def serve_unslotted(self, inflow: UnslottedFlow | None) -> dict[str, UnslottedFlow]:
+        """Serve the queue packet by packet, and return the through traffic for each next queue."""
         assert self._network.link is not None
         probe_time, free_at = self._network.probe_slots(self._name), float(self._start)
         byte_time = probe_time / self._network.link.probe_bytes

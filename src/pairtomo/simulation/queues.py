@@ -20,7 +20,7 @@ PRIORITIES = {"lowest": loops.LOWEST, "equal": loops.EQUAL, "highest": loops.HIG
 
 
 def stairs(knots: Knots, slots: float) -> Iterator[tuple[float, float]]:
-    """The end and the load of each stretch of constant load. The last has no end."""
+    """Yield the end, in slots, and the load of each stretch of constant load."""
     yield knots[0][0] * slots, knots[0][1]
     for (start, first), (end, last) in pairwise(knots):
         count = max(1, math.ceil(abs(last - first) / STAIR)) if end > start else 0
@@ -69,12 +69,12 @@ def serve(
 
 
 def _span(slots: int) -> int:
-    """The slots that one draw advances. Longer spans have tables that take longer to build."""
+    """Return the slots that one draw advances. Only long runs repay a long span's tables."""
     return 64 if slots > 8_000_000 else 32 if slots > 1_000_000 else 16
 
 
 def _span_tables(arrivals: Arrivals, load: float, span: int) -> tuple[Floats, Ints, Ints]:
-    """Replicates of a ramp climb the same hundreds of stairs, so many small tables are kept."""
+    """Return cached alias tables. Many small ones are kept, as a ramp has hundreds of loads."""
     small = span <= 32 and arrivals.law == "poisson"
     return (_small_tables if small else _large_tables)(arrivals, load, span)
 
@@ -87,6 +87,7 @@ _small_tables, _large_tables = lru_cache(1024)(_build_tables), lru_cache(16)(_bu
 
 
 def _unslotted_traffic(network: Network, name: str, load: float) -> loops.Traffic:
+    """Return a queue's cross traffic at this load, in the form of the compiled loop."""
     assert network.link is not None
     batches = network.queues[name].arrivals.batches()
     counts = np.flatnonzero(batches)

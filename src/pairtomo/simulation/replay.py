@@ -21,11 +21,12 @@ AnyNetwork = TypeVar("AnyNetwork", bound=Network)
 
 @lru_cache(8)
 def _read_version(path: str, _version: tuple[int, ...]) -> TrafficTrace:
+    """Read a trace. `_version` only keys the cache, so that a changed file is read again."""
     return read_traffic_trace(path)
 
 
 def trace_of(network: Network, name: str) -> TrafficTrace:
-    """A queue's trace. The file is read again only when it has changed."""
+    """Return a queue's trace. The file is read again only when it has changed."""
     path = os.path.join(os.curdir, network.queues[name].arrivals.file or "")  # so `-` is a file
     with errors_in(f"queues.{name}.arrivals.file"):
         try:
@@ -37,14 +38,14 @@ def trace_of(network: Network, name: str) -> TrafficTrace:
 
 
 def _work(network: Network, name: str, trace: TrafficTrace) -> float:
-    """The slots that the queue takes to send the whole trace."""
+    """Return the slots that the queue takes to send the whole trace."""
     if network.link is None:
         return float(len(trace.sizes))
     return float(trace.sizes.sum()) * network.probe_slots(name) / network.link.probe_bytes
 
 
 def with_trace_loads(network: AnyNetwork) -> AnyNetwork:
-    """The network in which a queue with a trace and no `load` has the load of the trace itself."""
+    """Return the network with each trace's own load filled in, where `load` is missing."""
     open_loads = [name for name in network.trace_queues if network.queues[name].load is None]
     for name in sorted(open_loads, key=lambda one: len(network.route(one))):
         keys = network.model_dump(exclude_defaults=True)
@@ -54,6 +55,7 @@ def with_trace_loads(network: AnyNetwork) -> AnyNetwork:
 
 
 def _own_load(network: Network, name: str) -> float:
+    """Return the load of a queue whose trace plays at its recorded speed."""
     queue = network.queues[name]
     if network.link is None:
         raise InputError(
@@ -74,7 +76,7 @@ def _own_load(network: Network, name: str) -> float:
 
 
 def repetition_warnings(network: Network, slots: int) -> Iterator[str]:
-    """What the reader of each trace noticed, and how the run's length compares with the trace's."""
+    """Yield each trace's reader warnings, and one if the run repeats it or uses only a part."""
     for name in network.trace_queues:
         trace, queue = trace_of(network, name), network.queues[name]
         yield from trace.warnings
@@ -91,7 +93,7 @@ def repetition_warnings(network: Network, slots: int) -> Iterator[str]:
 
 
 class Replay:
-    """A place in a trace, which moves on by the load for each slot."""
+    """A position in a looped trace, which advances at the speed that gives a load."""
 
     def __init__(self, network: Network, name: str, rng: np.random.Generator) -> None:
         trace = trace_of(network, name)
@@ -100,7 +102,7 @@ class Replay:
         self._place = rng.random() * self._length
 
     def packets(self, start: float, end: float, load: float) -> tuple[Floats, Ints]:
-        """The sorted arrival times, and the sizes in bytes."""
+        """Return the sorted arrival times and the sizes in bytes of the next stretch's packets."""
         first, last = self._place, self._place + load * (end - start)
         laps, self._place = divmod(last, self._length)
         count = len(self._places)

@@ -39,7 +39,7 @@ def check_simulation(network: Network, slots: int, warmup: int, limits: Limits) 
 
 
 def _through_bytes(network: Network) -> float:
-    """The memory, for each slot of the run, of the traffic that goes from queue to queue."""
+    """Return the bytes of memory that through traffic takes for each slot of the run."""
     fed = [
         (queue.after, queue) for queue in network.queues.values() if queue.after and queue.through
     ]
@@ -63,13 +63,26 @@ def simulate(
     warmup: int = WARMUP,
     limits: Limits = DEFAULT_LIMITS,
 ) -> Observations:
-    """The pairs that start in `slots` slots, after `warmup` slots whose pairs are discarded.
+    """Send probe pairs through a simulated network.
 
-    `provenance["loads"]` has the load that each queue really had in those slots, without probes.
+    Args:
+        network: A `Network`, a mapping or a file's path, with its true loads.
+        slots: The length of the run. A pair starts every `mean_gap` slots on average.
+        seed: The same seed and network give the same pairs.
+        warmup: The slots before the run, whose pairs are discarded.
+        limits: Bounds the slots, the pairs and the memory.
 
-    >>> observed = simulate(Network.path([0.0, 0.0], separation=3, guard=10), 1000, seed=1)
-    >>> set(observed.dispersion[:, 0].tolist())
-    {3.0}
+    Returns:
+        The pairs, with all times in slots. `provenance["loads"]` has the load that each queue
+        really had in the run, without the probes.
+
+    Raises:
+        InputError: if an argument is invalid, a load is missing, or a limit is exceeded.
+
+    Example:
+        >>> observed = simulate(Network.path([0.0, 0.0], separation=3, guard=10), 1000, seed=1)
+        >>> set(observed.dispersion[:, 0].tolist())
+        {3.0}
     """
     network = with_trace_loads(load_network(network))
     slots = int(checked(slots, Annotated[Number, Field(ge=1)], "slots"))
@@ -109,6 +122,7 @@ def simulate(
 
 
 def _side_by_side(columns: list[Any], rows: slice) -> Any:
+    """Stack these rows of the leaves' columns, or return None if the columns are None."""
     if columns[0] is None:
         return None
     return (
@@ -119,7 +133,25 @@ def _side_by_side(columns: list[Any], rows: slice) -> Any:
 def simulate_replicates(
     network: NetworkLike, slots: int, seeds: Sequence[int], workers: int = 1
 ) -> list[Observations]:
-    """One run per seed, in parallel. The results do not depend on `workers`."""
+    """Simulate one run for each seed, in parallel.
+
+    Args:
+        network: A `Network`, a mapping or a file's path, with its true loads.
+        slots: The length of each run, after the default warm-up.
+        seeds: One seed for each run.
+        workers: The threads to use, or -1 for every core. The results do not depend on it.
+
+    Returns:
+        What `simulate` returns for each seed, in order.
+
+    Raises:
+        InputError: as `simulate` does, or if `workers` is 0.
+
+    Example:
+        >>> runs = simulate_replicates(Network.path([0.5]), 1000, seeds=[1, 2])
+        >>> [one.provenance["seed"] for one in runs]
+        [1, 2]
+    """
     from joblib import Parallel
     from joblib import delayed as task
 
@@ -133,6 +165,7 @@ def simulate_replicates(
 
 
 def _start_times(probes: Probes, start: int, end: int, rng: np.random.Generator) -> Floats:
+    """Draw the pairs' start times: each a guard time and an exponential wait after the last."""
     expected = (end - start) / probes.mean_gap
     last, parts = start - probes.guard * rng.random(), []
     while last < end:
@@ -166,6 +199,7 @@ def _separations(probes: Probes, count: int, rng: np.random.Generator) -> Ints |
 
 
 def _overloads(network: Network) -> Iterator[Diagnostic]:
+    """Warn of each queue without a buffer that the probes' own load makes unstable."""
     whole = network.link.probe_bytes if network.link else 1
     probes = sum(one.share * sum(one.bytes) for one in network.probes.kinds(whole)) / whole
     for name, queue in network.queues.items():
@@ -177,6 +211,8 @@ def _overloads(network: Network) -> Iterator[Diagnostic]:
 
 @dataclass
 class _Run:
+    """The state of one simulation, as the probes go from the root to the leaves."""
+
     network: Network
     slots: int
     warmup: int
@@ -209,7 +245,7 @@ class _Run:
     def descend(
         self, name: str, times: Any, lost: Bools | None, waited: Floats | None
     ) -> Iterator[tuple[str, tuple[Floats, Floats | None]]]:
-        """The dispersions and delays at each leaf below `name`, whose queue gets probes at `times`.
+        """Serve the probes at `name` and below, and yield each leaf's dispersions and delays.
 
         `waited` is how long each first probe has waited so far, if delays are recorded.
         """
@@ -238,7 +274,7 @@ class _Run:
             yield from self.descend(child, copy, lost, waited)
 
     def _plain_series(self, name: str) -> list[str]:
-        """The queue, and those after it that get its probes as they left, and so in that order."""
+        """Return the queue, and those after it that get its probes unchanged and in order."""
         queue, children = self.network.queues[name], self.network.children(name)
         if len(children) != 1 or queue.exit_delay or queue.loss or queue.fork:
             return [name]
@@ -247,6 +283,7 @@ class _Run:
         return [name, *(self._plain_series(children[0]) if plain else ())]
 
     def _departures(self, series: list[str], times: Any, lost: Bools | None) -> Any:
+        """Serve the probes at queues in series, and return when they leave the last."""
         from pairtomo.simulation.loops import out_of_order  # numba is slow to import
         from pairtomo.simulation.packet_queues import serve_packets
         from pairtomo.simulation.queues import serve
@@ -275,6 +312,7 @@ class _Run:
     def _measured(
         self, times: Any, lost: Bools | None, waited: Floats | None
     ) -> tuple[Floats, Floats | None]:
+        """Return the dispersions and delays that a receiver sees, with its noise and losses."""
         seen = np.subtract(times[:, 1], times[:, 0], out=np.empty(len(times)))
         if link := self.network.link:
             if link.timestamp_noise:

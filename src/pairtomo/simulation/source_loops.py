@@ -12,7 +12,7 @@ CELLS = 4096
 
 @compiled
 def random_words(key: np.uint64, count: int) -> Ints:
-    """SplitMix64 (Steele, Lea and Flood, 2014), started at `key`.
+    """Return `count` random words from SplitMix64 (Steele, Lea and Flood, 2014).
 
     Each word is a hash of its place, so the loop is vectorised. NumPy's generators give one word at
     a time, and took most of a simulation's time.
@@ -28,7 +28,7 @@ def random_words(key: np.uint64, count: int) -> Ints:
 
 @compiled
 def as_uniforms(bits: Ints) -> Floats:
-    """Numbers over 0 and up to 1, in single precision, whose logarithms NumPy vectorises."""
+    """Convert 32-bit words to uniforms in (0, 1], in single precision for fast logarithms."""
     uniforms = np.empty(len(bits), np.float32)
     for place in range(len(bits)):
         uniforms[place] = (np.float32(bits[place]) + np.float32(0.5)) * np.float32(2.0**-32)
@@ -48,8 +48,11 @@ def draw_all(
 
 
 def lookup_table(chances: Floats, values: Ints) -> tuple[Ints, Floats, Ints]:
-    """Each value fills the whole cells that its chance covers. The cells left over hold -1, and
-    stand for a second draw from the running sums of the remainders."""
+    """Build a table from which 12 random bits nearly always draw a value.
+
+    Each value fills the whole cells that its chance covers. The cells left over hold -1, and stand
+    for a second draw from the running sums of the remainders.
+    """
     whole, rest = np.divmod(chances * (CELLS / chances.sum()), 1)
     cells = np.full(CELLS, -1, np.int32)
     cells[: int(whole.sum())] = np.repeat(values, whole.astype(int))
@@ -58,7 +61,7 @@ def lookup_table(chances: Floats, values: Ints) -> tuple[Ints, Floats, Ints]:
 
 @compiled
 def spread_over(gaps: Floats, start: float, end: float) -> Floats:
-    """The times between these gaps, which are scaled to fill a stretch.
+    """Return the times between these gaps, once the gaps are scaled to fill a stretch.
 
     With exponential gaps they are a Poisson process, given its count.
     """
@@ -80,7 +83,7 @@ def on_off_bursts(
     start: float,
     end: float,
 ) -> tuple[Floats, int]:
-    """The parts of bursts that fall in a stretch, as rows of the first packet's time and the count.
+    """Return the bursts in a stretch, as rows of the first packet's time and the count.
 
     `draws` are pauses, and the packets of the bursts after them. For each of the `sources` there
     is a time and a count of the packets still to come of its burst. The time is that of the next
@@ -132,7 +135,7 @@ def count_bursts(bursts: Floats, spacing: float, start: float, counts: Ints) -> 
 
 @compiled
 def burst_times(bursts: Floats, spacing: float, start: float, end: float) -> Floats:
-    """The packets' times, sorted first into as many buckets as there are packets."""
+    """Return the sorted times of the bursts' packets, by a bucket sort."""
     total = int(bursts[:, 1].sum())
     unsorted, buckets = np.empty(total), np.empty(total, np.int64)
     places, per_slot, count = np.zeros(total + 1, np.int64), total / (end - start), 0

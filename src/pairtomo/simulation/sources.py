@@ -21,7 +21,7 @@ def _words(rng: np.random.Generator, count: int) -> Ints:
 
 
 def random_bits(rng: np.random.Generator, count: int) -> Ints:
-    """Numbers of 16 bits, at a fraction of the cost of as many uniform numbers."""
+    """Return random numbers of 16 bits, at a fraction of the cost of as many uniforms."""
     return _words(rng, (count + 3) // 4).view(np.uint16)[:count]
 
 
@@ -30,6 +30,7 @@ def _uniforms(rng: np.random.Generator, count: int) -> Floats:
 
 
 def _poisson_times(rng: np.random.Generator, mean_count: float, start: float, end: float) -> Floats:
+    """Draw the sorted times of a Poisson process from `start` to `end`."""
     count = int(rng.poisson(mean_count))
     return source_loops.spread_over(np.log(_uniforms(rng, count + 1)), start, end)
 
@@ -42,13 +43,13 @@ def _drawn(rng: np.random.Generator, table: LookupTable, count: int) -> Ints:
 
 
 def _table(chances: Floats) -> LookupTable:
-    """For the law of a count from 0."""
+    """Return the lookup table for the probabilities of 0, 1, 2, ... packets."""
     counts = np.flatnonzero(chances)
     return source_loops.lookup_table(chances[counts], counts)
 
 
-class Source:
-    """What the sources of all laws share."""
+class TrafficSource:
+    """The base class of the cross traffic that enters at one queue."""
 
     def __init__(self, network: Network, name: str, rng: np.random.Generator) -> None:
         self._arrivals, self._rng = network.queues[name].arrivals, rng
@@ -57,16 +58,16 @@ class Source:
         self._sizes = source_loops.lookup_table(np.array([*sizes.values()]), np.array([*sizes]))
 
     def count(self, start: int, load: float, counts: Ints) -> None:
-        """Slotted links: fill `counts` with the packets of each slot from `start`."""
+        """Fill `counts` with the packets of each slot from `start`, on slotted links."""
         raise NotImplementedError
 
     def packets(self, start: float, end: float, load: float) -> tuple[Floats, Ints]:
-        """Unslotted links: the sorted arrival times, and the sizes in bytes."""
+        """Return the sorted arrival times and the sizes in bytes, on unslotted links."""
         raise NotImplementedError
 
 
-class IndependentSource(Source):
-    """Any law without memory."""
+class IndependentSource(TrafficSource):
+    """Traffic of any law without memory."""
 
     _per_slot: tuple[float, LookupTable] | None = None
 
@@ -90,7 +91,7 @@ class IndependentSource(Source):
         return times, _drawn(rng, self._sizes, len(times))
 
 
-class OnOffSource(Source):
+class OnOffSource(TrafficSource):
     """Sources that send evenly spaced packets in Pareto bursts, with exponential pauses between."""
 
     def __init__(self, network: Network, name: str, rng: np.random.Generator) -> None:
@@ -101,6 +102,7 @@ class OnOffSource(Source):
         self._due, self._left = np.full(law.sources, -np.inf), np.zeros(law.sources, np.int64)
 
     def _bursts(self, start: float, end: float, load: float) -> Floats:
+        """Draw the bursts in a stretch, as rows of the first packet's time and the count."""
         sources, peak, _, shape = self._law
         mean_off = self._mean_on * max(sources * peak / load - 1, 0) if load > 0 else 1e30
         least_packets = self._mean_on / self._spacing * (shape - 1) / shape
@@ -127,7 +129,7 @@ class OnOffSource(Source):
         return times, _drawn(self._rng, self._sizes, len(times))
 
 
-class TraceSource(Source):
+class TraceSource(TrafficSource):
     """A file's packets. On slotted links each takes one slot, whatever its size."""
 
     def __init__(self, network: Network, name: str, rng: np.random.Generator) -> None:
@@ -166,7 +168,7 @@ class TcpSource:
 _WITH_MEMORY = {"on_off": OnOffSource, "trace": TraceSource}
 
 
-def source_of(network: Network, name: str, rng: np.random.Generator) -> Source:
+def source_of(network: Network, name: str, rng: np.random.Generator) -> TrafficSource:
     arrivals = network.queues[name].arrivals
     kind = _WITH_MEMORY[arrivals.law] if arrivals.has_memory else IndependentSource
     return kind(network, name, rng)

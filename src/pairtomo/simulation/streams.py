@@ -40,7 +40,7 @@ def _exits(network: Network, name: str) -> dict[str, float]:
     return exits
 
 
-class _Stream:
+class _TrafficStream:
     """The traffic of one flow, or the rest of what enters at a queue."""
 
     def __init__(
@@ -59,7 +59,7 @@ class _Stream:
             self.entry_slots = packet_slots(network, name)
 
     def load(self, loads: dict[str, float]) -> float:
-        """Return what it offers while the queues have these loads."""
+        """Return the load that this stream offers while the queues have these loads."""
         if self._flow:
             return self._flow.load or 0.0
         parent = self._network.queues[self._name].after or self._name
@@ -80,8 +80,8 @@ def cross_traffic(
     network: Network, start: float, slots: int, rng: np.random.Generator
 ) -> Iterator[tuple[float, list[Entries]]]:
     """Yield the end of each stretch from `start`, and each stream's entries in it, without end."""
-    streams = [_Stream(network, name, None, rng) for name in network.queues]
-    streams += [_Stream(network, flow.first, flow, rng) for flow in network.flows]
+    streams = [_TrafficStream(network, name, None, rng) for name in network.queues]
+    streams += [_TrafficStream(network, flow.first, flow, rng) for flow in network.flows]
     steps = {name: list(stairs(network.schedule(name), slots)) for name in network.queues}
     ends = {name: [end for end, _ in own] for name, own in steps.items()}
     while True:

@@ -30,6 +30,7 @@ class Tally:
     """The time in which that work came. A queue is simulated only up to its last probe."""
 
     def add(self, work: float, counted: float) -> None:
+        """Add some work, and the slots in which it arrived."""
         self.work, self.counted = self.work + work, self.counted + counted
 
     def add_slots(self, start: int, counts: Ints) -> None:

@@ -13,7 +13,7 @@ from pairtomo.support.arrays import Ints
 
 
 def retimed(times: Ints, factor: float, rng: np.random.Generator) -> Ints:
-    """The slots in which the probes reach a queue whose slots are `factor` times as frequent."""
+    """Convert the probes' slots to those of a queue that is `factor` times as fast."""
     if factor == 1:
         return times
     phase = rng.random((len(times), 1))  # the two queues' clocks are not aligned
@@ -21,6 +21,7 @@ def retimed(times: Ints, factor: float, rng: np.random.Generator) -> Ints:
 
 
 def delayed(times: Ints, delay: Delay | None, rng: np.random.Generator) -> Ints:
+    """Return the probes' slots after a random transfer delay, if there is one."""
     if delay is None:
         return times
     if delay.law == "kernel":
@@ -33,7 +34,7 @@ def delayed(times: Ints, delay: Delay | None, rng: np.random.Generator) -> Ints:
 def moved(
     times: Ints, moves: Callable[[int], Moves], branches: int, rng: np.random.Generator
 ) -> list[Ints]:
-    """The times on each branch, after a draw from the kernel `moves` for every pair."""
+    """Return the times on each branch, after a draw from the kernel `moves` for every pair."""
     separations = times[:, 1] - times[:, 0]
     after = np.empty((len(times), branches), dtype=np.int64)
     for separation in np.unique(separations):

@@ -36,7 +36,7 @@ def borrowed_state(rng: np.random.Generator) -> Iterator[Words]:
 
 
 def _typed_high_half(_: Any, left: Any, right: Any) -> Any:
-    """Type and generate the upper 64 bits of a product, which numba has no operator for."""
+    """Define the intrinsic for a product's upper 64 bits, which numba has no operator for."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         wide = ir.IntType(128)

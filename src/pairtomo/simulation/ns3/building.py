@@ -43,7 +43,15 @@ def _ns3_version() -> str:
 
 
 def build_key() -> str:
-    """Return a short hash of the C++ sources and the version of ns-3, which must be installed."""
+    """Return a short hash of the C++ sources and the version of ns-3, to name a build by.
+
+    Raises:
+        InputError: if the compiler or the headers of ns-3 are missing.
+
+    Example:
+        >>> len(build_key())  # doctest: +SKIP
+        12
+    """
     version = _ns3_version()
     digest = hashlib.sha256(repr((version, _FLAGS, _LIBRARIES)).encode())
     for path in sorted([*SOURCES.glob("*.cc"), *SOURCES.glob("*.h")]):
@@ -52,7 +60,17 @@ def build_key() -> str:
 
 
 def compile_program(target: Path) -> None:
-    """Write the executable to `target`, whole or not at all."""
+    """Compile the ns-3 program.
+
+    Args:
+        target: The executable to write. It is written whole or not at all.
+
+    Raises:
+        InputError: if the compiler or ns-3 is missing, or the compilation fails.
+
+    Example:
+        >>> compile_program(Path("ns3-pairs"))  # doctest: +SKIP
+    """
     failure = f"the simulator ns3, written for ns-3 3.37, does not compile with {_ns3_version()}"
     libraries = [f"-lns3-{name}" for name in _LIBRARIES]
     with writing(target.absolute()) as scratch:

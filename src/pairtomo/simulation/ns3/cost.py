@@ -16,11 +16,24 @@ _UNKNOWN_LOAD = 0.5
 
 
 def cpu_seconds(network: Network, slots: int) -> float:
-    """Return about how long ns-3 takes for this many slots, among which the warm-up counts."""
+    """Forecast the CPU time of an ns-3 run, roughly.
+
+    Args:
+        network: The network, with its loads.
+        slots: The length of the run, with its warm-up.
+
+    Returns:
+        Seconds on one core.
+
+    Example:
+        >>> round(cpu_seconds(Network.path([0.5]), 1_000_000), 1)
+        1.2
+    """
     return _START_SECONDS + slots * sum(_slot_seconds(network, name) for name in network.queues)
 
 
 def _slot_seconds(network: Network, name: str) -> float:
+    """Return the CPU seconds for one slot of one queue."""
     queue = network.queues[name]
     knots = knots_of(_UNKNOWN_LOAD if queue.load is None else queue.load)
     load = sum(level for _, level in knots) / len(knots)

@@ -17,7 +17,18 @@ _LEAST_BITS_PER_SECOND = 100
 
 
 def check_network(network: Network) -> None:
-    """Raise an InputError that names the first key which ns-3 cannot simulate."""
+    """Check that ns-3 can simulate a network.
+
+    Args:
+        network: The network, with its true loads.
+
+    Raises:
+        InputError: naming the first key that ns-3 cannot simulate.
+
+    Example:
+        >>> link = Link(rate="10 Mbit/s", probe_bytes=1250)
+        >>> check_network(Network(queues={"q1": {"load": 0.5}}, link=link))
+    """
     if network.link is None:
         raise InputError(
             "link: ns-3 has no slotted links; add a `link:` block, such as "

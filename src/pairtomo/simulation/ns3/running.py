@@ -17,10 +17,26 @@ _LONGEST_NS = 2**53
 def run(
     program: Path, network: Network, slots: int, seed: int, warmup: int, folder: Path
 ) -> tuple[Path, dict[str, float]]:
-    """Simulate the pairs that start in `slots` slots, after `warmup` slots that are not logged.
+    """Simulate a network in ns-3.
 
-    Returns the arrival log, which is written into `folder`, and by queue the cross traffic that
-    it carried in those slots, over its capacity.
+    Args:
+        program: The executable from `compile_program`.
+        network: The network, with a `link:` block and its true loads.
+        slots: The slots in which the logged pairs start.
+        seed: The same seed gives the same run.
+        warmup: The slots before those, which are not logged.
+        folder: Where the scenario and the arrival log are written.
+
+    Returns:
+        The path of the arrival log, and by queue the cross traffic that it carried in those slots,
+        over its capacity.
+
+    Raises:
+        InputError: if ns-3 cannot simulate the network, the run spans over 104 days, or the program
+            fails.
+
+    Example:
+        >>> log, loads = run(Path("ns3-pairs"), network, 100_000, 1, 0, Path())  # doctest: +SKIP
     """
     check_network(network)
     assert network.link is not None

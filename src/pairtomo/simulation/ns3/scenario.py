@@ -18,7 +18,7 @@ _HANDSHAKE_BYTES = 58 + 2 * HEADER_BYTES
 _RUN_BITS = 51
 """ns-3's generator has 2**51 disjoint substreams, and the run number picks one."""
 
-Words = Sequence[float | str]
+Fields = Sequence[float | str]
 
 
 def scenario_text(network: Network, slots: int, seed: int, warmup: int) -> str:
@@ -31,7 +31,8 @@ def link_order(network: Network) -> list[str]:
     return sorted(network.queues, key=lambda name: len(network.route(name)))
 
 
-def _lines(network: Network, slots: int, seed: int, warmup: int) -> Iterator[Words]:
+def _lines(network: Network, slots: int, seed: int, warmup: int) -> Iterator[Fields]:
+    """Yield the scenario's lines: the run, the links, the probes, and each source."""
     start, end = (round(time * _slot_ns(network)) for time in (warmup, warmup + slots))
     yield _run_number(seed), start, end
     order = link_order(network)
@@ -48,6 +49,7 @@ def _lines(network: Network, slots: int, seed: int, warmup: int) -> Iterator[Wor
 
 
 def _run_number(seed: int) -> int:
+    """Hash a seed of any size into one of ns-3's run numbers."""
     digest = hashlib.sha256(f"{seed:x}".encode()).digest()
     return int.from_bytes(digest, "big") % 2**_RUN_BITS
 
@@ -61,20 +63,20 @@ def _slot_ns(network: Network) -> float:
     return _link(network).slot_seconds * SECOND_NS
 
 
-def _listed(items: Iterable[Words]) -> Words:
+def _listed(items: Iterable[Fields]) -> Fields:
     """Return the count of the items, and then the words of each."""
     rows = list(items)
     return len(rows), *(word for row in rows for word in row)
 
 
-def _link_words(network: Network, name: str, order: list[str]) -> Words:
+def _link_words(network: Network, name: str, order: list[str]) -> Fields:
     queue = network.queues[name]
     parent = order.index(queue.after) if queue.after else -1
     bits, buffer = round(8 * capacity(network, name)), queue.buffer or _UNLIMITED_PACKETS
     return f'"{name}"', parent, bits, buffer, queue.loss, queue.through
 
 
-def _probe_words(network: Network) -> Words:
+def _probe_words(network: Network) -> Fields:
     link, plan, slot = _link(network), network.probes, _slot_ns(network)
     kinds = plan.kinds(link.probe_bytes)
     return (
@@ -87,8 +89,8 @@ def _probe_words(network: Network) -> Words:
     )
 
 
-def _rate_words(network: Network, source: CrossSource, start: int, end: int) -> Words:
-    """The warm-up has the load with which the run begins."""
+def _rate_words(network: Network, source: CrossSource, start: int, end: int) -> Fields:
+    """Return a source's schedule of rates. The warm-up has the rate of the run's start."""
     full = capacity(network, source.first) / SECOND_NS
     points = [(start + part * (end - start), load * full) for part, load in source.load]
     first = [rate for time, rate in points if time == start][-1]
@@ -96,13 +98,13 @@ def _rate_words(network: Network, source: CrossSource, start: int, end: int) -> 
     return _listed([(0, first), (start, first), *later])
 
 
-def _batch_words(network: Network, name: str) -> Words:
+def _batch_words(network: Network, name: str) -> Fields:
     chances = network.queues[name].arrivals.batches().tolist()
     batches = ((size, chance) for size, chance in enumerate(chances) if chance > 0)
     return *_listed(_link(network).sizes.items()), *_listed(batches)
 
 
-def _on_off_words(network: Network, name: str) -> Words:
+def _on_off_words(network: Network, name: str) -> Fields:
     law = network.queues[name].arrivals.on_off
     return (
         *_listed(_link(network).sizes.items()),
@@ -113,14 +115,14 @@ def _on_off_words(network: Network, name: str) -> Words:
     )
 
 
-def _trace_words(network: Network, name: str) -> Words:
+def _trace_words(network: Network, name: str) -> Fields:
     trace = trace_at(network, name)
     total, has_bytes = int(trace.sizes.sum()), trace.sizes > 0
     positions = trace.seconds[has_bytes] * (total / trace.period)
     return total, *_listed(zip(positions.tolist(), trace.sizes[has_bytes].tolist(), strict=True))
 
 
-def _tcp_words(network: Network, name: str) -> Words:
+def _tcp_words(network: Network, name: str) -> Fields:
     law = network.queues[name].arrivals.tcp
     return (
         law.mean_wire_bytes + _HANDSHAKE_BYTES,
@@ -134,7 +136,7 @@ def _tcp_words(network: Network, name: str) -> Words:
     )
 
 
-LAW_WORDS: dict[str, Callable[[Network, str], Words]] = {
+LAW_WORDS: dict[str, Callable[[Network, str], Fields]] = {
     "batches": _batch_words,
     "on_off": _on_off_words,
     "trace": _trace_words,
