@@ -12,6 +12,19 @@ class Diagnostic(str):
     """A finding about a result or its data, with a `code`, a `severity` and its `queues`.
 
     It is also its own message, so that `warnings` stays a sequence of strings.
+
+    Args:
+        message: The finding, in words.
+        code: Its name in the catalogue of diagnostics.
+        severity: `note`, `assumption`, `warning`, or `unreliable`, which withholds intervals.
+        queues: The queues that it concerns. If it names none, it concerns them all.
+
+    Example:
+        >>> found = Diagnostic("few pairs", "my-check", "note", ["q1"])
+        >>> found == found.message == "few pairs"
+        True
+        >>> found.to_dict()
+        {'code': 'my-check', 'severity': 'note', 'queues': ['q1'], 'message': 'few pairs'}
     """
 
     code: str
@@ -32,15 +45,17 @@ class Diagnostic(str):
 
     @property
     def message(self) -> str:
+        """Return the message as a plain string."""
         return str(self)
 
     @property
     def kind(self) -> Hashable:
-        """A key that two diagnostics share if they differ only in their figures."""
+        """Return a key that two diagnostics share if they differ only in their figures."""
         entry = CATALOGUE.get(self.code)
         return (self.code, self.queues) if entry and not entry.varies_in_words else self.message
 
     def to_dict(self) -> dict[str, Any]:
+        """Return the JSON form: the `code`, the `severity`, the `queues` and the `message`."""
         queues = list(self.queues)
         return {
             "code": self.code,
@@ -51,11 +66,23 @@ class Diagnostic(str):
 
 
 def diagnose(code: str, queues: Iterable[str] = (), /, **facts: Any) -> Diagnostic:
-    """Return the catalogue's diagnostic of this code, with the `facts` filled into its wording.
+    """Make one of the catalogue's diagnostics.
 
-    >>> found = diagnose("top-of-range", ["q1"], unknown="q1")
-    >>> found.severity, found.message
-    ('warning', 'q1 is at the top of its range, and may be higher')
+    Args:
+        code: Its name in the catalogue.
+        queues: The queues that it concerns. If it names none, it concerns them all.
+        **facts: The values for the placeholders in its wording.
+
+    Returns:
+        The diagnostic, with the catalogue's severity.
+
+    Raises:
+        KeyError: if the code is unknown, or a fact is missing.
+
+    Example:
+        >>> found = diagnose("top-of-range", ["q1"], unknown="q1")
+        >>> found.severity, found.message
+        ('warning', 'q1 is at the top of its range, and may be higher')
     """
     entry = CATALOGUE[code]
     return Diagnostic(entry.wording.format(**facts), code, entry.severity, queues)

@@ -1,4 +1,4 @@
-"""Array type aliases and two small array tools that several layers share."""
+"""Array type aliases, and small array tools that several layers share."""
 
 from typing import Any
 
@@ -11,9 +11,10 @@ Bools = NDArray[np.bool_]
 
 
 def distinct_rows(rows: Ints) -> tuple[Ints, Ints]:
-    """The distinct rows of a table of non-negative integers, sorted, and each row's index there.
+    """Return a table's distinct rows, sorted, and each row's index among them.
 
-    It is `np.unique(axis=0)` on one packed key per row, which is many times faster.
+    The entries are non-negative integers. Packing each row into one key makes this many times
+    faster than `np.unique(axis=0)`.
     """
     key, span = np.zeros(len(rows), dtype=np.int64), 1
     for column in rows.T:
@@ -28,6 +29,7 @@ def distinct_rows(rows: Ints) -> tuple[Ints, Ints]:
 
 
 def _rank(key: NDArray[np.int64], span: int) -> tuple[NDArray[np.int64], int]:
+    """Return each key's rank among the distinct keys, all below `span`, and their number."""
     if span <= 8 * len(key):
         rank = np.cumsum(np.bincount(key, minlength=span) > 0)
         return rank[key] - 1, int(rank[-1])
@@ -36,13 +38,13 @@ def _rank(key: NDArray[np.int64], span: int) -> tuple[NDArray[np.int64], int]:
 
 
 def trim_tail(pmf: Floats, tolerance: float) -> Floats:
-    """The shortest head of `pmf` that leaves out no more than `tolerance`."""
+    """Return the shortest head of `pmf` that leaves out no more than `tolerance`."""
     beyond = np.cumsum(np.abs(pmf[::-1]))[::-1]
     return pmf[: max(1, int(np.count_nonzero(beyond > tolerance)))]
 
 
 def lumped(pmf: Floats, size: int) -> Floats:
-    """Laws along the last axis, on `size` entries, of which the last stands for all the rest.
+    """Cut or pad laws on the last axis to `size` entries, with the tail summed in the last.
 
     >>> lumped(np.array([0.5, 0.25, 0.125, 0.125]), 3).tolist()
     [0.5, 0.25, 0.25]
@@ -72,5 +74,5 @@ def on_lattice(values: Floats, weights: Floats, order: int = 1) -> Floats:
 
 
 def totals(index: ArrayLike, weights: ArrayLike | None, size: int = 0) -> Floats:
-    """The sum of the weights at each index."""
+    """Return the sum of the weights at each index."""
     return np.asarray(np.bincount(index, weights, size), dtype=float)

@@ -20,7 +20,7 @@ _PATH_ERRORS |= {errno.ENAMETOOLONG, errno.ELOOP}
 
 
 def as_path(path: PathLike, name: str = "path") -> Path:
-    """A function's argument as a Path, or an InputError that names it."""
+    """Return a function's argument as a Path, or an InputError that names it."""
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"{name}: expected a path, not {path!r}")
     return Path(path)
@@ -54,6 +54,7 @@ def require_writable(path: PathLike) -> None:
 
 
 def _write_failure(target: Path, error: Exception) -> str:
+    """Return the cause of a failed write, with its remedy."""
     number, cause = getattr(error, "errno", None), str(getattr(error, "strerror", None) or error)
     # On a full disk, netCDF says "HDF error", or "Permission denied" if it cannot start the file.
     may_be_space = number in _SPACE_ERRORS or "HDF error" in cause

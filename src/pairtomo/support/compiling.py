@@ -17,7 +17,7 @@ from pairtomo.support.source_hashes import imports_hash
 
 
 def compiled(function: Callable[..., Any] | None = None, **options: Any) -> Any:
-    """A decorator: compile at the first call, and run without the interpreter lock."""
+    """Compile the decorated function at its first call, to run without the interpreter lock."""
     if function is None:
         return partial(compiled, **options)
     dispatcher: Any = njit(function, nogil=True, **options)
@@ -28,7 +28,7 @@ def compiled(function: Callable[..., Any] | None = None, **options: Any) -> Any:
 
 
 def inlined(function: Callable[..., Any]) -> Any:
-    """The same, for a small function that compiled loops call."""
+    """Compile a small function as `compiled` does, and inline it into compiled callers."""
     return compiled(function, inline="always")
 
 

@@ -6,7 +6,18 @@ from contextlib import contextmanager
 
 
 class InputError(ValueError):
-    """Bad input, or a file that cannot be read or written. The message names cause and remedy."""
+    """Bad input, or a file that cannot be read or written.
+
+    It is a `ValueError`, whose message names the cause and the remedy.
+
+    Example:
+        >>> from pairtomo import Network
+        >>> try:
+        ...     Network.path([-0.5])
+        ... except InputError as error:
+        ...     print(error)
+        network: queues.q1.load: a load cannot be negative (-0.5)
+    """
 
 
 class WriteError(InputError):
@@ -23,7 +34,7 @@ def errors_in(source: object) -> Iterator[None]:
 
 
 def cause_of(error: BaseException) -> str:
-    """Why one case failed, in one line. A WriteError is raised again, as it fails every case."""
+    """Return why one case failed, in one line. Re-raise a WriteError, which fails them all."""
     if isinstance(error, WriteError):
         raise error
     if isinstance(error, InputError):

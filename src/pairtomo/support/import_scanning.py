@@ -37,17 +37,18 @@ def imported_files(
 
 
 def named_files(file: Path, source: bytes) -> list[Path]:
-    """The Python files that the source names in a string, as for `runpy` or as a `cost`."""
+    """Return the Python files that the source names in a string, as for `runpy` or as a `cost`."""
     paths = (file.parent / name for name in _scanned(source)[1])
     return list(filter(os.path.isfile, paths))
 
 
 def file_of(spec: ModuleSpec) -> str | None:
-    """The file that holds a module, which may be a zip archive."""
+    """Return the file that holds a module, which may be a zip archive."""
     return getattr(spec.loader, "archive", spec.origin) if spec.has_location else None
 
 
 def _files_below(folders: list[str], parts: Sequence[str]) -> Iterator[str]:
+    """Yield the file of each package and module along a dotted name, from these folders."""
     for part in parts:
         if not (spec := PathFinder.find_spec(part, folders)):
             return
@@ -58,7 +59,7 @@ def _files_below(folders: list[str], parts: Sequence[str]) -> Iterator[str]:
 
 @lru_cache(1024)
 def _scanned(source: bytes) -> tuple[list[_Import], list[str]]:
-    """The imports in a source, and the names of Python files."""
+    """Return the imports in a source, and the names of Python files."""
     try:
         nodes = list(ast.walk(ast.parse(source)))
     except (SyntaxError, ValueError):  # it is not source, or it fails when it runs
@@ -74,6 +75,7 @@ def _scanned(source: bytes) -> tuple[list[_Import], list[str]]:
 
 
 def _imported_names(node: ast.AST) -> list[str]:
+    """Return the dotted names that a statement, or a call of `import_module`, imports."""
     if isinstance(node, ast.Import):
         return [alias.name for alias in node.names]
     if isinstance(node, ast.ImportFrom):

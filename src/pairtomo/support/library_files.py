@@ -15,13 +15,13 @@ _PACKAGE_FOLDERS = tuple(f"{os.sep}{name}-packages{os.sep}" for name in ("site",
 
 
 def is_library(module: str, place: str) -> bool:
-    """Whether a module, whose file or folder is `place`, is Python's, pairtomo's or installed."""
+    """Return whether a module at the path `place` is Python's, pairtomo's or installed."""
     return module.partition(".")[0] in _SHARED_PACKAGES or is_installed(place)
 
 
 @cache
 def is_installed(place: str) -> bool:
-    """Whether a file or folder came with Python, with pairtomo or from an installer."""
+    """Return whether a file or folder came with Python, with pairtomo or from an installer."""
     place = os.path.abspath(place)
     if any(name in place for name in _PACKAGE_FOLDERS) or place.startswith(_library_folders()):
         return True
@@ -40,7 +40,7 @@ def _library_folders() -> tuple[str, ...]:
 
 @cache
 def _installed_in(folder: Path) -> set[str]:
-    """The files and folders that `pip install --target` put into a folder."""
+    """Return the files and folders that `pip install --target` put into a folder."""
     names: set[str] = set()
     with suppress(OSError):
         for record in folder.glob("*.dist-info/RECORD"):

@@ -34,6 +34,7 @@ class _ImportState:
         self._pool = dict.fromkeys(_POOL_NAMES)
 
     def take_out(self) -> None:
+        """Move this state's modules, path and worker pool out of the interpreter."""
         names = {*_swap.user_modules(), *self._found}
         self.modules = {name: sys.modules.pop(name) for name in names if name in sys.modules}
         self.path = sys.path
@@ -41,6 +42,7 @@ class _ImportState:
             self._pool = {name: getattr(pool, name, None) for name in _POOL_NAMES}
 
     def put_in(self) -> None:
+        """Install this state's modules, path and worker pool in the interpreter."""
         sys.modules.update(self.modules)
         self.path += [entry for entry in _swap.library_path if entry not in self.path]
         sys.path = self.path
@@ -80,7 +82,7 @@ class ModuleSet(_ImportState):
                 outer.sources.update(self.sources | outer.sources)
 
     def read(self, file: str | Path) -> bytes:
-        """The file as it was when first read, so that what runs is what was hashed."""
+        """Return a file's bytes as first read, so that what runs is what was hashed."""
         if (path := true_path(file)) not in self.sources:
             self.sources[path] = path.read_bytes()
         return self.sources[path]
@@ -109,7 +111,7 @@ class ModuleSet(_ImportState):
         return nearer if nearer and nearer.has_location else spec
 
     def find_spec(self, name: str, folders: Any = None, target: Any = None) -> ModuleSpec | None:
-        """The hook for `sys.meta_path`."""
+        """Find a module for `sys.meta_path`, and record its source if it is the user's."""
         spec = self.locate(name, folders, target)
         if spec and (file := file_of(spec)) and not is_library(name, file):
             self.read(file)
@@ -122,11 +124,12 @@ def active_set() -> ModuleSet | None:
 
 
 def true_path(file: str | Path) -> Path:
-    """One path for each file. A link keeps its place, as its relative imports start there."""
+    """Resolve a file's folder but not the file, as a link's relative imports start there."""
     return Path(file).parent.resolve() / Path(file).name
 
 
 def _is_users(name: str, spec: Any) -> bool:
+    """Return whether a module is the user's own, and no library."""
     if not isinstance(spec, ModuleSpec):
         return False
     if spec.has_location:
@@ -190,7 +193,7 @@ class _Swap:
         self.active = wanted
 
     def user_modules(self) -> list[str]:
-        """Their names. A cost is called often, so we search only after something was imported."""
+        """Return the names of the user's loaded modules, searching only after a new import."""
         if self._seen == _last_import():
             return self._names
         return [name for name, one in sys.modules.copy().items() if _is_users(name, _spec_of(one))]
@@ -200,6 +203,7 @@ class _Swap:
 
 
 def _last_import() -> Any:
+    """Return a value that changes whenever a module is imported."""
     with suppress(RuntimeError):  # another thread is importing
         return len(sys.modules), next(reversed(sys.modules.items()))
     return object()

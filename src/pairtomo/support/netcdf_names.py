@@ -15,7 +15,7 @@ _MOST_BYTES = 255
 
 
 def with_storable_names(dataset: xr.Dataset) -> xr.Dataset:
-    """Replace each such name, and keep the originals in the attribute `original_names`."""
+    """Rename what netCDF cannot hold, and keep the originals in `original_names`."""
     names = dict.fromkeys(map(str, (*dataset.variables, *dataset.dims)))
     stored = {name: _stand_in(name) for name in names if not _is_storable(name)}
     if not stored:
@@ -25,7 +25,7 @@ def with_storable_names(dataset: xr.Dataset) -> xr.Dataset:
 
 
 def with_original_names(dataset: xr.Dataset) -> xr.Dataset:
-    """Undo `with_storable_names`."""
+    """Restore the names that `with_storable_names` replaced."""
     if _ATTRIBUTE not in dataset.attrs:
         return dataset
     renamed = dataset.rename(json.loads(dataset.attrs[_ATTRIBUTE]))
@@ -43,7 +43,7 @@ def _is_storable(name: str) -> bool:
 
 
 def _stand_in(name: str) -> str:
-    """A plain name that resembles it, with a checksum that keeps two such names apart.
+    """Return a similar plain name, with a checksum that keeps two such names apart.
 
     >>> _stand_in("bytes/s")[:-8]
     'name_bytes_s_'

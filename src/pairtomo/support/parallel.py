@@ -15,7 +15,7 @@ Result = TypeVar("Result")
 def parallel_map(
     function: Callable[[Item], Result], items: Sequence[Item], workers: int, what: str = "runs"
 ) -> list[Result]:
-    """The results in order. Numerical libraries keep to one thread, so results never vary."""
+    """Map a function over items in order. Libraries keep to one thread, so results repeat."""
     workers = max(1, min(workers, len(items)))
     with parallel_config("loky", inner_max_num_threads=1), threadpool_limits(1):
         done = Parallel(workers, return_as="generator")(delayed(function)(item) for item in items)

@@ -30,7 +30,7 @@ class Output(NamedTuple):
 
     @property
     def ending(self) -> str:
-        """The last lines of both streams, as the end of an error message."""
+        """Return the last lines of both streams, as the end of an error message."""
         parts = []
         for name, text in (("output", self.stdout), ("error output", self.stderr)):
             if lines := [line.strip() for line in text.splitlines() if line.strip()]:
@@ -49,7 +49,7 @@ class Program:
 
     @classmethod
     def find(cls, given: Any, folder: Path, placeholders: Collection[str]) -> Self:
-        """Split a command as a shell would, or take a list of words, and check what can be."""
+        """Parse a command line or a list of words, and check its program and placeholders."""
         if isinstance(given, str):
             try:
                 words = shlex.split(given)
@@ -115,7 +115,7 @@ class Program:
         raise InputError(f"command: {name} cannot be run; {remedy}")
 
     def run(self, values: Mapping[str, Any], timeout: float | None = None) -> Output:
-        """Run it with the placeholders filled. A failure is an InputError with its last lines."""
+        """Run the program with its placeholders filled, or raise an InputError with its output."""
         # Files and not pipes, which a process that it leaves behind could keep open.
         with tempfile.TemporaryFile() as stdout, tempfile.TemporaryFile() as stderr:
             try:

@@ -34,13 +34,13 @@ class UserCode(ModuleSet):
 
     @property
     def unhashed_files(self) -> list[Path]:
-        """The user's files that calls have loaded, and that the hash misses."""
+        """Return the user's files that calls have loaded, and that the hash misses."""
         if len(self.sources) == len(self._hashed):
             return []
         return [file for file in self.sources if file not in self._hashed]
 
     def is_current(self) -> bool:
-        """Whether importing it again would load the same files, with the same content."""
+        """Return whether importing it again would load the same files, with the same content."""
         with self.active(runs_code=False):
             try:
                 return not self.unhashed_files and self._present_sources() == self._hashed
@@ -63,7 +63,7 @@ class UserCode(ModuleSet):
         return import_module(name)
 
     def _present_sources(self) -> dict[Path, bytes]:
-        """The files that were loaded, and all that those may import later, as they are now."""
+        """Read again the files that were loaded, and all that those may import later."""
         own = getattr(self.module, "__file__", None)
         first = [true_path(own)] if own and os.path.isfile(own) else []
         sources: dict[Path, bytes] = {}
@@ -79,7 +79,7 @@ class UserCode(ModuleSet):
     def _used_by(
         self, file: Path, source: bytes, folder: Path | None
     ) -> Iterator[tuple[Path, Path | None]]:
-        """Each file with the folder, other than ours, in which its imports are looked for first."""
+        """Yield the user's files that a source uses, each with any other folder to search first."""
 
         def find(name: str) -> ModuleSpec | None:
             return (folder and PathFinder.find_spec(name, [str(folder)])) or self.locate(name)
@@ -91,7 +91,7 @@ class UserCode(ModuleSet):
             yield true_path(named), named.parent
 
     def _is_named_library(self, package: str, file: str) -> bool:
-        """A function that is itself installed is hashed with the rest of its package."""
+        """Return whether a file is in the installed package that holds the user's function."""
         if isinstance(self.target, Path):
             return Path(file).parent == self.folder
         return package in ("", self.target.partition(".")[0]) and package != "pairtomo"
@@ -105,7 +105,7 @@ _imported: dict[tuple[Path | str, Path, tuple[str, ...]], UserCode] = {}
 
 
 def present_search_path() -> tuple[str, ...]:
-    """`sys.path`, in a form that means the same in another process or working folder."""
+    """Return `sys.path` in a form that means the same in another process or folder."""
     return tuple(dict.fromkeys(os.path.abspath(one) for one in sys.path if isinstance(one, str)))
 
 

@@ -43,6 +43,7 @@ class Schema(BaseModel):
     @model_validator(mode="before")
     @classmethod
     def _name_unknown_keys(cls, given: Any) -> Any:
+        """Refuse an unknown key, and suggest the closest known one."""
         if given is None:  # `q1:` with nothing after it
             return {}
         keys = _keys_of(cls)
@@ -65,7 +66,7 @@ def _keys_of(schema: type[BaseModel]) -> list[str]:
 
 
 def _whole(value: Any) -> Any:
-    """Accept 2e8, which YAML and the command line hand over as text."""
+    """Convert text such as 2e8, as YAML and the command line give it, to an integer."""
     value = _number(value)
     try:
         number = Decimal(value) if isinstance(value, str) else None
@@ -82,6 +83,7 @@ def _whole(value: Any) -> Any:
 
 
 def _number(value: Any) -> Any:
+    """Refuse a boolean or a list where a number is expected, and unwrap a NumPy scalar."""
     if isinstance(value, bool):
         raise ValueError(f"expected a number, not {str(value).lower()}")
     if isinstance(value, list):
@@ -126,6 +128,8 @@ class NameIn(BeforeValidator):
 
 
 def one_of(table: Mapping[str, Any]) -> NameIn:
+    """Return a validator that accepts only the names in a table."""
+
     def check(name: Any) -> Any:
         if isinstance(name, str) and name not in table:
             raise ValueError(f"unknown name '{name}'; use one of: {', '.join(table)}")
@@ -158,7 +162,7 @@ def normalised(weights: Mapping[Key, float]) -> dict[Key, float]:
 
 
 def quantity(units: Mapping[str, float], example: str) -> Callable[[Any], Any]:
-    """A validator for text such as `10 Mbit/s`. A bare number is in the base unit."""
+    """Return a validator for text such as `10 Mbit/s`. A bare number is in the base unit."""
 
     def convert(given: Any) -> Any:
         if not isinstance(given, str):
@@ -178,7 +182,7 @@ def validated(model: type[SchemaType], given: Any, source: str) -> SchemaType:
 
 
 def checked(value: Any, kind: Any, name: str) -> Any:
-    """A function's argument, converted to the type `kind`, or an InputError that names it.
+    """Convert a function's argument to the type `kind`, or raise an InputError that names it.
 
     >>> checked(2e6, Count, "pairs")
     2000000
@@ -204,6 +208,7 @@ def _as_input_error(source: str) -> Iterator[None]:
 
 
 def _describe(detail: Any) -> str:
+    """Put one of pydantic's errors into plain words, after its key."""
     # Union tags are written <like this>, and mean nothing to the reader.
     keys = [str(key) for key in detail["loc"] if not str(key).startswith(("<", "["))]
     message = detail["msg"].removeprefix("Value error, ")
@@ -219,7 +224,7 @@ def _describe(detail: Any) -> str:
 
 
 def nested_schemas(annotation: Any) -> Iterator[type[Schema]]:
-    """Every Schema class that a type annotation mentions."""
+    """Yield every Schema class that a type annotation mentions."""
     if isinstance(annotation, type) and issubclass(annotation, Schema):
         yield annotation
     for argument in get_args(annotation):
@@ -228,7 +233,7 @@ def nested_schemas(annotation: Any) -> Iterator[type[Schema]]:
 
 @cache
 def whole_number_keys(schema: type[Schema]) -> frozenset[str]:
-    """The keys, in this schema and those within it, that take one whole number."""
+    """Return the keys, in this schema and those within it, that take one whole number."""
     found: set[str] = set()
     for name, field in schema.model_fields.items():
         found |= {name} if _takes_whole_number(field.annotation) else set()
@@ -237,5 +242,5 @@ def whole_number_keys(schema: type[Schema]) -> frozenset[str]:
 
 
 def _takes_whole_number(annotation: Any) -> bool:
-    """Directly, as the first of a union, or as the key of {value: weight}."""
+    """Return whether a type is `int`, or has that first, as a union or a mapping may."""
     return annotation is int or any(map(_takes_whole_number, get_args(annotation)[:1]))

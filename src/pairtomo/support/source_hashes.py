@@ -18,7 +18,7 @@ _FOR_TYPES_ONLY = re.compile(r"\nif TYPE_CHECKING:\n(?:(?: .*)?\n)*")
 _IMPORT = re.compile(r"\n *(?:from (\.[\w.]*|pairtomo[\w.]*) )?import (\([^)]*|.*)")
 
 
-class _Source(NamedTuple):
+class _ModuleSource(NamedTuple):
     digest: bytes
     imports: list[str]
     is_edited: bool
@@ -28,7 +28,7 @@ class _Source(NamedTuple):
 @cache
 def imports_hash(module: str) -> str | None:
     """Hash a module and its imports at any depth, or return None if that may not be what runs."""
-    found: dict[str, _Source] = {}
+    found: dict[str, _ModuleSource] = {}
     waiting = [module]
     while waiting:
         if (name := waiting.pop()) not in found and (source := _source(name)):
@@ -40,8 +40,8 @@ def imports_hash(module: str) -> str | None:
 
 
 @cache
-def _source(module: str) -> _Source | None:
-    """None for a name that is no module of ours, such as that of an imported function."""
+def _source(module: str) -> _ModuleSource | None:
+    """Return a module's hash and imports, or None if the name is no module of ours."""
     stem = os.path.join(_ROOT, *module.split("."))
     is_package = os.path.isdir(stem)
     try:
@@ -62,4 +62,6 @@ def _source(module: str) -> _Source | None:
             imports += [origin, *(f"{origin}.{word}" for word in words)]
         else:
             imports.append(origin)
-    return _Source(hashlib.sha256(content).digest(), imports, IMPORTED_AT < changed <= time.time())
+    return _ModuleSource(
+        hashlib.sha256(content).digest(), imports, IMPORTED_AT < changed <= time.time()
+    )

@@ -21,7 +21,7 @@ from pairtomo.support.netcdf_names import with_original_names, with_storable_nam
 from pairtomo.support.versions import library_versions
 
 FORMAT_VERSION = 3
-"""The newest that can be read. A file gets the oldest version that can hold it."""
+"""The newest format that can be read. A file gets the oldest version that can hold it."""
 _CHUNK = 32_768
 """Entries that are compressed together. This many stay in the processor's cache."""
 _ROWS_AT_ONCE = 100_000
@@ -33,7 +33,7 @@ _ADDED_APOSTROPHE = re.compile(f"^'(?={_FORMULA_START})")
 
 
 def write_csv(table: pd.DataFrame, path: PathLike, digits: str = "%.6g") -> None:
-    """Text that a spreadsheet would run as a formula gets an apostrophe, and stays text."""
+    """Write a table, with an apostrophe before text that a spreadsheet would run."""
     with (
         writing(path) as scratch,
         scratch.open("w", encoding="utf-8", errors="backslashreplace", newline="") as file,
@@ -43,11 +43,11 @@ def write_csv(table: pd.DataFrame, path: PathLike, digits: str = "%.6g") -> None
 
 
 def csv_text(table: pd.DataFrame, header: bool, digits: str) -> str:
-    """What `write_csv` would write."""
-    table = table.rename(columns=_inert)
+    """Return the text that `write_csv` would write."""
+    table = table.rename(columns=_escaped)
     for place, (_, column) in enumerate(list(table.items())):
         if not pd.api.types.is_numeric_dtype(column):
-            table.isetitem(place, column.map(_inert))
+            table.isetitem(place, column.map(_escaped))
     # Python quotes a cell with a carriage return only if rows end in one. Ours are dropped again
     # from the parts that lie outside quotes.
     text = table.to_csv(index=False, header=header, float_format=digits, lineterminator="\r\n")
@@ -57,25 +57,25 @@ def csv_text(table: pd.DataFrame, header: bool, digits: str) -> str:
 
 
 def read_csv(path: PathLike, text_columns: Collection[str]) -> pd.DataFrame:
-    """A table that `write_csv` wrote. A name such as `NA` or `1` in `text_columns` stays text."""
+    """Read a table from `write_csv`. A name such as `NA` or `1` in `text_columns` stays text."""
     try:
-        as_text = dict.fromkeys(map(_inert, text_columns), str)
+        as_text = dict.fromkeys(map(_escaped, text_columns), str)
         table = pd.read_csv(
             path, dtype=as_text, keep_default_na=False, na_values=[""], skip_blank_lines=False
         )
     except (OSError, ValueError) as error:
         raise InputError(f"{path}: cannot be read as a table ({error})") from None
-    table = table.rename(columns=_as_given).fillna(dict.fromkeys(text_columns, ""))
+    table = table.rename(columns=_unescaped).fillna(dict.fromkeys(text_columns, ""))
     for name in (name for name in table if not pd.api.types.is_numeric_dtype(table[name])):
-        table[name] = table[name].map(_as_given).astype(table[name].dtype)
+        table[name] = table[name].map(_unescaped).astype(table[name].dtype)
     return table
 
 
-def _inert(cell: Any) -> Any:
+def _escaped(cell: Any) -> Any:
     return f"'{cell}" if isinstance(cell, str) and _NEEDS_APOSTROPHE.match(cell) else cell
 
 
-def _as_given(cell: Any) -> Any:
+def _unescaped(cell: Any) -> Any:
     return _ADDED_APOSTROPHE.sub("", cell) if isinstance(cell, str) else cell
 
 
@@ -118,7 +118,7 @@ def _encoding(variable: xr.Variable, compress: bool) -> dict[str, Any]:
 
 
 def _text_checksum(dataset: xr.Dataset) -> str:
-    """HDF5's own checksums do not cover text."""
+    """Return a checksum of the text variables, which HDF5's own checksums do not cover."""
     texts = {
         str(k): v.values.tolist() for k, v in dataset.variables.items() if v.dtype.kind in "UO"
     }
@@ -153,7 +153,7 @@ def read_dataset(path: PathLike, kind: str) -> xr.Dataset:
 
 
 def table_dataset(table: pd.DataFrame, dimension: str = "row") -> xr.Dataset:
-    """One variable per column. Off the dimension `row`, names get the dimension as a prefix."""
+    """Convert a table to a variable per column, prefixed by `dimension` unless that is `row`."""
     prefix = "" if dimension == "row" else f"{dimension}_"
     numeric = pd.api.types.is_numeric_dtype
     return xr.Dataset(
@@ -165,6 +165,7 @@ def table_dataset(table: pd.DataFrame, dimension: str = "row") -> xr.Dataset:
 
 
 def dataset_table(dataset: xr.Dataset, dimension: str = "row") -> pd.DataFrame:
+    """Convert the variables along one dimension back to a table."""
     prefix = "" if dimension == "row" else f"{dimension}_"
     columns = {str(name): v for name, v in dataset.data_vars.items() if v.dims == (dimension,)}
     return pd.DataFrame({name.removeprefix(prefix): v.to_numpy() for name, v in columns.items()})

@@ -42,6 +42,7 @@ def in_own_process(function: Callable[[], Result], seconds: float | None, name: 
 def _forked(
     function: Callable[[], Result], seconds: float | None, name: str, output: int
 ) -> Result:
+    """Call the function in a child process, and kill all that it started when it ends."""
     _flush()
     reader, writer = multiprocessing.connection.Pipe(duplex=False)
     if (child := os.fork()) == 0:
@@ -71,6 +72,7 @@ def _forked(
 def _answer(
     function: Callable[[], object], writer: multiprocessing.connection.Connection, output: int
 ) -> NoReturn:
+    """Run the function in the child, send its result or error to the parent, and exit."""
     try:
         os.setpgid(0, 0)
         for stream in (1, 2):

@@ -8,7 +8,7 @@ NUMERICAL_LIBRARIES = ("numpy", "scipy", "numba")
 
 @cache
 def library_versions() -> dict[str, str]:
-    """By name, read without importing the libraries."""
+    """Return each library's version by its name, without importing it."""
     found = {}
     for name in (*NUMERICAL_LIBRARIES, "snakemake"):
         try:

@@ -61,7 +61,7 @@ class _Loader(yaml.SafeLoader):
 def read_yaml(
     path: PathLike, match_pyyaml: bool = False, anchors: Mapping[str, Any] | None = None
 ) -> dict[str, Any]:
-    """The mapping in a YAML file: UTF-8, or UTF-16 with a byte-order mark; any line ending.
+    """Read the mapping in a YAML file: UTF-8, or UTF-16 with a byte-order mark.
 
     `match_pyyaml` refuses what plain PyYAML reads differently, for a file that Snakemake reads
     too. `anchors` replaces each value that is marked `&name`, and its aliases.
@@ -97,7 +97,7 @@ def yaml_value(text: str) -> Any:
 
 @contextmanager
 def naming_odd_spaces(path: PathLike) -> Iterator[None]:
-    """Where a file is refused, point out a no-break or zero-width space, the invisible cause.
+    """Add a hint to an InputError if the file has a no-break or zero-width space.
 
     Such a space is no error by itself, as it does no harm in `10 Mbit/s` or in a file's name.
     """
