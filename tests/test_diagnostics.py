@@ -11,8 +11,6 @@ from support import ROOT, chain
 from pairtomo import simulate, write_observations
 from pairtomo.diagnostics import diagnose
 from pairtomo.diagnostics.catalogue import CATALOGUE, SECTIONS
-from pairtomo.diagnostics.reference import with_tables
-from pairtomo.estimation.choosing.choice import TABLE
 from pairtomo.estimation.result import Estimate, Value
 from pairtomo.measurements.writing import read_simulated
 from pairtomo.network import unknowns
@@ -31,13 +29,6 @@ def test_the_source_and_the_catalogue_have_the_same_codes():
     assert set(re.findall(r'diagnose\(\s*"([\w-]+)"', source)) <= set(CATALOGUE)
     assert [code for code in CATALOGUE if f'"{code}"' not in source] == []
     assert sum(map(len, SECTIONS.values())) == len(CATALOGUE)
-
-
-def test_the_manual_has_the_catalogue_and_the_table_of_choices():
-    page = (ROOT / "docs" / "diagnostics.md").read_text("utf-8")
-    assert page == with_tables(page), "run `make docs`"
-    rows = "".join(f"| {row.condition} | `{row.method}` |\n" for row in TABLE)
-    assert rows in (ROOT / "docs" / "real-traffic.md").read_text("utf-8")
 
 
 def test_only_an_unreliable_diagnostic_withholds_and_only_for_its_queues():

@@ -37,6 +37,7 @@ rule paper_claims:
     output:
         tables("paper", "claims.html", "claims.csv"),
         expand("results/paper/claims/claim{n:02}.{end}", n=range(1, 12), end=["png", "pdf"]),
+        expand("results/paper/figure_data/claims/claim{n:02}.csv", n=range(1, 12)),
         record="results/paper/.claims.json",
     log:
         "results/logs/paper_claims/all.log",
@@ -84,7 +85,7 @@ rule robustness_report:
     input:
         scores=ROBUSTNESS.files_from("score"),
     output:
-        tables("robustness", "robustness.html", "families.csv"),
+        tables("robustness", "robustness.html", "families.csv", "lengths.csv"),
         multiext("results/robustness/", "cases.csv", "targets.csv", "targets.md"),
         figures("robustness", "error_bursts", "error_through"),
         figures("robustness", "coverage_bursts", "coverage_through"),
