@@ -43,7 +43,9 @@ def test_the_networks_in_the_manual_are_valid():
 
 
 def test_the_campaign_in_the_guide_is_valid():
-    config = validated(Config, yaml.safe_load(blocks(DOCS / "guides/campaigns.md", "yaml")[0]), "the guide")
+    config = validated(
+        Config, yaml.safe_load(blocks(DOCS / "guides/campaigns.md", "yaml")[0]), "the guide"
+    )
     assert WorkflowPlan(config).jobs
 
 

@@ -8,10 +8,10 @@ from typing import Any
 from pairtomo.campaign.config import RunSettings
 from pairtomo.campaign.estimate import batches
 from pairtomo.campaign.expand.cases import CampaignCases, ScenarioCase, Trace, Training
+from pairtomo.campaign.expand.route_trainings import RouteTraining, training_code
 from pairtomo.campaign.simulators.shipped import Ns3Simulator
 from pairtomo.campaign.store.cache_keys import CodeHash, cache_key, code_hash
 from pairtomo.campaign.store.job import Job
-from pairtomo.campaign.train.learned_models import RouteTraining, training_code
 from pairtomo.estimation.effort import Effort, model_size
 from pairtomo.model.grid_axes import topology_of
 from pairtomo.network import Network

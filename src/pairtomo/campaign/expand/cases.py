@@ -12,13 +12,13 @@ from pairtomo.campaign.config import Campaign, RunResources, Scenario, Scoring
 from pairtomo.campaign.config.assumptions import assumed_network
 from pairtomo.campaign.config.sweeps import Labels
 from pairtomo.campaign.expand.drawn_loads import with_drawn_loads
+from pairtomo.campaign.expand.route_trainings import RouteTraining, route_trainings, training_code
 from pairtomo.campaign.expand.seeds import case_seed
 from pairtomo.campaign.expand.variant_names import variant_names
 from pairtomo.campaign.simulators.shipped import BuiltinSimulator
 from pairtomo.campaign.simulators.simulator import Simulator
 from pairtomo.campaign.store.cache_keys import CodeHash, cache_key, code_hash, file_hash
 from pairtomo.campaign.store.dependencies import Dependencies
-from pairtomo.campaign.train.learned_models import RouteTraining, route_trainings, training_code
 from pairtomo.estimation.effort import Effort, model_size
 from pairtomo.estimation.learned.settings import TrainingSettings
 from pairtomo.estimation.method import Method

@@ -1,60 +1,14 @@
-"""The job that trains a model of the method `learned`, and the models that a setting needs."""
+"""The job that trains a model of the method `learned` for one route."""
 
-from dataclasses import dataclass
-from functools import cached_property
 from pathlib import Path
 
-from pairtomo.campaign.store.cache_keys import CodeHash, cache_key, code_hash
+from pairtomo.campaign.expand.route_trainings import RouteTraining
 from pairtomo.campaign.store.job import JobRecord
-from pairtomo.estimation.effort import Effort
-from pairtomo.estimation.learned.probed_route import ProbedRoute, routes_of
-from pairtomo.estimation.learned.settings import TrainingSettings
-from pairtomo.network import Network
-from pairtomo.support.errors import InputError
-
-_RUN_SECONDS, _LINK_SECONDS = 0.04, 0.035
-"""A training run's CPU time: the summaries and the fit, and simulating one link."""
-_RUN_MEGABYTES = 0.15
-
-
-def training_code() -> CodeHash:
-    return code_hash("pairtomo.estimation.learned.functions")
-
-
-@dataclass(frozen=True)
-class RouteTraining:
-    """How the model of one route is made. Scenarios with equal routes share it."""
-
-    route: ProbedRoute
-    settings: TrainingSettings
-
-    @cached_property
-    def key(self) -> str:
-        links = len(self.route.transmissions)
-        return f"{links}-links-{cache_key(self.route, self.settings, training_code())}"
-
-    @property
-    def file(self) -> str:
-        return f"store/models/{self.key}.nc"
-
-    @property
-    def effort(self) -> Effort:
-        runs, times = self.settings.runs, self.route.transmissions
-        seconds = runs * (_RUN_SECONDS + _LINK_SECONDS * sum(max(times) / one for one in times))
-        return Effort(seconds, 300 + _RUN_MEGABYTES * runs, runs)
-
-
-def route_trainings(network: Network, settings: TrainingSettings) -> list[RouteTraining]:
-    """Return a training for each distinct route; none where the method itself will refuse."""
-    try:
-        return [RouteTraining(route, settings) for route in routes_of(network)]
-    except InputError:
-        return []
+from pairtomo.estimation.learned.model_files import write_models
+from pairtomo.estimation.learned.training import train_route
 
 
 def train_learned_model(results: Path, workers: int, training: RouteTraining) -> JobRecord:
-    from pairtomo.estimation.learned.model_files import write_models
-    from pairtomo.estimation.learned.training import train_route
-
+    """Train one route's model, and write it to the store."""
     write_models([train_route(training.route, training.settings, workers)], results / training.file)
     return JobRecord([results / training.file])
