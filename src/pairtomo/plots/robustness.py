@@ -19,8 +19,9 @@ def robustness_chart(cases: pd.DataFrame, score: str, family: str) -> Chart:
     levels, loads = (sorted(rows[key].unique()) for key in ("level", "load"))
     x = named_scale(_AXES[family], [f"{level:g}" if level else "none" for level in levels])
     y = named_scale("Load of q1", [f"{load:g}" for load in loads])
-    for (method, shape), own in rows.groupby(["estimator", "shape"], sort=False):
-        chart.add_panel(Panel(f"{method}, {shape}", x, y, _SCALES[score]))
-        places = own["level"].map(levels.index), own["load"].map(loads.index)
-        chart.add(Series("", "cells"), *places, value=own[score])
+    for method, of_method in rows.groupby("estimator", sort=False):
+        for shape, own in of_method.groupby("shape", sort=False):
+            chart.add_panel(Panel(f"{method}, {shape}", x, y, _SCALES[score]))
+            places = own["level"].map(levels.index), own["load"].map(loads.index)
+            chart.add(Series("", "cells"), *places, value=own[score])
     return chart

@@ -1,5 +1,7 @@
 """The cost over the loads of a two-queue path, at the width of one column."""
 
+from typing import Any
+
 import numpy as np
 import seaborn as sns
 import xarray as xr
@@ -14,7 +16,7 @@ _FIRST, _SECOND = "Load of q1, λ₁", "Load of q2, λ₂"
 @for_print(ONE_COLUMN.font_size)
 def surface_figure(cost: xr.DataArray) -> Figure:
     figure = Figure(figsize=(ONE_COLUMN.width, 2.7))
-    ax = figure.add_axes((-0.04, 0.07, 0.98, 1), projection="3d")
+    ax: Any = figure.add_axes((-0.04, 0.07, 0.98, 1), projection="3d")
     first, second = np.meshgrid(*(cost[name] for name in cost.dims), indexing="ij")
     colours = sns.color_palette("mako", as_cmap=True)
     ax.plot_surface(
@@ -40,7 +42,7 @@ def contour_figure(cost: xr.DataArray, truth: tuple[float, float]) -> Figure:
     figure.colorbar(filled, label="log₁₀ of the squared Euclidean cost", shrink=0.9)
     places = np.unravel_index(logarithm.argmin(), cost.shape)
     least = [axis[place] for axis, place in zip(axes, places, strict=True)]
-    outlined = {"mfc": "white", "mec": TRUTH, "mew": 0.6}
+    outlined: Any = {"mfc": "white", "mec": TRUTH, "mew": 0.6}
     ax.plot(*truth, "o", ms=8, **outlined, label=f"truth ({truth[0]:g}, {truth[1]:g})")
     ax.plot(*least, "X", ms=5.5, **outlined, label=f"minimum ({least[0]:g}, {least[1]:g})")
     ax.set(xlabel=_FIRST, ylabel=_SECOND, aspect="equal")

@@ -205,8 +205,8 @@ def _name_those_left_out(page: Page, results: CampaignResults) -> None:
     grouped = grouped.drop_duplicates(["variant", "estimator", "setting", "replicate"])
     for name, count in grouped["estimator"].value_counts(sort=False).items():
         page.paragraph(
-            f"{results.wording.name(name)} gave some queues only as a group in {counted(count, 'run')}. "
-            "The rankings compare single loads, and leave those runs out.",
+            f"{results.wording.name(name)} gave some queues only as a group in "
+            f"{counted(count, 'run')}. The rankings compare single loads, and leave those out.",
             style="alert",
         )
 

@@ -14,6 +14,7 @@ from pairtomo.plots.robustness import robustness_chart
 from pairtomo.report.cells import markdown
 from pairtomo.report.headings import plainly
 from pairtomo.report.page import Page
+from pairtomo.report.phrases import listed
 from pairtomo.report.texts import caption
 from pairtomo.studies.campaigns import read_results
 from pairtomo.studies.settings import Robustness
@@ -119,7 +120,8 @@ def write_robustness(
     results: Path, _: int, study: Robustness, cases: dict[str, CampaignCases]
 ) -> JobRecord:
     folder = results / "robustness"
-    tables = {name: one["runs"] for name, one in read_results(results, cases).items()}
+    campaigns = read_results(results, cases)
+    tables = {name: one["runs"] for name, one in campaigns.items()}
     lengths = length_table(tables.pop("lengths"))
     runs = load_runs(pd.concat(tables.values()).reset_index())
     by_case = scores(runs, ["estimator", "shape", "traffic", "load", "level"])
@@ -149,6 +151,10 @@ def write_robustness(
     page.heading("Targets")
     page.table(targets)
     page.heading("Heat maps")
+    summary = pd.concat(one["summary"][["estimator", "on_grid"]] for one in campaigns.values())
+    if len(favoured := summary.loc[summary["on_grid"], "estimator"].unique()):
+        text = f"Some true loads lie on the grid of {listed(favoured)}, which flatters its errors."
+        page.paragraph(text, style="note")
     for score, family in itertools.product(("error", "coverage"), ("bursts", "through")):
         add_chart(page, folder, f"{score}_{family}", robustness_chart(by_case, score, family))
     page.heading("By family of traffic")

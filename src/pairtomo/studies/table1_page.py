@@ -152,7 +152,7 @@ def _readable(spread: pd.DataFrame) -> pd.DataFrame:
 
 def _closeness(errors: pd.DataFrame) -> str:
     """`errors` has the mean gap, the cost, the printed error, and ours without a guard time."""
-    sentences = []
+    sentences: list[str] = []
     for gap, rows in errors.iloc[:, :4].groupby(errors.columns[0], sort=False):
         each = (
             f"{ours} under the {cost} cost" + (f" (printed: {printed})" if printed else "")

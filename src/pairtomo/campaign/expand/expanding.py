@@ -50,7 +50,8 @@ def expand(name: str, campaign: Campaign, shared: RunSettings, source: str) -> C
     shared.limits.check("cases", runs, source, "sweep fewer values, or use fewer replicates")
 
     training = _training_traces(campaign, shared, f"{source}.training")
-    reader, settings, scenarios = EstimatorReader(campaign, shared, training), [], []
+    reader, settings = EstimatorReader(campaign, shared, training), []
+    scenarios: list[ScenarioCase] = []
     swept: list[SweptKey] = []
     for estimator, entry in campaign.estimators.items():
         with errors_in(f"{source}.estimators.{estimator}"):

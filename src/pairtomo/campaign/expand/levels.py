@@ -15,10 +15,10 @@ from pairtomo.network.probes import Duration, Rate
 _LONGEST_TEXT = 28
 """Characters. A longer value would crowd its panel out of a column of a page."""
 _QUANTITIES: dict[str, tuple[Any, dict[str, float]]] = {
-    "s": (Duration, {"ns": 1e-9, "µs": 1e-6, "ms": 1e-3, "s": 1}),
-    "bit/s": (Rate, {"bit/s": 1, "kbit/s": 1e3, "Mbit/s": 1e6, "Gbit/s": 1e9}),
+    "s": (list[Duration], {"ns": 1e-9, "µs": 1e-6, "ms": 1e-3, "s": 1}),
+    "bit/s": (list[Rate], {"bit/s": 1, "kbit/s": 1e3, "Mbit/s": 1e6, "Gbit/s": 1e9}),
 }
-"""By base unit: the type that reads such a quantity, and the units to show it in, rising."""
+"""By base unit: the type that reads such quantities, and the units to show it in, rising."""
 
 
 @dataclass(frozen=True)
@@ -82,7 +82,7 @@ def _quantities(values: list[Any], unit: str) -> tuple[list[float] | None, str]:
     for base, (kind, units) in _QUANTITIES.items():
         if has_text or unit == base:
             with suppress(ValidationError):
-                numbers = TypeAdapter(list[kind]).validate_python(values)
+                numbers = TypeAdapter(kind).validate_python(values)
                 least = min(filter(None, numbers), default=1)
                 fitting = [name for name, size in units.items() if size <= least * 1.001]
                 name = fitting[-1] if fitting else next(iter(units))

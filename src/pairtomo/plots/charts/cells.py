@@ -27,6 +27,8 @@ _COLOUR_MAP = ListedColormap(
 _NO_RESULT = "white"
 _NUMBER_SIZES = (0.8, 0.7, 0.62)
 """Of the font: the first at which the numbers fit their cells. Smaller ones cannot be read."""
+_FULLEST_CELL = 0.92
+"""Of its width. Wider numbers run into their neighbours."""
 _DIGIT_HEIGHT = 0.73
 _DARK = 0.42
 """From this share of the scale on, white text reads better than black."""
@@ -74,7 +76,7 @@ def _fitting_texts(values: Any, width: float, height: float) -> tuple[list[str],
         texts = [cell_text(value, is_short) for value in values]
         widest = max(map(text_width, texts))
         for size in _NUMBER_SIZES:
-            if size * widest < 0.97 * width and size < height:
+            if size * widest < _FULLEST_CELL * width and size < height:
                 return texts, size
     # 0 and "never" lie beyond the colour bar's ends, so they keep a sign.
     signs = ["0" if value == 0 else "∞" if value == np.inf else "" for value in values]

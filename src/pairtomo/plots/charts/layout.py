@@ -114,7 +114,8 @@ def _in_columns(chart: Chart, width: float, columns: int) -> Layout:
             for own, height in zip(sides, heights, strict=True)
         ]
 
-    placed, spans, top = [], {}, PAD
+    placed, top = [], PAD
+    spans: dict[int, tuple[float, float]] = {}
     for number, (row, ys, height) in enumerate(zip(rows, sides, heights, strict=True)):
         below = [panel for panel, _ in rows[number + 1]] if rows[number + 1 :] else []
         titles = [wrapped(title, (across + _GAP - PAD) / SMALL) for _, title in row]

@@ -80,7 +80,9 @@ def draw_series(
         limits, order = sorted(getattr(panel, axis).limits), 1 if axis == "x" else -1
         low, high = ends.get(axis, (along, along))
         if axis in ends:
-            ax.plot(*_strokes(*np.clip([low, high], *limits), across)[::order], **thin, **where)
+            ax.plot(
+                *_strokes(low.clip(*limits), high.clip(*limits), across)[::order], **thin, **where
+            )
         beyond = np.fmin(low, along) < limits[0], np.fmax(high, along) > limits[1]
         for side in (side for side in (0, 1) if beyond[side].any()):
             tips = np.full(beyond[side].sum(), limits[side]), across[beyond[side]]

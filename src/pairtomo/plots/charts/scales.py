@@ -48,12 +48,9 @@ class Scale:
 def _straightened(values: Any, kind: str, linear_below: float) -> Floats:
     values = np.asarray(values, float)
     if kind == "symlog":
-        return _symlog(linear_below).transform_non_affine(values)
+        transform = SymmetricalLogTransform(10, linear_below, LINEAR_DECADES)
+        return np.asarray(transform.transform_non_affine(values))
     return np.log10(np.maximum(values, 1e-300)) if kind == "log" else values
-
-
-def _symlog(linear_below: float) -> SymmetricalLogTransform:
-    return SymmetricalLogTransform(10, linear_below, LINEAR_DECADES)
 
 
 def _finite(*parts: Any) -> Floats:
