@@ -119,7 +119,7 @@ def test_an_estimator_has_one_look_in_all_figures_and_every_point_has_a_name(fin
     )
     assert first == second
     assert len({*first[0], *first[1]}) == 4
-    points = numbers(finished, "cpu_time")
+    points = numbers(finished, "cpu_time").dropna(subset="point")  # without the fronts' lines
     assert points["point"].nunique() == len(points) == 6 * 4
     tagged = points.dropna(subset="tag").iloc[0]
     setting = tagged["point"].rpartition("first = ")[2]

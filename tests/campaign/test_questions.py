@@ -103,7 +103,7 @@ def test_a_failed_run_misses_a_target(run, tmp_path):
         ({"scoring": {"metrics": {"rmse": "mine.py:over"}}}, "already the name of a column"),
         ({"scoring": {"metrics": {"value": "mine.py:over"}}}, "already the name of a column"),
         ({"scoring": {"choose_by": "over"}}, "'over' is not among the metrics"),
-        ({"targets": [{"score": "error", "most": 1}]}, "use one of: rmse, bias"),
+        ({"targets": [{"score": "error", "most": 1}]}, "use one of: rmse, .*bias"),
         ({"targets": [{"score": "bias", "most": 1, "scenarios": "x*"}]}, "none of the scenarios"),
     ],
 )
