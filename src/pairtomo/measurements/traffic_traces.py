@@ -8,21 +8,12 @@ from pairtomo.diagnostics import diagnose
 from pairtomo.measurements.captures.pcap_files import Capture
 from pairtomo.measurements.missing_times import NO_TIME
 from pairtomo.measurements.options import ReadOptions
-from pairtomo.measurements.read_report import Origin, ReadReport
+from pairtomo.measurements.read_report import ReadReport
 from pairtomo.measurements.sources import OpenFile, Source, opened
-from pairtomo.measurements.text.cells import (
-    DELIMITERS,
-    delimiter_of,
-    is_row,
-    split_line,
-    uncommented,
-)
-from pairtomo.measurements.text.columns import Layout, trace_layout
 from pairtomo.measurements.text.decimals import NumberReader
 from pairtomo.measurements.text.delimited import rows_below
-from pairtomo.measurements.text.header import Header, described
+from pairtomo.measurements.text.expected_columns import TraceColumns
 from pairtomo.measurements.text.timestamps import read_times
-from pairtomo.measurements.text.unknown_columns import first_row_note, unknown_header
 from pairtomo.support.arrays import Floats, Ints
 from pairtomo.support.errors import InputError
 
@@ -73,7 +64,7 @@ def _capture(file: OpenFile, report: ReadReport) -> tuple[Ints, Ints]:
 
 
 def _table(file: OpenFile, report: ReadReport) -> tuple[Ints, Ints]:
-    rows = rows_below(_header, file, ReadOptions(), report)
+    rows = rows_below(TraceColumns(), file, ReadOptions(), report)
     numbers, unit = NumberReader(rows, ReadOptions()), rows.layout.unit("time") or "s"
     times: list[Ints] = [np.empty(0, np.int64)]
     sizes = times.copy()
@@ -85,26 +76,3 @@ def _table(file: OpenFile, report: ReadReport) -> tuple[Ints, Ints]:
         numbers.refuse(block, "bytes", size > _LARGEST_PACKET, "is too large for one packet")
         sizes.append(size.astype(np.int64))
     return np.concatenate(times), np.concatenate(sizes)
-
-
-def _header(lines: list[str], origin: Origin) -> Header:
-    """The first line that names both columns. Two columns of numbers need no header."""
-    for number, line in enumerate(lines, start=1):
-        for delimiter in (one for one in DELIMITERS if one in line):
-            layout = trace_layout(split_line(uncommented(line), delimiter))
-            if len(layout.index) == 2:
-                if layout.problem:
-                    raise origin.error(number, described(layout))
-                return Header(layout, delimiter, number)
-    first = next(filter(is_row, lines), "")
-    delimiter = delimiter_of(first)
-    cells = split_line(first, delimiter)
-    if len(cells) == 2 and cells[0].strip()[:1].isdigit() and cells[1].strip().isdigit():
-        return Header(Layout(("1", "2"), False, {"time": 0, "bytes": 1}, None), delimiter, 0)
-    remedy = "a trace is a capture, or a table with a row for each packet"
-    if (unknown := unknown_header(lines)) and (layout := trace_layout(unknown.names)).problem:
-        raise origin.error(unknown.line, f"{described(layout)}; {remedy}")
-    raise InputError(
-        f"{origin.name}: no header names the columns time and bytes{first_row_note(lines)}; "
-        f"{remedy}"
-    )

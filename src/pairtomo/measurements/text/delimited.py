@@ -1,7 +1,7 @@
 """Delimited text, cut into blocks of cells."""
 
 import csv
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from itertools import chain
 
 import numpy as np
@@ -16,7 +16,8 @@ from pairtomo.measurements.sources import OpenFile
 from pairtomo.measurements.text import receiver_logs
 from pairtomo.measurements.text.cells import COMMENT, COMMENT_MARKS
 from pairtomo.measurements.text.columns import Block, RowSource
-from pairtomo.measurements.text.header import Header, find_header
+from pairtomo.measurements.text.expected_columns import ProbeColumns
+from pairtomo.measurements.text.header import ExpectedColumns, Header, find_header
 from pairtomo.measurements.text.lines import Text
 from pairtomo.measurements.text.tool_rows import rows_of
 from pairtomo.measurements.tools.log_format import LogFormat
@@ -52,7 +53,7 @@ def text_rows(
     if is_usual and (tool := log_format_of(top)):
         return _tool_rows(tool, text, top, options, report)
     report.note(file.name, file.description)
-    header = find_header(top, text.origin, leaves, options)
+    header = find_header(top, text.origin, ProbeColumns(leaves, options))
     report.note(
         "log columns" if header.layout.is_log else "table columns", header.layout.describe()
     )
@@ -68,15 +69,15 @@ def _tool_rows(
 
 
 def rows_below(
-    header_in: Callable[[list[str], Origin], Header],
+    expected: ExpectedColumns,
     file: OpenFile,
     options: ReadOptions,
     report: ReadReport,
 ) -> RowSource:
-    """The rows below the header that `header_in` finds among the first lines."""
+    """Find the header that has the `expected` columns, and return the rows below it."""
     text = Text(file)
     top = text.read_lines(limits.MOST_TITLE_LINES)
-    return _rows(text, top, header_in(top, text.origin), options, report, live=False)
+    return _rows(text, top, find_header(top, text.origin, expected), options, report, live=False)
 
 
 def _rows(

@@ -10,9 +10,9 @@ from pairtomo.measurements import limits
 from pairtomo.measurements.options import ReadOptions
 from pairtomo.measurements.read_report import ReadReport
 from pairtomo.measurements.sources import OpenFile, Source, opened
-from pairtomo.measurements.text.cells import DELIMITERS, is_numbers, split_line, uncommented
 from pairtomo.measurements.text.columns import TABLE_ROLES, layout_of, without_unit
 from pairtomo.measurements.text.delimited import text_rows
+from pairtomo.measurements.text.header import names_above_numbers
 from pairtomo.measurements.text.lines import Text
 from pairtomo.network.topology import SIZE_COLUMNS
 from pairtomo.support.errors import InputError
@@ -56,19 +56,12 @@ def _named_in(source: Source, options: ReadOptions) -> list[str]:
 
 
 def _table_columns(file: OpenFile) -> list[str]:
-    """The names in the line above the first row of numbers, less those of other roles."""
-    above = ""
-    for line in Text(file).read_lines(limits.MOST_TITLE_LINES):
-        delimiter = next((one for one in DELIMITERS if one in line.strip()), "\t")
-        if is_numbers(cells := split_line(line, delimiter)):
-            names = split_line(uncommented(above), delimiter) if len(cells) > 1 else []
-            names = names[: limits.MOST_COLUMNS]
-            if layout_of(names, (), ReadOptions()).index.keys() & _ONLY_IN_LOGS:
-                return []  # a log that lacks a column, which the reading proper will name
-            names = [without_unit(name.strip()) for name in names]
-            others = re.compile(
-                "|".join([*TABLE_ROLES, *SIZE_COLUMNS, r".*\.delay", ""]), re.IGNORECASE
-            )
-            return [name for name in names if not others.fullmatch(name)]
-        above = line if line.strip() else above
-    return []
+    """Return the names of a table's columns of dispersions. A single column names no leaf."""
+    header = names_above_numbers(Text(file).read_lines(limits.MOST_TITLE_LINES))
+    header = header[: limits.MOST_COLUMNS]
+    if len(header) < 2:
+        return []
+    if layout_of(header, (), ReadOptions()).index.keys() & _ONLY_IN_LOGS:
+        return []  # a log that lacks a column, which the reader will name
+    others = re.compile("|".join([*TABLE_ROLES, *SIZE_COLUMNS, r".*\.delay", ""]), re.IGNORECASE)
+    return [name for name in map(without_unit, header) if not others.fullmatch(name)]
