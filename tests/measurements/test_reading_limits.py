@@ -26,7 +26,7 @@ from probe_samples import (
 from tool_samples import COMPRESSORS, irtt, zstd
 
 from pairtomo import InputError, read_observations
-from pairtomo.measurements import compression, limits, sources
+from pairtomo.measurements import limits
 from pairtomo.measurements.inspection import inspect
 from pairtomo.measurements.options import ReadOptions
 from pairtomo.measurements.tools import irtt as irtt_format
@@ -96,7 +96,7 @@ def test_large_windows_over_little_content_are_read(read, content):
 
 @pytest.mark.parametrize("pack", [zstd_from_a_pipe, zstd.compress])
 def test_content_beyond_the_zstd_window_is_not_called_damaged(refused, monkeypatch, pack):
-    monkeypatch.setattr(sources, "OUTER_WINDOW_LOG", 18)
+    monkeypatch.setattr(limits, "OUTER_WINDOW_LOG", 18)
     padding = b"".join(b"# %0999d\n" % n for n in range(1000))
     refused(pack(LOG + padding), "zstd window needs more memory.*--long=31")
 
@@ -105,7 +105,7 @@ def test_content_beyond_the_zstd_window_is_not_called_damaged(refused, monkeypat
 def test_floods_of_streams_or_padding_are_refused(refused, monkeypatch, codec):
     pack = COMPRESSORS[codec]
     refused(gzip.compress(pack(LOG) + bytes(10**7), 1), "mostly padding")
-    monkeypatch.setattr(compression, "_MOST_STREAMS", 100)
+    monkeypatch.setattr(limits, "MOST_STREAMS", 100)
     refused(pack(LOG) + pack(b"") * 100, f"limit of 100 {codec} streams")
 
 

@@ -12,23 +12,17 @@ import zlib
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+from pairtomo.measurements import limits
 from pairtomo.support.errors import InputError
 
-MOST_LAYERS = 3
-OUTER_WINDOW_LOG = 29
-"""A window of 512 MiB, which leaves most of 2 GB for the rows."""
-INNER_WINDOW_LOG = 27
-"""128 MiB for each further layer, which is enough for `xz -9` and plain `zstd --long`."""
-_MOST_STREAMS = 1_000_000
-"""bgzip writes the shortest in common use, and 40 GB take 625,000 of them."""
 _MOST_GROWTH = 4
-"""Packed bytes for each unpacked one. Even an xz stream for every row stays below it."""
+"""The most compressed bytes for each unpacked byte. Even one xz stream a row stays below it."""
 _SPARE_BYTES = 1 << 21
 """Packed bytes that may yield nothing yet: over twice the largest bzip2 block."""
 _LZ4_BLOCK_BYTES = 1 << 22
 """The largest lz4 block, which yields nothing until it is whole."""
 _CHUNK_BYTES = 1 << 14
-"""Read at a time. Little, so that the share of a file that was read foretells its rows."""
+"""Bytes read at a time. Few, so that the share of a file that was read predicts its total rows."""
 _XZ_STATE_BYTES = 1 << 20
 """What the xz decoder needs besides its dictionary, rounded up."""
 _ZSTD_MAGIC = b"\x28\xb5\x2f\xfd"
@@ -41,6 +35,8 @@ _MEMORY_SIGNS = re.compile("memory|allocation", re.IGNORECASE)
 
 
 class Codec(NamedTuple):
+    """One format of compression."""
+
     name: str
     signature: re.Pattern[bytes]
     decompressor: Callable[[int], Any]
@@ -96,6 +92,7 @@ CODECS = (
 
 
 def codec_of(head: bytes) -> Codec | None:
+    """Return the compression that a file's first bytes show, if any."""
     return next((codec for codec in CODECS if codec.signature.match(head)), None)
 
 
@@ -159,10 +156,10 @@ class Unpacked:
         if not head:
             return False
         self._streams += 1
-        if self._streams > _MOST_STREAMS:
+        if self._streams > limits.MOST_STREAMS:
             raise InputError(
-                f"{self._name}: has more than the limit of {_MOST_STREAMS:,} {self._codec.name} "
-                "streams; unpack it, and compress it in one piece"
+                f"{self._name}: has more than the limit of {limits.MOST_STREAMS:,} "
+                f"{self._codec.name} streams; unpack it, and compress it in one piece"
             )
         self._window_full_at = None
         if rewritten := _with_smaller_window(head, self._window_log):
@@ -171,6 +168,7 @@ class Unpacked:
         return True
 
     def _more(self) -> bytes:
+        """Read more compressed bytes. Refuse a stream that yields next to nothing for them."""
         if self._packed > self._codec.spare_bytes + _MOST_GROWTH * self._unpacked:
             raise InputError(
                 f"{self._name}: the {self._codec.name} data is mostly padding or empty streams; "

@@ -13,25 +13,28 @@ from pairtomo.support.arrays import Bools, Ints
 from pairtomo.support.errors import InputError
 
 _LEAST_COPIES = 16
-"""Fewer may be stray packets, unless they are over a third of the probes."""
+"""Repeated numbers that show a fault. Fewer may be stray packets, unless they are over a third of
+the probes."""
 _MOST_PLACES = 8
 """The copies of a probe that are compared. Bonds, VLANs and bridges on both sides make six."""
-_STRETCH = 64
-"""Probes in a row. Random duplication of a third hardly ever hits over half of them."""
+_WINDOW_PROBES = 64
+"""Consecutive probes judged together. Random duplication of a third hardly ever hits over half."""
 _LEAST_COVERED = 0.05
 """The share of the run that must be seen twice. Less may be a burst of duplicates."""
 _LONGEST_HANDOVER = 100_000
-"""Nanoseconds that a probe may usually take from one of a host's devices to the next."""
+"""Nanoseconds that a copy may usually lag if a bridge or VLAN device on the receiver made it. Such
+copies only count as `duplicated`."""
 _HANDOVER_JITTER = 10_000
 """Nanoseconds by which that time may vary without any queue."""
 _HARMLESS_SHIFT = 0.05
-"""As a share of the usual dispersion. A packet in a queue shifts a probe by far more."""
+"""The share of the median dispersion to which both bounds above widen, as they do to two ticks of
+the clock. A packet in a queue shifts a probe by far more."""
 _MOST_SHIFTED = 0.02
 """The share of the copies that a busy host may hold up. A queue holds up as many as its load."""
 
 
 def check_one_run(probes: ReceivedProbes) -> None:
-    """Refuse numbers that come again with another send time."""
+    """Refuse numbers that repeat with other send times, as two runs or two directions give."""
     if probes.send_time is None or np.all(np.diff(probes.number) > 0):
         return
     order = np.argsort(probes.number, kind="stable")
@@ -76,12 +79,13 @@ def check_one_place(probes: ReceivedProbes, dispersion: float) -> None:
 
 
 def _are_many(copies: int, probes: int) -> bool:
+    """Return whether there are too many copies for stray packets to explain."""
     return copies >= _LEAST_COPIES or copies > max(probes / 3, 2)
 
 
 def _in_dense_stretches(has_copy: Bools) -> Bools:
     """Keep the probes with a copy only where most of their neighbours have one too."""
-    stretches = max(len(has_copy) // _STRETCH, 1)
+    stretches = max(len(has_copy) // _WINDOW_PROBES, 1)
     stretch = np.arange(len(has_copy)) * stretches // len(has_copy)
     is_dense = 2 * np.bincount(stretch, has_copy) > np.bincount(stretch)
     return has_copy & is_dense[stretch]

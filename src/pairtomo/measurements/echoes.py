@@ -13,7 +13,7 @@ _LEAST_IN_ORDER = 0.95
 
 
 def are_echoes(time: Ints, reply_time: Ints) -> bool:
-    """Return whether each reply comes soon after its probe, and keeps the probes' rhythm."""
+    """Return whether each reply comes soon after its probe, with a steady round-trip time."""
     lag = reply_time - time
     if np.mean(lag >= 0) < _LEAST_IN_ORDER or np.median(lag) > _LONGEST_ROUND_TRIP:
         return False

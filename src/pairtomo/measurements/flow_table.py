@@ -16,12 +16,12 @@ from pairtomo.support.arrays import Ints
 UDP_HEADER = 8
 HIGHEST_PORT = 65535
 ADDRESS_HASH_BITS = 31
-"""What a positive int64 has left beside a port and a size."""
+"""Bits of a flow's key for the hash of its addresses: all that the port and the size leave."""
 _SIZE_BITS = 16
 _PORT_SHIFT = ADDRESS_HASH_BITS + _SIZE_BITS
 
 
-class Flow(NamedTuple):
+class UdpFlow(NamedTuple):
     """Datagrams from one sender to one destination. They have one size, unless some were merged."""
 
     port: int
@@ -43,6 +43,7 @@ class Flow(NamedTuple):
 
 
 def flow_keys(port: Ints, address_hash: Ints | int = 0, size: Ints | int = 0) -> Ints:
+    """Pack each datagram's port, hash of addresses and UDP length into one integer."""
     return port << _PORT_SHIFT | address_hash << _SIZE_BITS | size
 
 
@@ -65,12 +66,12 @@ class FlowTable:
         self._order = np.argsort(keys, kind="stable")
         self._sorted = keys[self._order]
 
-    def largest(self, most: int, port: int | None = None) -> dict[Flow, Ints]:
+    def largest(self, most: int, port: int | None = None) -> dict[UdpFlow, Ints]:
         """Return the rows of the flows with the most datagrams, on one port or on any."""
         span = slice(0, len(self._keys)) if port is None else self._span(port, _PORT_SHIFT)
         return self._largest_in(span, most)
 
-    def with_any_size(self, row: int, most: int) -> dict[Flow, Ints]:
+    def with_any_size(self, row: int, most: int) -> dict[UdpFlow, Ints]:
         """Return the rows of the largest flows that have this row's port and addresses."""
         return self._largest_in(self._span(int(self._keys[row]) >> _SIZE_BITS, _SIZE_BITS), most)
 
@@ -85,7 +86,7 @@ class FlowTable:
         start = int(np.searchsorted(self._sorted, lowest))
         return slice(start, int(np.searchsorted(self._sorted, highest, "right")))
 
-    def _largest_in(self, span: slice, most: int) -> dict[Flow, Ints]:
+    def _largest_in(self, span: slice, most: int) -> dict[UdpFlow, Ints]:
         keys, order = self._sorted[span], self._order[span]
         if not len(keys):
             return {}
@@ -95,6 +96,6 @@ class FlowTable:
         flows.sort(key=lambda rows: (-len(rows), rows[0]))
         return {self._flow_of(int(rows[0])): rows for rows in flows}
 
-    def _flow_of(self, row: int) -> Flow:
+    def _flow_of(self, row: int) -> UdpFlow:
         key, both = int(self._keys[row]), self._addresses(row)
-        return Flow(key >> _PORT_SHIFT, key % 2**_SIZE_BITS, both[:16], both[16:])
+        return UdpFlow(key >> _PORT_SHIFT, key % 2**_SIZE_BITS, both[:16], both[16:])

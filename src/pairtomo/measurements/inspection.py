@@ -14,13 +14,13 @@ from pairtomo.diagnostics.diagnostic import Diagnostic, classified
 from pairtomo.measurements.observations import Observations
 from pairtomo.measurements.options import NANOSECONDS, ReadOptions
 from pairtomo.measurements.pairing.matching import MatchedProbes
-from pairtomo.measurements.pairing.pairs import matched_receivers, one_a_leaf
+from pairtomo.measurements.pairing.pairs import joined_by_leaf, matched_receivers
 from pairtomo.measurements.plausibility import clock_step, duration_text
 from pairtomo.measurements.read_report import ReadReport
 from pairtomo.measurements.reading import ProbeCollector, content_of, read_observations
 from pairtomo.measurements.received import ReceivedProbes
 from pairtomo.measurements.size_inspection import size_facts
-from pairtomo.measurements.sources import Source, list_sources, opened
+from pairtomo.measurements.sources import DataSource, list_sources, opened
 from pairtomo.measurements.text.columns import RowSource
 from pairtomo.measurements.text.decimals import NumberReader
 from pairtomo.measurements.text.guessing import guessed_leaves
@@ -29,9 +29,14 @@ from pairtomo.network import Network, Probes
 from pairtomo.support.arrays import Bools, Floats
 from pairtomo.support.errors import InputError
 
+_PAIRS_FOR_SLOT = 200_000
+"""Dispersions searched for the slot time, so that a long file is inspected quickly."""
+
 
 @dataclass
 class LeafSummary:
+    """What `inspect` prints for one receiver."""
+
     dispersions: Floats
     """In `unit`, and NaN for a pair that was not seen whole."""
     unit: str
@@ -41,6 +46,8 @@ class LeafSummary:
 
 @dataclass
 class Inspection:
+    """All that `inspect` found out about some data."""
+
     report: ReadReport = field(default_factory=ReadReport)
     leaves: dict[str, LeafSummary] = field(default_factory=dict)
     warnings: tuple[str, ...] = ()
@@ -51,7 +58,10 @@ class Inspection:
 
 
 def inspect(data: list[str], network: Network | None, options: ReadOptions) -> Inspection:
-    """Without a network, the leaves are those that the data name."""
+    """Read the data as far as possible, and return a summary of each receiver.
+
+    Without a network, the leaves are those that the data name.
+    """
     found = Inspection()
     with _rereadable(data) as (paths, names):
         try:
@@ -79,13 +89,13 @@ def inspect(data: list[str], network: Network | None, options: ReadOptions) -> I
 
 @contextmanager
 def _rereadable(data: list[str]) -> Iterator[tuple[list[str], dict[str, str]]]:
-    """The paths, with copies in place of pipes, and the name that each copy stands for."""
+    """Copy any pipes to files. Yield the paths to read, and the original name of each copy."""
     with tempfile.TemporaryDirectory() as folder:
         paths, names = [], {}
         for number, given in enumerate(data):
             path = given if os.path.exists(given) else given.partition("=")[2] or given
             if path == "-" or Path(path).is_fifo():
-                copy, source = Path(folder, f"{number}.input"), Source(path)
+                copy, source = Path(folder, f"{number}.input"), DataSource(path)
                 with opened(source) as file, copy.open("wb") as target:
                     shutil.copyfileobj(file.stream, target)
                 given, names[str(copy)] = given.removesuffix(path) + str(copy), source.name
@@ -145,7 +155,7 @@ def _summarise_probes(
                 "send times": "yes" if own[0].send_time is not None else "no",
                 "clock resolution": duration_text(tick / 1e9),
             }
-    receivers = one_a_leaf(parts, leaves)
+    receivers = joined_by_leaf(parts, leaves)
     for matched in matched_receivers(receivers, plan, 0.0, options, found.report)[1]:
         summary, seconds = found.leaves[matched.probes.leaf], matched.dispersion / 1e9
         summary.dispersions, whole = seconds, np.count_nonzero(~np.isnan(seconds))
@@ -171,7 +181,8 @@ def _has_full_size(matched: MatchedProbes, network: Network | None) -> Bools:
 
 
 def _suggested_slot(seconds: Floats, resolution: float, network: Network | None) -> str:
-    seen = seconds[seconds > 0][:200_000]
+    """Describe the shortest common dispersion, which estimates one probe's transmission time."""
+    seen = seconds[seconds > 0][:_PAIRS_FOR_SLOT]
     spike = None
     with suppress(IndexError):
         low = float(np.quantile(seen, 0.05))

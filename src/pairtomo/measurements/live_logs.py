@@ -12,28 +12,33 @@ from pairtomo.measurements.observations import Observations
 from pairtomo.measurements.options import ReadOptions
 from pairtomo.measurements.pairing.pairs import paired
 from pairtomo.measurements.read_report import ReadReport
-from pairtomo.measurements.sources import Source, read_errors
+from pairtomo.measurements.sources import DataSource, read_errors
 from pairtomo.measurements.text.arrival_logs import read_log
 from pairtomo.measurements.text.columns import Block, RowSource
 from pairtomo.network import Network
 
 _LEAST_HISTORY = 4000
-"""The pairs from which the clocks' floors and the slot time are found."""
+"""The fewest recent pairs from which the minimum delays and the slot time are estimated."""
 
 
 class LiveBlock(NamedTuple):
+    """One block of a live log."""
+
     pairs: Observations
     recent: Observations
-    """The same pairs, after some of those before them."""
+    """The same pairs, preceded by the recent history."""
 
 
 class LiveLog:
-    """The recent rows go through the usual reader again for each block, so memory stays flat."""
+    """A log that is still being written.
+
+    The recent rows go through the usual reader again for each block, so memory does not grow.
+    """
 
     def __init__(
         self,
         rows: RowSource,
-        source: Source,
+        source: DataSource,
         network: Network,
         options: ReadOptions,
         report: ReadReport,
@@ -46,7 +51,7 @@ class LiveLog:
         self.pairs_left = 0
 
     def blocks(self, size: int, history: int) -> Iterator[LiveBlock]:
-        """Whole blocks of `size` pairs, each with the `history` pairs up to its end if it can."""
+        """Yield blocks of `size` pairs as they arrive, each with up to `history` recent pairs."""
         per_pair = 2 * len(self._network.leaves)
         most_rows = per_pair * (max(history, _LEAST_HISTORY) + 2 * size)
         new: list[Block] = []
@@ -58,15 +63,16 @@ class LiveLog:
             if count >= per_pair * max(size + 1 - self.pairs_left, size // 5):
                 self._remember(new, most_rows)
                 new, count = [], 0
-                yield from self._fresh(size, is_final=False)
+                yield from self._new_blocks(size, is_final=False)
         self._remember(new, most_rows)
-        yield from self._fresh(size, is_final=True)
+        yield from self._new_blocks(size, is_final=True)
 
     def _arriving(self) -> Iterator[Block]:
         with read_errors(self._source):
             yield from self._rows.blocks
 
     def _remember(self, blocks: list[Block], most_rows: int) -> None:
+        """Add rows to the history, and forget the oldest beyond `most_rows`."""
         while sum(len(one.lines) for one in self._history) > most_rows:
             self._history.popleft()
         if blocks:
@@ -74,7 +80,8 @@ class LiveLog:
             cells = {role: np.concatenate([one.cells[role] for one in blocks]) for role in roles}
             self._history.append(Block(cells, np.concatenate([one.lines for one in blocks])))
 
-    def _fresh(self, size: int, is_final: bool) -> Iterator[LiveBlock]:
+    def _new_blocks(self, size: int, is_final: bool) -> Iterator[LiveBlock]:
+        """Pair the remembered rows, and yield the full blocks that were not yielded before."""
         if not self._history:
             return
         report, network = ReadReport(diagnostics=list(self._report.diagnostics)), self._network
@@ -103,7 +110,13 @@ class LiveLog:
 
 
 def _loss_warnings(share: float) -> list[Diagnostic]:
-    """In words, since a live track repeats no warning that differs only in its figures."""
+    """Return a warning if this share of a block's pairs is above zero.
+
+    It gives the amount in words, since a live track repeats no warning that differs only in its
+    figures.
+    """
     levels = ((0.25, "over a quarter of the"), (0.05, "over a twentieth of the"), (0, "some"))
-    amounts = [words for least, words in levels if share > least][:1]
-    return [diagnose("losses-in-block", amount=words) for words in amounts]
+    for least, words in levels:
+        if share > least:
+            return [diagnose("losses-in-block", amount=words)]
+    return []

@@ -1,4 +1,4 @@
-"""The first bytes of UDP payloads, and what a way of numbering them returns."""
+"""The first bytes of UDP payloads, and the sequence numbers that are read from them."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -10,12 +10,13 @@ from numpy.typing import NDArray
 from pairtomo.support.arrays import Bools, Ints
 
 HEAD_BYTES = 24
+"""Bytes kept of each payload. They hold the number and the send time of every known sender."""
 SIZES_END = 48
 """The bytes of a payload of `pairtomo send`, up to the end of the sizes that it states."""
 
 
 def number_in(fields: NDArray[np.uint8], byte_order: str = "big") -> Ints:
-    """The unsigned number in each row of bytes."""
+    """Return the unsigned number in each row of bytes."""
     number = np.zeros(len(fields), np.uint64)
     for column in fields.T if byte_order == "big" else fields.T[::-1]:
         number = number << np.uint64(8) | column
@@ -25,6 +26,8 @@ def number_in(fields: NDArray[np.uint8], byte_order: str = "big") -> Ints:
 
 @dataclass(frozen=True)
 class Payloads:
+    """The first bytes of some UDP payloads."""
+
     head: NDArray[np.uint8]
     """[payload, byte], with zeros beyond what was captured."""
     stated: Ints
@@ -40,13 +43,13 @@ class Payloads:
         )
 
     def field(self, offset: int, size: int = 4) -> Ints:
-        """A big-endian number."""
+        """Return the big-endian number of `size` bytes at `offset` in each payload."""
         return number_in(self.head[:, offset : offset + size])
 
 
 @dataclass(frozen=True)
 class Numbered:
-    """For each payload. A number of -1 marks a datagram that is no probe."""
+    """The sequence number and any send time in each payload. The number -1 marks no probe."""
 
     number: Ints
     send_time: Ints | None = None
@@ -62,13 +65,16 @@ class Numbering(NamedTuple):
 
     name: str
     read: Callable[[Payloads, Ints], Numbered | None]
-    """From one flow's payloads and arrival times; None if they are not of this kind."""
+    """Takes one flow's payloads and arrival times. It returns None if they are not of this kind."""
     advice: str = ""
     """What to do if they hold no pairs."""
 
 
 def seconds_and_microseconds(payloads: Payloads, offset: int, arrival: Ints) -> Ints | None:
-    """The send times in two 32-bit fields, if those keep pace with the arrival times."""
+    """Read send times, in nanoseconds, from two 32-bit fields of seconds and microseconds.
+
+    Return None unless they advance at between half and twice the rate of the arrival times.
+    """
     seconds, microseconds = payloads.field(offset), payloads.field(offset + 4)
     sent = seconds * 10**9 + microseconds * 1000
     spans = [float(np.median(np.abs(one - one[len(one) // 2]))) for one in (sent, arrival)]

@@ -7,9 +7,9 @@ from pairtomo.support.arrays import Floats, Ints
 from pairtomo.support.errors import InputError
 
 _MOST_HEADER_BYTES = 300
-"""By which a length may differ from the size. IPv6 on Ethernet in three tunnels adds 296."""
+"""Bytes by which a length may differ from the size. IPv6 on Ethernet in three tunnels adds 296."""
 STRAY_SHARE = 0.01
-"""So few rows with another size, or none, may be foreign packets that passed for probes."""
+"""The share of probes that may have an unplanned size, or none. So few may be foreign packets."""
 _MOST_SHOWN = 5
 
 
@@ -71,4 +71,4 @@ def from_lengths(lengths: Floats, network: Network, name: str) -> Floats | None:
 
 def _listed(sizes: Floats | Ints) -> str:
     shown = ", ".join(f"{size:.0f}" for size in sizes[:_MOST_SHOWN])
-    return shown + ", ..." * (len(sizes) > _MOST_SHOWN)
+    return f"{shown}, ..." if len(sizes) > _MOST_SHOWN else shown

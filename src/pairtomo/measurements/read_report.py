@@ -53,6 +53,7 @@ class ReadReport:
     """Names the tool that wrote the data, and what to do if they hold no pairs."""
 
     def note(self, label: str, text: str) -> None:
+        """Record a fact for `pairtomo inspect` to print."""
         self.facts.append((label, text))
 
     def count(self, kind: str, number: SupportsInt) -> None:
@@ -64,5 +65,6 @@ class ReadReport:
 
     @property
     def warnings(self) -> tuple[Diagnostic, ...]:
+        """Every distinct diagnostic, including one for each count above zero."""
         counted = [diagnose(self.codes[kind], count=n) for kind, n in self.counts.items() if n]
         return tuple(dict.fromkeys(self.diagnostics + counted))

@@ -21,8 +21,8 @@ from pairtomo.measurements.read_report import ReadReport
 from pairtomo.measurements.received import ReceivedProbes
 from pairtomo.measurements.sources import (
     DataLike,
+    DataSource,
     OpenFile,
-    Source,
     list_sources,
     opened,
     unknown_receiver,
@@ -40,15 +40,43 @@ from pairtomo.support.schema import validated
 def read_observations(
     source: DataLike, network: NetworkLike, options: ReadOptions | Mapping[str, Any] | None = None
 ) -> Observations:
-    """The probe pairs in a table, or in logs or captures, with all times in slots.
+    """Read the probe pairs in a table of dispersions, in arrival logs or in packet captures.
 
-    `source` is a path, `-` for standard input, `LEAF=PATH`, a DataFrame, a Dataset, a list of
-    these, a mapping from leaves to these, or Observations. Formats are told by their content.
+    The format is recognised by content, not by name. Files may be compressed with gzip, bzip2, xz,
+    zstd or lz4. The logs of OWAMP, TWAMP, MGEN, D-ITG and irtt are read too.
 
-    >>> import pandas as pd
-    >>> table = pd.DataFrame({"q2": [1, 3, None]})
-    >>> read_observations(table, Network.path([0.7, 0.4])).counts
-    {'lost': 1, 'duplicated': 0, 'reordered': 0}
+    Probes are matched by number. A pair that one receiver cannot use still counts at the others.
+    These are counted in the result's `counts`, and each count above zero is also a warning:
+
+    - `lost`: probes missing between the first pair seen and the last, at each receiver. In a
+      table, empty cells. The pair is left out there.
+    - `duplicated`: further copies of a probe, or of a table's row. The first is used.
+    - `reordered`: second probes that came before their first. The pair is left out there.
+    - `late`: second probes that came far later than a queue can explain, or after a much later
+      copy of the first. The pair is left out there.
+    - `foreign`: rows without a number, stray numbers, and other senders on the probes' port.
+
+    Args:
+        source: A path, `-` for standard input, `LEAF=PATH`, a DataFrame or a Dataset; a list of
+            these, or a mapping from leaves to these; or `Observations`. Without a label, a file's
+            leaf is its `receiver` column's, else the network's only leaf, else the file's stem.
+            In a DataFrame, prefer integers or datetimes, as a float of epoch seconds resolves
+            only 238 ns.
+        network: A `Network`, a mapping or a file. Logs and captures need its `link:` block.
+        options: `ReadOptions`, or a mapping of its keys, for what the data do not say themselves.
+
+    Returns:
+        One row for each pair, with the network's leaves in order, and all times in slots.
+
+    Raises:
+        InputError: if the data cannot be read, exceed a limit, lack a leaf, mix several runs, or
+            have times that do not fit the network's links. The message names the place.
+
+    Example:
+        >>> import pandas as pd
+        >>> table = pd.DataFrame({"q2": [1, 3, None]})
+        >>> read_observations(table, Network.path([0.7, 0.4])).counts
+        {'lost': 1, 'duplicated': 0, 'reordered': 0}
     """
     network = load_network(network)
     options = validated(ReadOptions, options, "options")
@@ -67,7 +95,7 @@ def read_observations(
 def read_or_follow(
     data: list[str], network: Network, options: ReadOptions, may_follow: bool
 ) -> Observations | LiveLog:
-    """A `LiveLog` if the data are a receiver's log on standard input, and otherwise all pairs."""
+    """Return a `LiveLog` for a receiver's log on standard input, and otherwise all the pairs."""
     options.check_receivers(network.leaves)
     sources = list_sources(data, network.leaves, options)
     is_piped = [source.content for source in sources] == ["-"]
@@ -75,7 +103,7 @@ def read_or_follow(
 
 
 def _read(
-    sources: list[Source], network: Network, options: ReadOptions, live: bool
+    sources: list[DataSource], network: Network, options: ReadOptions, live: bool
 ) -> Observations | LiveLog:
     check_roles(network.leaves, options)
     report = ReadReport()
@@ -103,11 +131,12 @@ def content_of(
     report: ReadReport,
     live: bool = False,
 ) -> RowSource | Datagrams:
-    """pandas and xarray are imported only when needed."""
+    """Return the rows of a text or netCDF file, or the datagrams of a capture."""
     if file.format == "text":
         return text_rows(file, leaves, options, report, live)
     if file.format != "netcdf":
         return read_datagrams(file, options, report)
+    # Imported here, as pandas and xarray are slow to load.
     from pairtomo.measurements.text.dataframes import object_rows, read_netcdf
 
     report.note(file.name, file.description)
@@ -116,14 +145,17 @@ def content_of(
 
 @contextmanager
 def _content(
-    source: Source,
+    source: DataSource,
     network: Network,
     options: ReadOptions,
     report: ReadReport,
     may_be_empty: bool,
     live: bool,
 ) -> Iterator[RowSource | Datagrams | None]:
-    """A network that lacks its `link:` block fails here, before the long read."""
+    """Open a source and yield its content, or None for an empty file among several.
+
+    A network that lacks its `link:` block fails here, before the long read.
+    """
     with ExitStack() as stack:
         content: RowSource | Datagrams | None = None
         if not source.is_file:
@@ -155,7 +187,7 @@ class ProbeCollector:
         self._captured: dict[str, list[Datagrams]] = {}
         self._count = 0
 
-    def add(self, content: RowSource | Datagrams, source: Source) -> None:
+    def add(self, content: RowSource | Datagrams, source: DataSource) -> None:
         if isinstance(content, RowSource):
             parts = read_log(content, source, self._leaves, self._options, self._report)
             self._logged += parts
@@ -176,9 +208,9 @@ class ProbeCollector:
 
 
 def _table(
-    rows: RowSource, source: Source, network: Network, options: ReadOptions, report: ReadReport
+    rows: RowSource, source: DataSource, network: Network, options: ReadOptions, report: ReadReport
 ) -> Observations:
-    """With what `write_observations` stored beside it, if it comes from such a dataset."""
+    """Read a table of dispersions, and restore any metadata that `write_observations` stored."""
     found, content = read_table(rows, network, options, report), rows.dataset
     if content is None:
         return found
@@ -200,6 +232,7 @@ def _table(
 def _in_leaf_order(
     observations: Observations, leaves: tuple[str, ...], options: ReadOptions
 ) -> Observations:
+    """Rename and reorder the columns to match the network's leaves."""
     named = [options.leaf_named(name, leaves) for name in observations.leaves]
     if None in named:
         unknown = observations.leaves[named.index(None)]

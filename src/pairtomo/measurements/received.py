@@ -12,6 +12,7 @@ from pairtomo.support.arrays import Bools, Floats, Ints
 from pairtomo.support.errors import InputError
 
 _PLACES_IN_A_SOURCE = 2**40
+"""`place` is a line or packet number, plus this times the index of its file."""
 
 
 @dataclass(frozen=True)
@@ -49,6 +50,7 @@ class ReceivedProbes:
         return ", ".join(origin.name for origin in self.origins)
 
     def where(self, row: int | np.integer) -> str:
+        """Name the file and the line or packet of one probe, for a message."""
         source, number = divmod(int(self.place[row]), _PLACES_IN_A_SOURCE)
         return f"{self.origins[source].name}, {self.origins[source].part} {number}"
 
@@ -68,13 +70,13 @@ def are_several(sizes: Floats) -> bool:
 
 
 def with_stated_sizes(probes: ReceivedProbes, stated: NDArray[np.uint16]) -> ReceivedProbes:
-    """Add the sizes that the payloads state, [probe, its own or its partner's]. 0 is none."""
+    """Add the sizes that the payloads state: each probe's own and its partner's, or 0 for none."""
     own, partners = np.where(stated > 0, stated, np.nan).T
     return replace(probes, bytes=own, partner_bytes=partners)
 
 
 def joined(parts: Sequence[ReceivedProbes]) -> ReceivedProbes:
-    """One receiver's probes from several sources, such as rotated capture files."""
+    """Concatenate one receiver's probes from several sources, such as rotated capture files."""
     if len(parts) == 1:
         return parts[0]
     parts = [

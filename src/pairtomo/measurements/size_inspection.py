@@ -1,4 +1,4 @@
-"""What `inspect` shows of probes of several sizes: their floors, and the links behind them."""
+"""What `inspect` shows of probes of several sizes: minimum delays, and the links' rates."""
 
 from functools import partial
 
@@ -48,6 +48,7 @@ def _one_link(matched: MatchedProbes, sizes: Floats) -> Network | None:
 
 
 def _with_delays(matched: MatchedProbes, sizes: Floats, network: Network) -> Observations:
+    """Return one leaf's pairs in slots, with the first probes' queueing delays."""
     probes, leaf = matched.probes, matched.probes.leaf
     assert network.link is not None and probes.send_time is not None
     slot, times = 1e9 * network.link.slot_seconds, probes.send_time[matched.rows]
@@ -67,6 +68,7 @@ def _with_delays(matched: MatchedProbes, sizes: Floats, network: Network) -> Obs
 
 
 def _floor_facts(pairs: Observations, network: Network, is_stated: bool) -> dict[str, str]:
+    """Describe each size's minimum delay, and the transmission times that those imply."""
     (leaf,), link = pairs.leaves, network.link
     assert link is not None
     floors = pairs.clocks.get(leaf, {}).get("size_floors")

@@ -11,9 +11,6 @@ from typing import TYPE_CHECKING, Any, BinaryIO, Literal, TypeAlias, Union
 
 from pairtomo.measurements import limits
 from pairtomo.measurements.compression import (
-    INNER_WINDOW_LOG,
-    MOST_LAYERS,
-    OUTER_WINDOW_LOG,
     Unpacked,
     codec_of,
 )
@@ -27,9 +24,12 @@ if TYPE_CHECKING:
 
 OneSource: TypeAlias = Union[str, os.PathLike[str], "pd.DataFrame", "xr.Dataset"]
 DataLike: TypeAlias = Observations | OneSource | Sequence[OneSource] | Mapping[str, OneSource]
+"""Any measurements that `read_observations` takes: `Observations`; a path, a DataFrame or a
+Dataset; a list of those; or a mapping from leaves to those."""
 Format = Literal["text", "pcap", "pcapng", "netcdf"]
 
 _HEAD_BYTES = 512
+"""Bytes read to recognise a format. They reach the mark of a tar archive, at byte 257."""
 _SIGNATURES: dict[Format, tuple[bytes, ...]] = {
     "pcap": tuple(
         bytes.fromhex(magic)[::order]
@@ -49,7 +49,7 @@ _UNREAD_FORMATS = {
 
 
 @dataclass(frozen=True)
-class Source:
+class DataSource:
     """A path or an object, and the leaf that the user said it belongs to."""
 
     content: Any
@@ -66,7 +66,7 @@ class Source:
         return "standard input" if self.content == "-" else self.content
 
     def only_leaf(self, leaves: tuple[str, ...], options: ReadOptions) -> str:
-        """The leaf of a source that has no receiver column."""
+        """Return the leaf of a source that has no receiver column."""
         if self.leaf or len(leaves) == 1:
             return self.leaf or leaves[0]
         stem = Path(self.name)
@@ -80,8 +80,8 @@ class Source:
         return leaf
 
 
-def list_sources(given: Any, leaves: tuple[str, ...], options: ReadOptions) -> list[Source]:
-    """Every source in `given`, with its label resolved to a leaf."""
+def list_sources(given: Any, leaves: tuple[str, ...], options: ReadOptions) -> list[DataSource]:
+    """Return every file or object in `given`, with its label resolved to a leaf."""
     # A Dataset is a Mapping too.
     if isinstance(given, Mapping) and not hasattr(given, "data_vars"):
         labelled = [(str(label), one) for label, some in given.items() for one in _listed(some)]
@@ -94,8 +94,8 @@ def list_sources(given: Any, leaves: tuple[str, ...], options: ReadOptions) -> l
         content = os.fspath(content) if isinstance(content, os.PathLike) else content
         leaf = options.leaf_named(label, leaves) if label else None
         if label and leaf is None:
-            raise InputError(f"{Source(content).name}: {unknown_receiver(label, leaves)}")
-        sources.append(Source(content, leaf))
+            raise InputError(f"{DataSource(content).name}: {unknown_receiver(label, leaves)}")
+        sources.append(DataSource(content, leaf))
     paths = [os.path.abspath(source.content) for source in sources if source.is_file]
     for path in paths:
         if paths.count(path) > 1:
@@ -104,6 +104,7 @@ def list_sources(given: Any, leaves: tuple[str, ...], options: ReadOptions) -> l
 
 
 def unknown_receiver(name: str, leaves: tuple[str, ...]) -> str:
+    """Return the message for a receiver that is no leaf of the network."""
     return (
         f"the network has no leaf '{name}'; its leaves are {', '.join(leaves)}. "
         f"Add it to the network, or map it with --receiver {name}=LEAF"
@@ -115,6 +116,7 @@ def _listed(given: Any) -> list[Any]:
 
 
 def _split_label(given: Any, leaves: tuple[str, ...], options: ReadOptions) -> tuple[str, Any]:
+    """Split `LEAF=PATH` into its label and its path. Anything else gets an empty label."""
     # A path may hold '=' itself, as in `load=0.7/log.csv`.
     if isinstance(given, str | os.PathLike) and not os.path.exists(given):
         label, equals, path = os.fspath(given).partition("=")
@@ -154,9 +156,11 @@ class OpenFile:
         self._codecs: list[str] = []
         self._format: Format = "pcap"  # the highest limit, until the format is known
         while codec := codec_of(content.head):
-            if len(self._codecs) == MOST_LAYERS:
-                raise InputError(f"{name}: is compressed over {MOST_LAYERS} times; unpack it")
-            window_log = INNER_WINDOW_LOG if self._codecs else OUTER_WINDOW_LOG
+            if len(self._codecs) == limits.MOST_LAYERS:
+                raise InputError(
+                    f"{name}: is compressed over {limits.MOST_LAYERS} times; unpack it"
+                )
+            window_log = limits.INNER_WINDOW_LOG if self._codecs else limits.OUTER_WINDOW_LOG
             self._codecs.append(codec.name)
             content = _Replayed(Unpacked(codec, io.BufferedReader(content), name, window_log))
             content.check_size = self._check_unpacked_size
@@ -194,7 +198,7 @@ class OpenFile:
 
 
 @contextmanager
-def opened(source: Source) -> Iterator[OpenFile]:
+def opened(source: DataSource) -> Iterator[OpenFile]:
     """Open a file, and turn any failure to read it into an InputError."""
     with read_errors(source), ExitStack() as stack:
         if source.content != "-":
@@ -207,7 +211,8 @@ def opened(source: Source) -> Iterator[OpenFile]:
 
 
 @contextmanager
-def read_errors(source: Source) -> Iterator[None]:
+def read_errors(source: DataSource) -> Iterator[None]:
+    """Turn an operating-system error, or a lack of memory, into an InputError."""
     try:
         with limits.memory_errors(source.name):
             yield

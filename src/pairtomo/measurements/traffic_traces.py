@@ -9,7 +9,7 @@ from pairtomo.measurements.captures.pcap_files import Capture
 from pairtomo.measurements.missing_times import NO_TIME
 from pairtomo.measurements.options import ReadOptions
 from pairtomo.measurements.read_report import ReadReport
-from pairtomo.measurements.sources import OpenFile, Source, opened
+from pairtomo.measurements.sources import DataSource, OpenFile, opened
 from pairtomo.measurements.text.decimals import NumberReader
 from pairtomo.measurements.text.delimited import rows_below
 from pairtomo.measurements.text.expected_columns import TraceColumns
@@ -18,6 +18,7 @@ from pairtomo.support.arrays import Floats, Ints
 from pairtomo.support.errors import InputError
 
 _LARGEST_PACKET = 1 << 24
+"""Bytes. No link or offload makes a packet of 16 MiB, so a larger size means damage."""
 
 
 @dataclass(frozen=True)
@@ -37,8 +38,9 @@ class TrafficTrace:
 
 
 def read_traffic_trace(path: str) -> TrafficTrace:
+    """Read the times and sizes of packets from a capture or a text table."""
     report = ReadReport()
-    with opened(Source(path)) as file:
+    with opened(DataSource(path)) as file:
         if file.format == "netcdf":
             raise InputError(f"{path}: is a netCDF file; a trace is a capture or a text table")
         nanoseconds, sizes = (_table if file.format == "text" else _capture)(file, report)
@@ -50,7 +52,7 @@ def read_traffic_trace(path: str) -> TrafficTrace:
 
 
 def _capture(file: OpenFile, report: ReadReport) -> tuple[Ints, Ints]:
-    """Every frame counts, with its length on the wire, however little of it was captured."""
+    """Return each frame's time in nanoseconds, and its length on the wire, even if it was cut."""
     capture, parts = Capture(file, report), [np.empty((3, 0), np.int64)]
     parts += [np.array([one.time, one.length, one.interface]) for one in capture.frames()]
     times, sizes, interfaces = np.concatenate(parts, axis=1)
@@ -64,6 +66,7 @@ def _capture(file: OpenFile, report: ReadReport) -> tuple[Ints, Ints]:
 
 
 def _table(file: OpenFile, report: ReadReport) -> tuple[Ints, Ints]:
+    """Return each row's time in nanoseconds, and its size in bytes."""
     rows = rows_below(TraceColumns(), file, ReadOptions(), report)
     numbers, unit = NumberReader(rows, ReadOptions()), rows.layout.unit("time") or "s"
     times: list[Ints] = [np.empty(0, np.int64)]

@@ -1,4 +1,4 @@
-"""Tell the probes from other UDP traffic: theirs is the flow whose payloads count up."""
+"""Tell the probes from other UDP traffic: theirs is the flow whose sequence numbers increase."""
 
 from collections import Counter, defaultdict
 from typing import NamedTuple
@@ -6,8 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from pairtomo.diagnostics import diagnose
+from pairtomo.measurements import limits
 from pairtomo.measurements.echoes import are_echoes
-from pairtomo.measurements.flow_table import UDP_HEADER, Flow, FlowTable
+from pairtomo.measurements.flow_table import UDP_HEADER, FlowTable, UdpFlow
 from pairtomo.measurements.options import ReadOptions
 from pairtomo.measurements.payloads import Numbered, Numbering, Payloads
 from pairtomo.measurements.read_report import ReadReport
@@ -17,26 +18,30 @@ from pairtomo.support.errors import InputError
 
 _MOST_SHOWN = 5
 _FIRST_TRIED = 200
-"""The largest flows, among which the probes nearly always are."""
-_MOST_TRIED = 5000
-"""Flows. Each takes about half a millisecond."""
+"""The number of largest flows that are tried first. The probes are nearly always among them."""
 _LEAST_IN_A_SMALLER_FLOW = 20
 """Datagrams. Of thousands of flows with fewer, some would count up by chance."""
 _MOST_SIZES = 1000
-"""Compared with each other. Offload makes only one size for each number of joined probes."""
+"""Sizes of datagram compared for offload, which makes only one for each number of joined probes."""
 _ETHERNET_PAYLOAD = 1472
 """Bytes. A larger UDP payload needs jumbo frames, or was joined."""
 _LEAST_STEPS_OF_ONE = 0.2
-"""The share of the numbers that the next must follow. Even heavy loss and reordering leave more."""
+"""The share of steps in a flow's numbers that must be +1. Heavy loss and reordering leave more."""
 _HARMLESS_JOINED = 0.002
-"""The share of the frames that may be joined, since their pairs only count as lost."""
+"""The share of frames that offload may have joined with only a warning, as their pairs just count
+as lost. More are an error."""
 _OFFLOAD = (
     "receive offload (GRO) joined probes into larger frames, so their own times are lost; turn it "
     "off, as with `ethtool -K DEVICE gro off lro off`, and capture again"
 )
+_LEAST_NUMBERED = 10
+"""Datagrams that a numbered flow needs to compete with the largest, unless it has a tenth as many.
+A handful of foreign datagrams can have increasing numbers by chance."""
 
 
 class Stream(NamedTuple):
+    """The probes of one flow: their rows among the datagrams, and their sequence numbers."""
+
     rows: Ints
     numbered: Numbered
     numbering: Numbering
@@ -50,17 +55,17 @@ def probe_stream(
     options: ReadOptions,
     report: ReadReport,
 ) -> Stream:
-    """Choose the one flow whose payloads count up."""
+    """Return the one flow whose payloads hold increasing sequence numbers, or raise an error."""
     for flow, rows in flows.largest(_MOST_SHOWN).items():
         report.note("stream", f"{flow}: {len(rows):,} datagrams")
     by_port = flows.datagrams_by_port()
-    on_port = flows.largest(_MOST_TRIED, options.port)
+    on_port = flows.largest(limits.MOST_FLOWS_TRIED, options.port)
     if not on_port:
         raise InputError(
             f"{name}: nothing was sent to UDP port {options.port}; "
             f"set --port to one of {_ports(by_port)}"
         )
-    counting = _counting(on_port, payloads, time, options)
+    counting = _numbered_flows(on_port, payloads, time, options)
     on_port, counting = _with_sizes_merged(on_port, counting, payloads, time, options)
     likely = next(iter(counting or on_port))
     family = flows.with_any_size(int(on_port[likely][0]), _MOST_SIZES)
@@ -80,8 +85,7 @@ def probe_stream(
             f"{options.sequence_bytes} {options.byte_order}-endian bytes at offset "
             f"{options.sequence_offset}; set --sequence-offset, --sequence-bytes and --byte-order"
         )
-    # A handful of foreign datagrams can count up by chance.
-    least = min(max(len(one.rows) for one in counting.values()) / 10, 10)
+    least = min(max(len(one.rows) for one in counting.values()) / 10, _LEAST_NUMBERED)
     counting = {flow: one for flow, one in counting.items() if len(one.rows) >= least}
     chosen, *others = _without_echoes(counting, time, name, report)
     if len({flow.port for flow in (chosen, *others)}) > 1:
@@ -103,10 +107,10 @@ def probe_stream(
     return counting[chosen]
 
 
-def _counting(
-    flows: dict[Flow, Ints], payloads: Payloads, time: Ints, options: ReadOptions
-) -> dict[Flow, Stream]:
-    """Return the largest flows that count up, or else the smaller ones that do."""
+def _numbered_flows(
+    flows: dict[UdpFlow, Ints], payloads: Payloads, time: Ints, options: ReadOptions
+) -> dict[UdpFlow, Stream]:
+    """Return the flows with increasing numbers. Small flows are tried only if no large one has."""
     ranked = list(flows)
     smaller = [one for one in ranked[_FIRST_TRIED:] if len(flows[one]) >= _LEAST_IN_A_SMALLER_FLOW]
     for group in (ranked[:_FIRST_TRIED], smaller):
@@ -117,17 +121,17 @@ def _counting(
 
 
 def _with_sizes_merged(
-    flows: dict[Flow, Ints],
-    counting: dict[Flow, Stream],
+    flows: dict[UdpFlow, Ints],
+    counting: dict[UdpFlow, Stream],
     payloads: Payloads,
     time: Ints,
     options: ReadOptions,
-) -> tuple[dict[Flow, Ints], dict[Flow, Stream]]:
-    """Return both mappings with one flow in place of those that are the sizes of one stream.
+) -> tuple[dict[UdpFlow, Ints], dict[UdpFlow, Stream]]:
+    """Merge the flows that carry the different sizes of one probe stream, in both mappings.
 
-    Flows that count up only together are tried last, since a voice call's do too.
+    Flows whose numbers increase only when merged are tried last, since a voice call's do too.
     """
-    families: dict[Flow, list[Flow]] = defaultdict(list)
+    families: dict[UdpFlow, list[UdpFlow]] = defaultdict(list)
     for flow in flows:
         families[flow._replace(size=0)].append(flow)
     flows, counting = dict(flows), dict(counting)
@@ -149,12 +153,12 @@ def _with_sizes_merged(
 
 
 def _sizes_of_one_stream(
-    family: dict[Flow, Ints], payloads: Payloads, time: Ints, options: ReadOptions
-) -> list[Flow]:
-    """Return those flows, of the same port and addresses, that share out one run of numbers.
+    family: dict[UdpFlow, Ints], payloads: Payloads, time: Ints, options: ReadOptions
+) -> list[UdpFlow]:
+    """Return those flows, of one port and addresses, that share one sequence of numbers.
 
-    The next number never follows a stray datagram, or a frame that offload made of two probes.
-    A second run of another size repeats the numbers.
+    The next number never follows a stray datagram, or a frame that offload made of two probes. A
+    second run of another size repeats the numbers.
     """
     if len(family) < 2:
         return []
@@ -180,7 +184,7 @@ def _sizes_of_one_stream(
 
 
 def numbered(rows: Ints, payloads: Payloads, time: Ints, options: ReadOptions) -> Stream | None:
-    """One flow's probes, under the first numbering by which they count up."""
+    """Return one flow's probes, under the first payload format that gives increasing numbers."""
     if len(rows) < 2:
         return None
     own, arrival = payloads[rows], time[rows]
@@ -193,16 +197,19 @@ def numbered(rows: Ints, payloads: Payloads, time: Ints, options: ReadOptions) -
 
 
 def counts_up(numbers: Ints) -> bool:
-    """Whether steps of 1 are common, even with much loss, duplication and reordering."""
+    """Return whether steps of +1 are common, as they are even with much loss and reordering."""
     steps = np.diff(numbers)
     moves = steps[steps != 0]
     return len(moves) > len(steps) / 10 and bool(np.mean(moves == 1) >= _LEAST_STEPS_OF_ONE)
 
 
 def _without_echoes(
-    streams: dict[Flow, Stream], time: Ints, name: str, report: ReadReport
-) -> list[Flow]:
-    """Of two streams with the same numbers in opposite directions, the later may be an echo."""
+    streams: dict[UdpFlow, Stream], time: Ints, name: str, report: ReadReport
+) -> list[UdpFlow]:
+    """Return the flows, less one that only echoes the other's numbers in the opposite direction.
+
+    Two opposite flows that are not echoes are an error.
+    """
     if len(streams) != 2:
         return list(streams)
     (one, first), (other, second) = streams.items()
@@ -236,9 +243,13 @@ def _without_echoes(
 
 
 def _check_offload(
-    likely: Flow, flows: dict[Flow, Ints], payloads: Payloads, name: str, report: ReadReport
+    likely: UdpFlow, flows: dict[UdpFlow, Ints], payloads: Payloads, name: str, report: ReadReport
 ) -> None:
-    """Look for joined datagrams among `flows`, which differ from the likely probes only in size."""
+    """Refuse, or warn of, datagrams that receive offload (GRO) made of several probes.
+
+    Their payloads are a multiple of a probe's size, or that and a smaller probe's. `flows` differ
+    from the `likely` probes only in size.
+    """
     family = {flow.size - UDP_HEADER: rows for flow, rows in flows.items()}
     largest = max(family.values(), key=len)
     own = {size - UDP_HEADER for size in (likely.size, *likely.smaller_sizes)}

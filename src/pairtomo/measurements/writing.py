@@ -18,7 +18,17 @@ OVERLAPPED = "overlaps_another_pair"
 
 
 def check_output_path(path: str | os.PathLike[str]) -> None:
-    """Refuse a path that `write_observations` would refuse, before any long work."""
+    """Refuse a name that `write_observations` would refuse, before any long work.
+
+    Args:
+        path: The file to be written. It is not created.
+
+    Raises:
+        InputError: if the name ends in neither `.nc` nor `.csv`, or is that of a directory.
+
+    Example:
+        >>> check_output_path("pairs.csv")
+    """
     if as_path(path).suffix.lower() not in (".nc", ".csv"):
         raise InputError(f"{path}: cannot tell the format; end the name in .nc or .csv")
     if os.path.isdir(path):
@@ -26,7 +36,27 @@ def check_output_path(path: str | os.PathLike[str]) -> None:
 
 
 def write_observations(observations: Observations, path: str | os.PathLike[str]) -> None:
-    """Write `.nc`, or `.csv` with `pair,slot,separation`, the leaves, and any delays and sizes."""
+    """Write probe pairs to a netCDF or CSV file, which `read_observations` reads back.
+
+    Both hold the columns of `Observations.to_frame`, with times in slots. A CSV rounds them to
+    seven decimals. Only netCDF keeps the provenance, and a reader's counts, warnings and clocks.
+
+    Args:
+        observations: The pairs, as from `simulate` or `read_observations`.
+        path: A name that ends in `.nc` or `.csv`. An existing file is replaced.
+
+    Raises:
+        InputError: if the name has another ending, the file cannot be written, or a CSV is asked
+            for and the pairs have a measured `probe_bytes`, which it cannot hold.
+
+    Example:
+        >>> from tempfile import TemporaryDirectory
+        >>> pairs = Observations(("q2",), np.array([[1.0], [3.0]]))
+        >>> with TemporaryDirectory() as folder:
+        ...     write_observations(pairs, path := Path(folder, "pairs.csv"))
+        ...     path.read_text().split()
+        ['pair,slot,separation,q2', '0,,,1', '1,,,3']
+    """
     from pairtomo.support import storage
 
     require_instance(observations, Observations, "observations", "Observations")
@@ -66,7 +96,7 @@ def write_observations(observations: Observations, path: str | os.PathLike[str])
 
 
 def read_simulated(path: Path) -> Observations:
-    """A trace as `simulate` made it, without the checks that a user's file needs."""
+    """Read a trace that `simulate` made, without the checks that a user's file needs."""
     from pairtomo.support.storage import read_dataset
 
     dataset = read_dataset(path, "observations")

@@ -6,8 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pairtomo.diagnostics import diagnose
+from pairtomo.measurements import limits
 from pairtomo.measurements.captures.interfaces import Interface
-from pairtomo.measurements.captures.link_layers import MOST_TUNNELS, UdpHeaders, udp_headers
+from pairtomo.measurements.captures.link_layers import UdpHeaders, udp_headers
 from pairtomo.measurements.captures.pcap_files import Capture, Frames, gather
 from pairtomo.measurements.flow_table import ADDRESS_HASH_BITS, address_hash_in, flow_keys
 from pairtomo.measurements.options import ReadOptions
@@ -38,7 +39,7 @@ class Addresses:
 
 @dataclass
 class Datagrams:
-    """Those that are long enough to hold a sequence number, in batches."""
+    """The UDP datagrams of a capture that are long enough to hold a sequence number, in batches."""
 
     origin: Origin
     interfaces: list[Interface]
@@ -50,9 +51,11 @@ class Datagrams:
     clipped: int = 0
     """Datagrams whose number lies beyond the bytes that were captured."""
     too_deep: int = 0
+    """Frames that were left out, as they lie in too many nested tunnels."""
 
 
 def read_datagrams(file: OpenFile, options: ReadOptions, report: ReadReport) -> Datagrams:
+    """Read the time, the flow and the start of the payload of each UDP datagram in a capture."""
     capture = Capture(file, report)
     found = Datagrams(capture.origin, capture.interfaces)
     link_types = np.empty(0, np.int64)
@@ -64,7 +67,7 @@ def read_datagrams(file: OpenFile, options: ReadOptions, report: ReadReport) -> 
         _add(found, frames, headers, capture.count - len(frames.time) + 1, options)
     if found.too_deep:
         count = found.too_deep
-        report.warn(diagnose("deep-tunnels", file=file.name, count=count, most=MOST_TUNNELS))
+        report.warn(diagnose("deep-tunnels", file=file.name, count=count, most=limits.MOST_TUNNELS))
     report.note(file.name, f"{file.description}, with {capture.count:,} packets")
     return found
 
@@ -72,6 +75,7 @@ def read_datagrams(file: OpenFile, options: ReadOptions, report: ReadReport) -> 
 def _add(
     found: Datagrams, frames: Frames, headers: UdpHeaders, first: int, options: ReadOptions
 ) -> None:
+    """Append one batch of frames to `found`. `first` is the packet number of its first frame."""
     udp = gather(frames.data, headers.at, 8).view(">u2").astype(np.int64)
     port, size, start = udp[:, 1], udp[:, 2], headers.at + 8
     length = np.minimum(frames.end[headers.frame] - start, np.where(size, size - 8, 1 << 16))

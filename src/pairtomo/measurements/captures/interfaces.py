@@ -10,6 +10,8 @@ _OFFSET_OPTION = 14  # if_tsoffset
 
 
 class Interface(NamedTuple):
+    """A capture interface: its link layer, and the unit and offset of its timestamps."""
+
     number: int
     link_type: int
     ticks_a_second: int

@@ -1,7 +1,7 @@
 """Find the innermost UDP header of each frame, under link layers, tags and tunnels.
 
-All the frames of a batch go down together. Each has a place and the kind of the header there,
-which is an EtherType or one of the codes below.
+All the frames of a batch are parsed together, one header at a time. Each frame has an offset and
+the kind of the header there, which is an EtherType or one of the codes below.
 """
 
 from collections.abc import Callable
@@ -9,17 +9,22 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pairtomo.measurements import limits
 from pairtomo.measurements.captures.pcap_files import Frames, gather
 from pairtomo.support.arrays import Bools, Ints
 
-MOST_TUNNELS = 4
 _MOST_HEADERS = 64
+"""Headers parsed in one frame, so that an endless chain of tags cannot hold up the reading."""
 _ETHERNET, _IPV4, _IPV6, _MPLS, _PPPOE = 0x6558, 0x0800, 0x86DD, 0x8847, 0x8864
 _PROTOCOL = 0x10000
-"""Plus an IP protocol's number."""
+"""The code of an IP protocol is this plus its number, which keeps it apart from the EtherTypes."""
 _UDP, _GRE = _PROTOCOL + 17, _PROTOCOL + 47
 _NOTHING, _FOUND, _ANY_IP, _COOKED, _COOKED_2, _LOOPBACK, _PPP = range(-1, -8, -1)
-_VXLAN_PORTS, _GENEVE_PORT, _MPLS_PORT, _GRE_PORT = (4789, 8472), 6081, 6635, 4754
+_VXLAN_PORTS = (4789, 8472)
+"""The standard UDP port of VXLAN, and Linux's default."""
+_GENEVE_PORT = 6081
+_MPLS_PORT = 6635
+_GRE_PORT = 4754
 
 LINK_TYPES = {
     1: _ETHERNET,
@@ -29,10 +34,12 @@ LINK_TYPES = {
     **dict.fromkeys((9, 50), _PPP),
     **dict.fromkeys((12, 14, 101, 228, 229), _ANY_IP),
 }
-"""By the LINKTYPE numbers of capture files."""
+"""The kind of a frame's first header, by the LINKTYPE number in the capture file."""
 
 
 class UdpHeaders(NamedTuple):
+    """The UDP headers in a batch: each one's frame, and its offset in the batch's bytes."""
+
     frame: Ints
     at: Ints
     addresses: np.ndarray
@@ -44,32 +51,36 @@ class UdpHeaders(NamedTuple):
 
 
 def udp_headers(frames: Frames, link_types: Ints, probe_port: int | None) -> UdpHeaders:
-    """A datagram to `probe_port` is never taken for a tunnel."""
-    walk = _Walk(frames, link_types, probe_port)
+    """Find each frame's innermost UDP header. A datagram to `probe_port` is never a tunnel."""
+    parser = _HeaderParser(frames, link_types, probe_port)
     for _ in range(_MOST_HEADERS):
-        walk.kind[(walk.at >= frames.end) & (walk.kind != _FOUND)] = _NOTHING
-        walk.kind[walk.tunnels > MOST_TUNNELS] = _NOTHING
-        going = np.flatnonzero((walk.kind != _FOUND) & (walk.kind != _NOTHING))
+        parser.kind[(parser.at >= frames.end) & (parser.kind != _FOUND)] = _NOTHING
+        parser.kind[parser.tunnels > limits.MOST_TUNNELS] = _NOTHING
+        going = np.flatnonzero((parser.kind != _FOUND) & (parser.kind != _NOTHING))
         if not len(going):
             break
-        kinds = walk.kind[going]
+        kinds = parser.kind[going]
         is_known = np.isin(kinds, list(_STEPS))
-        walk.kind[going[~is_known]] = _NOTHING
+        parser.kind[going[~is_known]] = _NOTHING
         for kind in np.unique(kinds[is_known]).tolist():
             rows = going[kinds == kind]
-            size, walk.kind[rows] = _STEPS[kind](walk, rows)
-            walk.at[rows] += size
-    found = np.flatnonzero((walk.kind == _FOUND) & (walk.at + 8 <= frames.end))
-    too_deep = int(np.count_nonzero(walk.tunnels > MOST_TUNNELS))
-    at, tunnels = walk.at[found], walk.tunnels[found]
-    return UdpHeaders(found, at, walk.addresses[found], walk.is_fragment[found], tunnels, too_deep)
+            size, parser.kind[rows] = _STEPS[kind](parser, rows)
+            parser.at[rows] += size
+    found = np.flatnonzero((parser.kind == _FOUND) & (parser.at + 8 <= frames.end))
+    too_deep = int(np.count_nonzero(parser.tunnels > limits.MOST_TUNNELS))
+    at, tunnels = parser.at[found], parser.tunnels[found]
+    return UdpHeaders(
+        found, at, parser.addresses[found], parser.is_fragment[found], tunnels, too_deep
+    )
 
 
 Step = tuple[Ints | int, Ints | int]
 """A header's size, and the kind of the next."""
 
 
-class _Walk:
+class _HeaderParser:
+    """The position reached in each frame. A protocol's method parses one header of some frames."""
+
     def __init__(self, frames: Frames, link_types: Ints, probe_port: int | None) -> None:
         self._data, self.at, self._probe_port = frames.data, frames.start.copy(), probe_port
         kinds = np.array([LINK_TYPES.get(one, _NOTHING) for one in link_types.tolist()])
@@ -147,26 +158,31 @@ class _Walk:
         return size, np.select(cases, [_ETHERNET, inner, _MPLS, _GRE], _FOUND)
 
 
-_STEPS: dict[int, Callable[[_Walk, Ints], Step]] = {
-    _ETHERNET: lambda walk, rows: (14, walk.word(rows, 12)),
-    _COOKED: lambda walk, rows: (16, walk.word(rows, 14)),
-    _COOKED_2: lambda walk, rows: (20, walk.word(rows, 0)),
-    _LOOPBACK: lambda walk, rows: walk.any_ip(rows, 4),
-    _PPP: _Walk.ppp,
-    _PPPOE: lambda walk, rows: (6, _PPP),
-    **dict.fromkeys((0x8100, 0x88A8, 0x9100), lambda walk, rows: (4, walk.word(rows, 2))),  # VLAN
-    **dict.fromkeys((_MPLS, 0x8848, _PROTOCOL + 137), _Walk.mpls),
-    _ANY_IP: _Walk.any_ip,
-    _IPV4: _Walk.ipv4,
-    _IPV6: _Walk.ipv6,
+_STEPS: dict[int, Callable[[_HeaderParser, Ints], Step]] = {
+    _ETHERNET: lambda parser, rows: (14, parser.word(rows, 12)),
+    _COOKED: lambda parser, rows: (16, parser.word(rows, 14)),
+    _COOKED_2: lambda parser, rows: (20, parser.word(rows, 0)),
+    _LOOPBACK: lambda parser, rows: parser.any_ip(rows, 4),
+    _PPP: _HeaderParser.ppp,
+    _PPPOE: lambda parser, rows: (6, _PPP),
+    **dict.fromkeys(
+        (0x8100, 0x88A8, 0x9100), lambda parser, rows: (4, parser.word(rows, 2))
+    ),  # VLAN
+    **dict.fromkeys((_MPLS, 0x8848, _PROTOCOL + 137), _HeaderParser.mpls),
+    _ANY_IP: _HeaderParser.any_ip,
+    _IPV4: _HeaderParser.ipv4,
+    _IPV6: _HeaderParser.ipv6,
     **dict.fromkeys(  # IPv6's options and routing headers
         (_PROTOCOL, _PROTOCOL + 43, _PROTOCOL + 60),
-        lambda walk, rows: (8 + 8 * walk.byte(rows, 1), _PROTOCOL + walk.byte(rows, 0)),
+        lambda parser, rows: (8 + 8 * parser.byte(rows, 1), _PROTOCOL + parser.byte(rows, 0)),
     ),
-    _PROTOCOL + 44: _Walk.ipv6_fragment,
+    _PROTOCOL + 44: _HeaderParser.ipv6_fragment,
     # The authentication header.
-    _PROTOCOL + 51: lambda walk, rows: (8 + 4 * walk.byte(rows, 1), _PROTOCOL + walk.byte(rows, 0)),
-    **dict.fromkeys((_PROTOCOL + 4, _PROTOCOL + 41), _Walk.ip_in_ip),
-    _GRE: _Walk.gre,
-    _UDP: _Walk.udp,
+    _PROTOCOL + 51: lambda parser, rows: (
+        8 + 4 * parser.byte(rows, 1),
+        _PROTOCOL + parser.byte(rows, 0),
+    ),
+    **dict.fromkeys((_PROTOCOL + 4, _PROTOCOL + 41), _HeaderParser.ip_in_ip),
+    _GRE: _HeaderParser.gre,
+    _UDP: _HeaderParser.udp,
 }

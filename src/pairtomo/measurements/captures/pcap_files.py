@@ -23,9 +23,14 @@ from pairtomo.support.errors import InputError
 
 PADDING = 128
 """Zero bytes after a batch, so that a header can be gathered at any place in it."""
-_BATCH_BYTES, _LARGEST_RECORD = 1 << 22, 1 << 24
+_BATCH_BYTES = 1 << 22
+"""Bytes of a capture that are parsed at a time."""
+_LARGEST_RECORD = 1 << 24
+"""Bytes of one record or block. No real packet takes 16 MiB, so more means damage."""
 _LINK_TYPE_BITS = 0xFFFF  # the bits above tell of a frame check sequence
-_NANOSECOND_MAGIC, _LONG_RECORD_MAGIC = 0xA1B23C4D, 0xA1B2CD34
+_NANOSECOND_MAGIC = 0xA1B23C4D
+_LONG_RECORD_MAGIC = 0xA1B2CD34
+"""Marks the modified pcap format, whose records have headers of 24 bytes."""
 _SECTION, _INTERFACE, _OLD_PACKET, _SIMPLE_PACKET, _PACKET = 0x0A0D0D0A, 1, 2, 3, 6
 
 
@@ -41,7 +46,7 @@ class Frames:
     start: Ints
     end: Ints
     length: Ints
-    """On the wire."""
+    """In bytes on the wire, however few were captured."""
     time: Ints
     """In nanoseconds."""
     interface: Ints
@@ -49,11 +54,13 @@ class Frames:
 
 
 def gather(data: NDArray[np.uint8], at: Ints, size: int) -> NDArray[np.uint8]:
-    """[place, byte]"""
+    """Return the `size` bytes at each offset, as an array [offset, byte]."""
     return sliding_window_view(data, size)[np.minimum(at, len(data) - size)]
 
 
 class Capture:
+    """A pcap or pcapng file that is being read."""
+
     def __init__(self, file: OpenFile, report: ReadReport) -> None:
         self._file, self._report, self.origin = file, report, Origin(file.name, "packet")
         self.interfaces: list[Interface] = []
@@ -62,6 +69,7 @@ class Capture:
         self._order, self._section_start, self._record_bytes = "<", 0, 16
 
     def frames(self) -> Iterator[Frames]:
+        """Yield the frames in batches. A file that ends in mid-packet is read up to there."""
         split = self._split_pcap if self._file.format == "pcap" else self._split_pcapng
         rest = b""
         while more := self._file.stream.read(_BATCH_BYTES):
@@ -100,7 +108,7 @@ class Capture:
         )
 
     def _split_pcap(self, data: bytes) -> tuple[Frames | None, int]:
-        """The whole frames in `data`, and how many bytes they take."""
+        """Return the whole frames in `data`, and how many bytes they take."""
         at, starts = 0, list[int]()
         if not self.interfaces:
             if len(data) < 24:
@@ -135,10 +143,11 @@ class Capture:
         return 24
 
     def _words(self, data: NDArray[np.uint8], at: Ints, count: int) -> Ints:
-        """[word, place]"""
+        """Return `count` 32-bit numbers from each offset, as an array [number, offset]."""
         return gather(data, at, 4 * count).view(f"{self._order}u4").T.astype(np.int64)
 
     def _split_pcapng(self, data: bytes) -> tuple[Frames | None, int]:
+        """Return the whole frames in `data`, and how many bytes their blocks take."""
         at, size, rows = 0, len(data), list[tuple[int, ...]]()
         while at + 12 <= size:
             if data.startswith(b"\n\r\r\n", at):  # each section has its own byte order
@@ -163,7 +172,10 @@ class Capture:
         return Frames(_padded(data), *np.array(rows).T) if rows else None, at
 
     def _packet(self, data: bytes, at: int, end: int, kind: int) -> tuple[int, ...]:
-        """Its options, such as comments in any encoding, are never decoded."""
+        """Return a packet block's start, end, length, time and interface, as `Frames` has them.
+
+        Its options, such as comments in any encoding, are never decoded.
+        """
         layout = self._order + ("8x5I" if kind == _PACKET else "8xH2x4I")
         number, high, low, stored, length = struct.unpack_from(layout, data, at)
         interface = self.interfaces[index := self._section_start + number]

@@ -8,7 +8,7 @@ from pairtomo.diagnostics import diagnose
 from pairtomo.measurements import limits
 from pairtomo.measurements.captures.datagrams import Datagrams
 from pairtomo.measurements.captures.interfaces import Interface
-from pairtomo.measurements.captures.link_layers import LINK_TYPES, MOST_TUNNELS
+from pairtomo.measurements.captures.link_layers import LINK_TYPES
 from pairtomo.measurements.flow_table import FlowTable, payload_bytes_in
 from pairtomo.measurements.options import ReadOptions
 from pairtomo.measurements.payloads import Payloads
@@ -18,11 +18,18 @@ from pairtomo.measurements.udp_flows import probe_stream
 from pairtomo.support.arrays import Ints
 from pairtomo.support.errors import InputError
 
+_MOST_SIGHTINGS = 1.1
+"""The mean number of interfaces on which a probe may appear. Probes that only change interface, as
+in a bond, give 1, and merged captures give 2."""
+
 
 def probes_in(
     files: list[Datagrams], leaf: str, options: ReadOptions, report: ReadReport
 ) -> list[ReceivedProbes]:
-    """The stream is chosen in all the files together, so a part may be as short as it likes."""
+    """Return the probes in each of one receiver's capture files.
+
+    The flow is chosen over all the files together, so they may be short, empty or in any order.
+    """
     name = ", ".join(file.origin.name for file in files)
     parts = sorted((one for one in files if one.columns), key=lambda one: one.columns[0]["time"][0])
     if not parts:
@@ -65,7 +72,7 @@ def _probes_in_parts(
         rows, numbers = stream.rows[start:stop], stream.numbered[start:stop]
         used = {part.interfaces[one]: one for one in np.unique(interface[rows]).tolist()}
         if len({one.number for one in used}) > 1:
-            _check_one_view(part.origin.name, numbers.number, interface[rows], list(used))
+            _check_one_interface(part.origin.name, numbers.number, interface[rows], list(used))
         resolution = max(1e9 / min(one.ticks_a_second for one in used), 1.0)
         probes = place[rows].astype(np.int64), numbers.number, time[rows], resolution
         sent = numbers.send_time, numbers.send_resolution
@@ -83,7 +90,9 @@ def _why_no_probes(files: list[Datagrams], options: ReadOptions) -> str:
             "capture Ethernet, Linux cooked, raw IP or PPP frames"
         )
     if any(file.too_deep for file in files):
-        return f"the packets lie in more than {MOST_TUNNELS} tunnels; capture inside the tunnel"
+        return (
+            f"the packets lie in more than {limits.MOST_TUNNELS} tunnels; capture inside the tunnel"
+        )
     if any(file.clipped for file in files):
         return (
             "the packets were cut off before the sequence number; "
@@ -93,10 +102,10 @@ def _why_no_probes(files: list[Datagrams], options: ReadOptions) -> str:
     return f"holds no UDP payload of {needed} bytes or more; check the capture and its filter"
 
 
-def _check_one_view(name: str, number: Ints, interface: Ints, used: list[Interface]) -> None:
-    """The same probes on two interfaces were timed at two places, which must not be mixed."""
+def _check_one_interface(name: str, number: Ints, interface: Ints, used: list[Interface]) -> None:
+    """Refuse probes that were captured on two interfaces, and so timed at two places."""
     apart = sum(len(np.unique(number[interface == index])) for index in np.unique(interface))
-    if apart > 1.1 * len(np.unique(number)):
+    if apart > _MOST_SIGHTINGS * len(np.unique(number)):
         raise InputError(
             f"{name}: the same probes were captured on {len(used)} interfaces; keep one, as with "
             f"tshark -r FILE -Y frame.interface_id=={used[0].number} -w NEW"

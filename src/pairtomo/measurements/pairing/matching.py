@@ -15,11 +15,21 @@ from pairtomo.support.errors import InputError
 
 UNSEEN = -1
 _OLD_NUMBERS_IN_A_RESTART = 16
+"""Old numbers in a row that show a restarted sender. Reordering brings only a few at a time."""
+_WAIT_TRANSMISSIONS = 100
+"""Packet transmissions in the longest wait that a queue is taken to cause: a full buffer's
+worth."""
+_WAIT_DISPERSIONS = 4
+"""Long dispersions (the 90th percentile) added to that wait. They make it follow the data, in case
+their unit is wrong."""
+_LATE_WAITS = 10
+"""A second probe is `late` after this many longest waits, so 1,000 transmissions plus 40 long
+dispersions. The margin keeps real queueing from being cut off."""
 
 
 @dataclass(frozen=True)
 class MatchedProbes:
-    """One row for every pair that some receiver saw."""
+    """One receiver's probes, arranged in a row for every pair that any receiver saw."""
 
     probes: ReceivedProbes
     rows: Ints
@@ -29,7 +39,7 @@ class MatchedProbes:
     overlapped: Bools
 
     def arrival(self, packet: int) -> Floats:
-        """When the first (0) or second (1) probes came, in nanoseconds from the earliest."""
+        """Return when the first (0) or second (1) probes came, in nanoseconds from the earliest."""
         rows = self.rows[:, packet]
         return np.where(rows == UNSEEN, np.nan, self.probes.time[rows] - self.probes.time[0])
 
@@ -37,7 +47,10 @@ class MatchedProbes:
 def match(
     probes: ReceivedProbes, pairs: Ints, transmission: float, report: ReadReport
 ) -> MatchedProbes:
-    """Place a receiver's probes in `pairs`. The longest `transmission` is in nanoseconds."""
+    """Find both probes of each of `pairs` at one receiver, and count the faulty ones.
+
+    `transmission` is the longest time that a link takes to send a packet, in nanoseconds.
+    """
     kept = first_arrivals(probes.number)
     rows = np.full((len(pairs), 2), UNSEEN)
     rows[np.searchsorted(pairs, probes.number[kept] >> 1), probes.number[kept] & 1] = kept
@@ -50,21 +63,23 @@ def match(
             f"{probes.name}: {probes.leaf} saw no pair whole and in order; "
             "check the columns that number the probes"
         )
-    # Longer than queues hold a probe back; it follows the data, in case their unit is wrong.
-    patience = 100 * transmission + 4 * float(np.quantile(np.abs(gap[whole]), 0.9, method="lower"))
+    long_dispersion = float(np.quantile(np.abs(gap[whole]), 0.9, method="lower"))
+    longest_wait = _WAIT_TRANSMISSIONS * transmission + _WAIT_DISPERSIONS * long_dispersion
     if not _is_one_run(probes, kept):
-        _check_no_restart(probes, patience)
+        _check_no_restart(probes, longest_wait)
     if len(kept) < len(probes):
         check_one_run(probes)
         check_one_place(probes, float(np.median(np.abs(gap[whole]))))
-    late = (gap > 10 * patience) | _first_probe_came_again(probes, pairs, rows, patience)
+    late = (gap > _LATE_WAITS * longest_wait) | _first_probe_came_again(
+        probes, pairs, rows, longest_wait
+    )
     report.count("duplicated", len(probes) - len(kept))
     report.count("reordered", np.count_nonzero(reordered))
     report.count("late", np.count_nonzero(late))
 
     seen = (first != UNSEEN) | (second != UNSEEN)
     start = probes.time[np.where((first == UNSEEN) | reordered, second, first)]
-    length = np.where(np.abs(gap) > 10 * patience, 0, np.abs(gap))
+    length = np.where(np.abs(gap) > _LATE_WAITS * longest_wait, 0, np.abs(gap))
     overlapped = np.zeros(len(pairs), dtype=bool)
     overlapped[seen] = overlapping(start[seen], (start + length)[seen])
     return MatchedProbes(
@@ -73,7 +88,10 @@ def match(
 
 
 def _is_one_run(probes: ReceivedProbes, kept: Ints) -> bool:
-    """Whether the send times show it. Old numbers then come from a clock that stepped back."""
+    """Return whether the send times prove that the sender did not restart.
+
+    Numbers that seem to go back then come from a receiver's clock that stepped back.
+    """
     if probes.send_time is None or (probes.send_time == NO_TIME).any():
         return False
     first_copies = kept[np.searchsorted(probes.number[kept], probes.number)]
@@ -82,12 +100,12 @@ def _is_one_run(probes: ReceivedProbes, kept: Ints) -> bool:
     return same_copies and bool(np.all(np.diff(firsts) >= 0))
 
 
-def _check_no_restart(probes: ReceivedProbes, patience: float) -> None:
-    """A straggler with an old number is normal. Many of them are a second run of the sender."""
+def _check_no_restart(probes: ReceivedProbes, longest_wait: float) -> None:
+    """Refuse many probes that come long after higher numbers, as they are a second run."""
     highest = np.maximum.accumulate(probes.number)
     behind = np.flatnonzero(probes.number[1:] <= highest[:-1]) + 1
     passed_at = probes.time[np.searchsorted(highest, probes.number[behind])]
-    old = behind[probes.time[behind] - passed_at > patience]
+    old = behind[probes.time[behind] - passed_at > longest_wait]
     reach = _OLD_NUMBERS_IN_A_RESTART - 1
     if len(old) <= reach:
         return
@@ -101,16 +119,16 @@ def _check_no_restart(probes: ReceivedProbes, patience: float) -> None:
 
 
 def _first_probe_came_again(
-    probes: ReceivedProbes, pairs: Ints, rows: Ints, patience: float
+    probes: ReceivedProbes, pairs: Ints, rows: Ints, longest_wait: float
 ) -> Bools:
-    """Pairs whose first number came again, much later, before their second probe.
+    """Find the pairs whose first number came again, much later, before their second probe.
 
     After a run too short to show as a restart, that second probe belongs to the later copy.
     """
     copies = np.flatnonzero(probes.number & 1 == 0)
     pair = np.searchsorted(pairs, probes.number[copies] >> 1)
     first, second = rows[pair].T
-    between = (copies < second) & (probes.time[copies] - probes.time[first] > patience)
+    between = (copies < second) & (probes.time[copies] - probes.time[first] > longest_wait)
     doubtful = np.zeros(len(pairs), dtype=bool)
     doubtful[pair[between]] = True
     return doubtful

@@ -30,9 +30,13 @@ from pairtomo.support.errors import InputError
 
 _USUAL_CORRECTION = 500_000
 """Nanoseconds by which a sender's estimate of a send time is off, unless the host stalls."""
+_UNRELATED_TRANSMISSIONS = 10
+"""Packet transmissions by which queues may usually change a gap between pairs. If the gaps at two
+receivers differ by more, and by over half a gap, the files are from different runs."""
 
 
 def slot_nanoseconds(network: Network, name: str) -> float:
+    """Return the length of a slot, or refuse a network that has no `link:` block."""
     if network.link is None:
         raise InputError(
             f"{name}: holds timestamps, so the network needs a `link:` block, "
@@ -44,9 +48,10 @@ def slot_nanoseconds(network: Network, name: str) -> float:
 def paired(
     parts: list[ReceivedProbes], network: Network, options: ReadOptions, report: ReadReport
 ) -> Observations:
+    """Match the receivers' probes into pairs, check their times, and convert those to slots."""
     name = names(parts)
     slot = slot_nanoseconds(network, name)
-    receivers = one_a_leaf(parts, network.leaves)
+    receivers = joined_by_leaf(parts, network.leaves)
     for probes in receivers:
         _check_clocks(probes, slot, network, report)
     transmission = slot * plausibility.longest_transmission(network)
@@ -81,7 +86,7 @@ def paired(
         network.leaves,
         dispersion,
         separation=separation,
-        slot=_on_one_clock(_clocks(matches, sent), pairs) / slot,
+        slot=_on_one_clock(_time_records(matches, sent), pairs) / slot,
         pair=pairs,
         overlapped=overlapped,
         timestamped=True,
@@ -105,7 +110,10 @@ def matched_receivers(
     options: ReadOptions,
     report: ReadReport,
 ) -> tuple[Ints, list[MatchedProbes]]:
-    """The numbers of the pairs, and each leaf's probes in them. `transmission` is the longest."""
+    """Return the numbers of all the pairs seen, and each leaf's probes matched to them.
+
+    `transmission` is the longest time that a link takes to send a packet, in nanoseconds.
+    """
     with _with_advice(report):
         receivers = renumbered(receivers, plan, options, report)
         pairs = np.concatenate([probes.number >> 1 for probes in receivers])
@@ -119,7 +127,7 @@ def matched_receivers(
 
 @contextmanager
 def _with_advice(report: ReadReport) -> Iterator[None]:
-    """Where another tool's data hold no pairs, name the tool and say what to do."""
+    """Add the name of the tool that wrote the data, and a remedy, to any `NoPairsError`."""
     try:
         yield
     except NoPairsError as error:
@@ -135,6 +143,7 @@ def _delays(
     network: Network,
     report: ReadReport,
 ) -> tuple[Floats | None, dict[str, Clock]]:
+    """Return the first probes' queueing delays in slots, and what was found of each clock."""
     found = {}
     for matched in matches:
         # A sender may log its schedule, which is exact in few digits, so only arrivals count here.
@@ -147,7 +156,7 @@ def _delays(
 
 
 def _check_send_clock(probes: ReceivedProbes, transmission: float, report: ReadReport) -> None:
-    """Name coarse send times as the cause of a missing floor. Times are in nanoseconds."""
+    """Warn if the send times are too coarse to show the minimum delay. Times are in nanoseconds."""
     if probes.send_time is not None:
         sent = probes.send_time[probes.send_time != NO_TIME]
         if (step := plausibility.clock_step(sent)) > plausibility.COARSEST_STEP * transmission:
@@ -155,7 +164,7 @@ def _check_send_clock(probes: ReceivedProbes, transmission: float, report: ReadR
             report.warn(diagnose("coarse-send-times", step=next(shown), transmission=next(shown)))
 
 
-def one_a_leaf(parts: list[ReceivedProbes], leaves: tuple[str, ...]) -> list[ReceivedProbes]:
+def joined_by_leaf(parts: list[ReceivedProbes], leaves: tuple[str, ...]) -> list[ReceivedProbes]:
     """Join the parts of each leaf's probes, in order of arrival."""
     if missing := [leaf for leaf in leaves if all(part.leaf != leaf for part in parts)]:
         raise InputError(
@@ -167,7 +176,7 @@ def one_a_leaf(parts: list[ReceivedProbes], leaves: tuple[str, ...]) -> list[Rec
 
 
 def _on_successive_days(parts: list[ReceivedProbes]) -> list[ReceivedProbes]:
-    """Each file with times of day starts at day 0. The probes' numbers give the files' order."""
+    """Add whole days to files with times of day, so that they follow on in order of number."""
     if len(parts) == 1 or not all(part.has_times_of_day for part in parts):
         return parts
     found: list[ReceivedProbes] = []
@@ -184,10 +193,11 @@ def _on_successive_days(parts: list[ReceivedProbes]) -> list[ReceivedProbes]:
 def _check_clocks(
     probes: ReceivedProbes, slot: float, network: Network, report: ReadReport
 ) -> None:
+    """Refuse arrival or send times that are too coarse for the link."""
     probe, what = slot * network.probe_slots(probes.leaf), f"{probes.where(0)}: the timestamps"
     plausibility.check_resolution(probes.time, probes.resolution, probe, what, report)
     if probes.send_time is not None and len(sent := probes.send_time[probes.send_time != NO_TIME]):
-        # A sender may log its schedule, which is exact in few digits; so only slots must show.
+        # A sender may log its schedule, which is exact in few digits and need only resolve slots.
         what = f"{probes.where(0)}: the send times"
         if probes.send_resolution > 1.001 * slot:
             plausibility.check_resolution(sent, probes.send_resolution, slot, what, report)
@@ -198,14 +208,14 @@ def _where_second(matched: MatchedProbes, pair: int) -> str:
 
 
 def _pairs_sent(pairs: Ints) -> int:
-    """How many pairs the numbers span, allowing for a sender that counts in steps."""
+    """Return how many pairs the numbers span, allowing for a sender that counts in steps."""
     enough = len(pairs) >= plausibility.ENOUGH_TO_JUDGE
     step = int(np.gcd.reduce(np.diff(pairs))) if enough else 1
     return int(pairs[-1] - pairs[0]) // step + 1
 
 
 def _send_times(matches: list[MatchedProbes]) -> Floats | None:
-    """When both probes of each pair were sent, in nanoseconds from the earliest, where known."""
+    """Return when both probes of each pair were sent, in nanoseconds from the earliest, or NaN."""
     logs = [(m, m.probes.send_time) for m in matches if m.probes.send_time is not None]
     if not logs:
         return None
@@ -238,12 +248,14 @@ def _send_times(matches: list[MatchedProbes]) -> Floats | None:
 
 
 def _check_same_run(one: MatchedProbes, other: MatchedProbes, transmission: float) -> None:
-    """Copies of the same pairs keep the sender's rhythm at both receivers, whatever the clocks."""
+    """Refuse two receivers whose gaps between pairs differ too much to come from one run."""
     times = np.stack([one.arrival(0), other.arrival(0)])
     gaps = np.diff(times[:, ~np.isnan(times).any(axis=0)])
     if gaps.shape[1] < plausibility.ENOUGH_TO_JUDGE:
         return
-    if np.median(np.abs(gaps[0] - gaps[1])) > max(np.median(gaps) / 2, 10 * transmission):
+    if np.median(np.abs(gaps[0] - gaps[1])) > max(
+        np.median(gaps) / 2, _UNRELATED_TRANSMISSIONS * transmission
+    ):
         raise InputError(
             f"{names([one.probes, other.probes])}: pairs with the same numbers came at unrelated "
             f"times at {one.probes.leaf} and {other.probes.leaf}; check that both recorded the "
@@ -251,8 +263,8 @@ def _check_same_run(one: MatchedProbes, other: MatchedProbes, transmission: floa
         )
 
 
-def _clocks(matches: list[MatchedProbes], sent: Floats | None) -> Iterator[Floats]:
-    """Every record of when the pairs passed, best first."""
+def _time_records(matches: list[MatchedProbes], sent: Floats | None) -> Iterator[Floats]:
+    """Yield each series of times that could date the pairs, the most accurate first."""
     for packet in (0, 1):
         if sent is not None:
             yield sent[:, packet]
@@ -261,7 +273,10 @@ def _clocks(matches: list[MatchedProbes], sent: Floats | None) -> Iterator[Float
 
 
 def _on_one_clock(clocks: Iterator[Floats], pairs: Ints) -> Floats:
-    """The first clock's times, with its gaps filled from the others less their median offsets."""
+    """Return the first series of times, with its gaps filled from the others.
+
+    Each other series is first shifted by its median offset, as the clocks are not synchronised.
+    """
     times = np.full(len(pairs), np.nan)
     for clock in clocks:
         known, shown = ~np.isnan(times), ~np.isnan(clock)

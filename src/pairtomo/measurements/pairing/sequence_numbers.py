@@ -13,14 +13,30 @@ from pairtomo.support.arrays import Ints
 from pairtomo.support.errors import InputError
 
 _COUNTER_SIZES = (2**8, 2**15, 2**16, 2**24, 2**31, 2**32)
+"""The values at which a counter may wrap: those of 8, 15, 16, 24, 31 and 32 bits. All receivers
+must start within half a turn of each other."""
 _STRAY_DISTANCE = 10_000
-_PROBES_TO_JUDGE_BY, _PAIRS_IN_A_ROW, _MANY_SHIFTED = 100_000, 10, 0.15
+"""A lone number this far from its neighbours is `foreign`. Reordering moves a probe far less."""
+_PROBES_FOR_PARITY = 100_000
+"""Probes whose gaps decide whether pairs start at even or odd numbers. More would only cost
+time."""
+_PAIRS_IN_A_ROW = 10
+"""Consecutive pairs of the other parity that show shifted numbers. Jitter flips only single
+ones."""
+_MANY_SHIFTED = 0.15
+"""The share of pairs of the other parity that shows shifted numbers, even if they are scattered."""
+_LEAST_GAP_RATIO = 5
+"""The mean gap over the longest separation, from which on timing can show where pairs start. With
+closer pairs, the shorter gap is often the one between two pairs."""
+_CLEARLY_SHORTER = 0.6
+"""The median gap after one parity over that after the other, below which the first starts the
+pairs. Evenly spaced packets give about 1."""
 
 
 def renumbered(
     receivers: list[ReceivedProbes], plan: Probes, options: ReadOptions, report: ReadReport
 ) -> list[ReceivedProbes]:
-    """Probes in order of arrival, numbered so that 2k and 2k + 1 are pair k at every receiver."""
+    """Renumber the probes so that 2k and 2k + 1 are pair k at every receiver."""
     if len({probes.packet is None for probes in receivers}) > 1:
         raise InputError(
             f"{names(receivers)}: some have sequence numbers and some pair and packet; "
@@ -35,11 +51,12 @@ def renumbered(
 
 
 def names(receivers: list[ReceivedProbes]) -> str:
+    """List the files that these probes came from, for a message."""
     return ", ".join(dict.fromkeys(o.name for probes in receivers for o in probes.origins))
 
 
 def first_arrivals(number: Ints) -> Ints:
-    """The row where each number first appears, by rising number."""
+    """Return the row where each number first appears, by rising number."""
     if np.all(number[1:] > number[:-1]):  # usual, and needs no sort
         return np.arange(len(number))
     order = np.argsort(number, kind="stable")
@@ -59,7 +76,7 @@ def _from_pair_and_packet(probes: ReceivedProbes) -> ReceivedProbes:
 
 
 def _unwrapped(receivers: list[ReceivedProbes]) -> tuple[list[ReceivedProbes], bool]:
-    """Count on where a counter ran from its top to its bottom, and tell whether one did."""
+    """Undo the wrap-around of a counter. Return the probes, and whether it wrapped."""
     highest = max(int(probes.number.max()) for probes in receivers)
     size = next((size for size in _COUNTER_SIZES if highest < size), None)
     if size is None:
@@ -93,20 +110,23 @@ def _without_strays(probes: ReceivedProbes, report: ReadReport) -> ReceivedProbe
 def _first_sequence(
     receivers: list[ReceivedProbes], wrapped: bool, plan: Probes, options: ReadOptions
 ) -> int:
-    """A number that starts a pair. One too many or few would pair every probe with a stranger."""
+    """Return a sequence number that starts a pair, from the options or from the timing.
+
+    A number that is off by one would match each probe with one of the next pair.
+    """
     stated = options.first_sequence
     if stated is None and not wrapped and any(probes.number.min() == 0 for probes in receivers):
         stated = 0
     after_even, after_odd = _gaps_by_parity(receivers)
-    # The shorter gap is the one within a pair only where pairs are far apart.
-    can_tell = 5 * max(plan.separation) <= plan.mean_gap and len(after_even) and len(after_odd)
+    are_far_apart = _LEAST_GAP_RATIO * max(plan.separation) <= plan.mean_gap
+    can_tell = are_far_apart and len(after_even) and len(after_odd)
     is_sure = can_tell and min(len(after_even), len(after_odd)) >= ENOUGH_TO_JUDGE
     timed = None
     if can_tell:
         for probes in receivers:
             _check_no_shift(probes)
         even, odd = np.median(after_even), np.median(after_odd)
-        timed = 0 if even < 0.6 * odd else 1 if odd < 0.6 * even else None
+        timed = 0 if even < _CLEARLY_SHORTER * odd else 1 if odd < _CLEARLY_SHORTER * even else None
     if stated is None:
         if timed is not None:
             return timed
@@ -128,7 +148,7 @@ def _first_sequence(
 
 
 def _check_no_shift(probes: ReceivedProbes) -> None:
-    """Pairs must start at even numbers throughout, or at odd ones."""
+    """Refuse data whose pairs start at even numbers in one part, and at odd ones in another."""
     rows = first_arrivals(probes.number)
     number, gaps = probes.number[rows], np.abs(np.diff(probes.time[rows]))
     # A short gap between two much longer ones is the one within a pair.
@@ -150,10 +170,10 @@ def _check_no_shift(probes: ReceivedProbes) -> None:
 
 
 def _gaps_by_parity(receivers: list[ReceivedProbes]) -> tuple[Ints, Ints]:
-    """The times from even numbers to the next, and from odd numbers to the next."""
+    """Return the times from even numbers to the next, and from odd numbers to the next."""
     gaps, parities = [], []
     for probes in receivers:
-        rows = first_arrivals(probes.number[:_PROBES_TO_JUDGE_BY])
+        rows = first_arrivals(probes.number[:_PROBES_FOR_PARITY])
         number = probes.number[rows]
         adjacent = np.diff(number) == 1
         gaps.append(np.abs(np.diff(probes.time[rows]))[adjacent])

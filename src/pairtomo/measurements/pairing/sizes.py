@@ -1,4 +1,4 @@
-"""The sizes of each pair's probes, from all that the receivers tell."""
+"""The sizes of each pair's probes, combined from all the receivers."""
 
 import numpy as np
 
@@ -34,6 +34,10 @@ def pair_sizes(matches: list[MatchedProbes], network: Network) -> Floats | None:
 
 
 def _at_one_receiver(matched: MatchedProbes, network: Network) -> Floats | None:
+    """Return the sizes, [pair, probe], that one receiver's data give.
+
+    Stated sizes come before lengths. A lost probe's size is taken from its partner's row.
+    """
     probes, sizes = matched.probes, None
     if probes.bytes is not None and not np.isnan(probes.bytes).all():
         sizes = _by_pair(matched, probes.bytes)

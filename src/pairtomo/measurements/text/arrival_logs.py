@@ -14,7 +14,7 @@ from pairtomo.measurements.options import ReadOptions
 from pairtomo.measurements.payloads import HEAD_BYTES, SIZES_END, Payloads, number_in
 from pairtomo.measurements.read_report import NoPairsError, ReadReport
 from pairtomo.measurements.received import SIZE_ROLES, ReceivedProbes, with_stated_sizes
-from pairtomo.measurements.sources import Source, unknown_receiver
+from pairtomo.measurements.sources import DataSource, unknown_receiver
 from pairtomo.measurements.text.clock_times import clock_changes
 from pairtomo.measurements.text.columns import Block, RowSource
 from pairtomo.measurements.text.decimals import NumberReader
@@ -28,12 +28,12 @@ from pairtomo.support.errors import InputError
 
 def read_log(
     row_source: RowSource,
-    source: Source,
+    source: DataSource,
     leaves: tuple[str, ...],
     options: ReadOptions,
     report: ReadReport,
 ) -> list[ReceivedProbes]:
-    """The probes of each receiver in a log."""
+    """Return the probes of each receiver in a log."""
     numbers = NumberReader(row_source, options)
     receivers = _Receivers(row_source, source, leaves, options)
     parts: dict[str, list[Any]] = defaultdict(list)
@@ -82,10 +82,10 @@ def read_log(
         probes = replace(everyone if own.all() else everyone[own], leaf=leaves[index])
         if "port" in log or "head" in log:
             extra = {key: values[own] for key, values in log.items() if key in ("port", "head")}
-            probes = _among_other_traffic(probes, extra, options, report)
+            probes = _probe_flow(probes, extra, options, report)
         if row_source.has_full_counter:
             _check_one_run_of_a_tool(probes, report)
-        found.append(_on_steady_clocks(probes, numbers.calendar_roles, report))
+        found.append(_without_clock_changes(probes, numbers.calendar_roles, report))
     return found
 
 
@@ -98,15 +98,17 @@ def _check_one_run_of_a_tool(probes: ReceivedProbes, report: ReadReport) -> None
 
 
 def _warn_of_frame_numbers(row_source: RowSource, report: ReadReport) -> None:
+    """Warn if the sequence column is named like a frame number, which counts other packets too."""
     layout = row_source.layout
     name = layout.names[layout.index["sequence"]] if "sequence" in layout.index else ""
     if name.casefold() in ("no.", "no", "frame.number"):
         report.warn(diagnose("frame-numbers", file=row_source.origin.name, name=name))
 
 
-def _on_steady_clocks(
+def _without_clock_changes(
     probes: ReceivedProbes, calendar_roles: set[str], report: ReadReport
 ) -> ReceivedProbes:
+    """Undo any change of local time in the arrival and send times, with a warning."""
     changes: dict[str, Any] = {}
     for role, times in (("time", probes.time), ("send_time", probes.send_time)):
         if times is None:
@@ -126,7 +128,10 @@ def _on_steady_clocks(
 def _numbering(
     block: Block, numbers: NumberReader, options: ReadOptions
 ) -> tuple[dict[str, Ints], Bools]:
-    """The columns that identify a probe, and the rows that have them: exports hold other frames."""
+    """Return the columns that identify a probe, and which rows have them.
+
+    An export of a capture also has rows for other frames.
+    """
     columns: dict[str, Ints] = {}
     is_probe = np.ones(len(block.lines), dtype=bool)
     for role in ("pair", "sequence", "packet", "port"):
@@ -148,7 +153,7 @@ def _numbering(
 
 
 def _payload_columns(block: Block, numbers: NumberReader, options: ReadOptions) -> dict[str, Any]:
-    """The `number` in hex payloads, -1 where one is too short, and what else they hold."""
+    """Decode hex payloads into `number` (-1 if too short), `head` and `stated_sizes`."""
     payloads = []
     digits = 2 * options.payload_characters // 3
     for row, cell in enumerate(block.cells["payload"].tolist()):
@@ -169,10 +174,10 @@ def _payload_columns(block: Block, numbers: NumberReader, options: ReadOptions) 
     return {"number": number, "head": data[:, :HEAD_BYTES], "stated_sizes": sizes}
 
 
-def _among_other_traffic(
+def _probe_flow(
     probes: ReceivedProbes, columns: dict[Any, Any], options: ReadOptions, report: ReadReport
 ) -> ReceivedProbes:
-    """The probes of an export of a capture, which has a `port` or a payload's `head`, or both."""
+    """Select the probes from a capture's export, by the column `port`, the payloads, or both."""
     head = columns.get("head", np.broadcast_to(np.uint8(0), (len(probes), HEAD_BYTES)))
     payloads, time = Payloads(head, probes.number), probes.time
     if "port" in columns:
@@ -192,10 +197,14 @@ def _among_other_traffic(
 
 
 class _Receivers:
-    """Tells the leaf of each row."""
+    """Finds the leaf that each row of a log belongs to."""
 
     def __init__(
-        self, row_source: RowSource, source: Source, leaves: tuple[str, ...], options: ReadOptions
+        self,
+        row_source: RowSource,
+        source: DataSource,
+        leaves: tuple[str, ...],
+        options: ReadOptions,
     ) -> None:
         self._origin, self._source = row_source.origin, source
         self._leaves, self._options = leaves, options
@@ -222,7 +231,7 @@ class _Receivers:
             if leaf is None:
                 raise self._origin.error(line, unknown_receiver(name, self._leaves))
             return leaf
-        # A label stands for whatever the file calls its one receiver, short of another leaf.
+        # A label overrides the name of the file's one receiver, unless that names another leaf.
         self._first_name = self._first_name or leaf or name.casefold()
         if leaf not in (None, label) or (leaf or name.casefold()) != self._first_name:
             raise self._origin.error(

@@ -11,6 +11,7 @@ _NUMBER = re.compile(r"(?P<digits>[-+.]?\d[\d.,]*)([eE][-+]?\d+)?|NA|NaN|nan")
 
 
 def is_row(line: str) -> bool:
+    """Return whether a line is neither blank nor a comment."""
     return bool(line.strip()) and not COMMENT.match(line)
 
 
@@ -20,7 +21,7 @@ def uncommented(line: str) -> str:
 
 
 def delimiter_of(line: str, decimal: str | None = None) -> str:
-    """Guess a line's delimiter. A comma may be a decimal mark, so all but spaces go before it."""
+    """Guess a line's delimiter. A comma may be a decimal mark, so only a space ranks below it."""
     return next((one for one in "\t;|," if one in line and one != decimal), " ")
 
 

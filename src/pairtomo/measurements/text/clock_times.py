@@ -7,12 +7,21 @@ from pairtomo.support.arrays import Bools, Ints
 
 DAY, _MINUTE = 86_400 * 10**9, 60 * 10**9
 _FRACTION_WIDTHS = (3, 6, 9)
+"""Digits of milliseconds, microseconds and nanoseconds."""
 _CLOCK_CHANGES = (60 * _MINUTE, 30 * _MINUTE)
+"""The steps by which daylight saving changes local time, in nanoseconds."""
 Cells = NDArray[np.bytes_]
+_ROWS_FOR_PADDING = 5000
+"""Rows searched for fractions without leading zeros. A tenth of all fractions should have one."""
+_LARGEST_NUMBER_STEP = 1000
+"""The step in the probes' numbers up to which a run is taken to go on, allowing for losses."""
 
 
 def split_time_of_day(cells: Cells) -> tuple[Ints, Cells, Bools]:
-    """The hours and minutes in nanoseconds, the seconds as text, and which cells are no times."""
+    """Split HH:MM:SS into hours and minutes as nanoseconds, and the seconds as text.
+
+    The third result marks the cells that are no time of day.
+    """
     hours, _, rest = np.strings.partition(cells, b":")
     minutes, _, seconds = np.strings.partition(rest, b":")
     is_time = np.ones(len(cells), bool)
@@ -24,18 +33,18 @@ def split_time_of_day(cells: Cells) -> tuple[Ints, Cells, Bools]:
 
 
 def past_midnight(times: Ints, before: int | None) -> Ints:
-    """Each time of day on the day that is nearest to the time before it."""
+    """Add whole days to times of day, so that each is within 12 hours of the one before it."""
     steps = np.diff(times, prepend=times[0] if before is None else before)
     return times - DAY * np.cumsum((steps + DAY // 2) // DAY)
 
 
 def unpadded_width(cells: Cells) -> int | None:
-    """The digits that the fractions should have, if they were printed without leading zeros.
+    """Return the digits that fractions should have, if they were printed without leading zeros.
 
     Then none starts with 0, and the short ones make the times run backwards. Fractions that lost
     their trailing zeros do neither.
     """
-    lengths = np.strings.str_len(cells := cells[:5000])
+    lengths = np.strings.str_len(cells := cells[:_ROWS_FOR_PADDING])
     if lengths.min() == lengths.max():
         return None
     whole, _, fraction = np.strings.partition(cells, b".")
@@ -54,18 +63,19 @@ def unpadded_width(cells: Cells) -> int | None:
 
 
 def padded(cells: Cells, width: int) -> Cells:
+    """Restore the leading zeros of each fraction, up to `width` digits."""
     whole, point, fraction = np.strings.partition(cells, b".")
     return np.where(point == b".", whole + point + np.strings.zfill(fraction, width), cells)
 
 
 def clock_changes(times: Ints, numbers: Ints, is_calendar: bool) -> Ints:
-    """What to add to one receiver's times, in the file's order, to undo changes of local time.
+    """Return the nanoseconds to add to one receiver's times to undo changes of local time.
 
-    At such a change the time jumps by an hour or by half of one, while the numbers go on. In
-    plain seconds, a jump forward is more likely a pause.
+    At such a change the time jumps by an hour or by half of one, while the numbers go on. In plain
+    seconds, a jump forward is more likely a pause.
     """
     steps, onward = np.diff(times), np.diff(numbers)
-    goes_on = (onward >= -2) & (onward < 1000)
+    goes_on = (onward >= -2) & (onward < _LARGEST_NUMBER_STEP)
     jumps = np.zeros(len(times), np.int64)
     if len(steps) and np.mean(goes_on & (np.abs(steps) < _MINUTE)) > 0.9:
         signs = (1, -1) if is_calendar else (-1,)

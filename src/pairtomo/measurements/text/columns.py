@@ -64,10 +64,10 @@ class Layout:
         return max((i + 1 for i, name in enumerate(self.names) if name), default=0)
 
     def unit(self, role: str) -> str | None:
-        """The unit in a column's name, as in `time (ms)`."""
+        """Return the unit of time in a column's name, as in `time (ms)`, if it has one."""
         name = self.names[self.index[role]]
         match = _unit_in(name)
-        if not match or match[2].startswith("slot") or _plain(name) == _plain(role):
+        if not match or match[2].startswith("slot") or _normalised(name) == _normalised(role):
             return None
         return next(unit for start, unit in _UNIT_PREFIXES.items() if match[2].startswith(start))
 
@@ -115,20 +115,21 @@ class RowSource:
 
 
 def check_roles(leaves: tuple[str, ...], options: ReadOptions) -> None:
+    """Refuse a `--column` whose role does not exist."""
     roles = dict.fromkeys(
         [*LOG_ROLES, *TABLE_ROLES, *SIZE_COLUMNS, *leaves, *map(delay_column, leaves)]
     )
     for role, name in options.columns.items():
-        if _plain(role) not in map(_plain, roles):
+        if _normalised(role) not in map(_normalised, roles):
             raise InputError(
                 f"--column {role}={name}: there is no role '{role}'; use {', '.join(roles)}"
             )
 
 
 def numbered_layout(width: int, leaves: tuple[str, ...], options: ReadOptions) -> Layout | None:
-    """The layout of a log or a table whose columns the options give by number, if they do."""
-    chosen = {_plain(role): name for role, name in options.columns.items()}
-    is_table = bool(leaves) and chosen.keys() >= set(map(_plain, leaves))
+    """Return the layout of a file whose columns the options give by number, or else None."""
+    chosen = {_normalised(role): name for role, name in options.columns.items()}
+    is_table = bool(leaves) and chosen.keys() >= set(map(_normalised, leaves))
     if not (is_table or "time" in chosen) or not all(map(str.isdecimal, chosen.values())):
         return None
     names = [str(number + 1) for number in range(width)]
@@ -150,22 +151,23 @@ def layout_of(header: Sequence[str], leaves: tuple[str, ...], options: ReadOptio
 
 def _asks_for_a_log(leaves: tuple[str, ...], options: ReadOptions) -> bool:
     """Return whether the options name a column for a role that only a log has."""
-    only_in_logs = set(map(_plain, LOG_ROLES)) - set(map(_plain, (*TABLE_ROLES, *leaves)))
-    return not only_in_logs.isdisjoint(map(_plain, options.columns))
+    only_in_logs = set(map(_normalised, LOG_ROLES)) - set(map(_normalised, (*TABLE_ROLES, *leaves)))
+    return not only_in_logs.isdisjoint(map(_normalised, options.columns))
 
 
 def trace_layout(header: Sequence[str]) -> Layout:
     """Read a header as that of a trace of cross traffic."""
     names = tuple(name.strip() for name in header)
-    index, problem = _find(names, _TRACE_ROLES, ReadOptions())
+    index, problem = _find_roles(names, _TRACE_ROLES, ReadOptions())
     if missing := [role for role in _TRACE_ROLES if role not in index]:
         problem = problem or f"a trace needs a column named {', and one named '.join(missing)}"
     return Layout(names, False, index, problem)
 
 
 def _log_layout(names: tuple[str, ...], options: ReadOptions) -> Layout:
-    index, problem = _find(names, LOG_ROLES, options)
-    chosen = set(map(_plain, options.columns))
+    """Read a header as that of a log. Of several ways to number the probes, one is kept."""
+    index, problem = _find_roles(names, LOG_ROLES, options)
+    chosen = set(map(_normalised, options.columns))
     complete = [roles for roles in _NUMBERINGS if all(role in index for role in roles)]
     numbering = max(complete, key=lambda roles: len(chosen.intersection(roles)), default=None)
     if numbering is not None:
@@ -187,6 +189,7 @@ def _lacking_in_a_log(index: dict[str, int], is_numbered: bool) -> str | None:
 
 
 def _table_layout(names: tuple[str, ...], leaves: tuple[str, ...], options: ReadOptions) -> Layout:
+    """Read a header as that of a table. With one leaf, its column may have any name."""
     roles: dict[str, tuple[str, ...]] = {role: (role,) for role in TABLE_ROLES}
     roles |= {role: (role,) for role in SIZE_COLUMNS if role not in map(str.casefold, leaves)}
     for leaf in leaves:
@@ -194,10 +197,11 @@ def _table_layout(names: tuple[str, ...], leaves: tuple[str, ...], options: Read
         roles[leaf] = (*aliases, leaf)
         if options.delays and delay_column(leaf) not in leaves:
             roles[delay_column(leaf)] = tuple(map(delay_column, roles[leaf]))
-    index, problem = _find(names, roles, options)
+    index, problem = _find_roles(names, roles, options)
     may_guess = len(leaves) == 1 and not problem and not _asks_for_a_log(leaves, options)
     if may_guess and leaves[0] not in index:
-        index |= dict.fromkeys(leaves, spare[0]) if len(spare := _spare(names, index)) == 1 else {}
+        if len(spare := _unassigned_columns(names, index)) == 1:
+            index[leaves[0]] = spare[0]
         # A name such as q3, where the leaf is q2, points to the wrong network.
         stem = re.escape(leaves[0].rstrip("0123456789"))
         if leaves[0] in index and re.fullmatch(rf"{stem}\d+", names[spare[0]], re.IGNORECASE):
@@ -210,28 +214,32 @@ def _table_layout(names: tuple[str, ...], leaves: tuple[str, ...], options: Read
     return Layout(names, False, index, problem)
 
 
-def _spare(names: tuple[str, ...], index: dict[str, int]) -> list[int]:
-    """The named columns that have no role, unless one of them belongs to a log."""
+def _unassigned_columns(names: tuple[str, ...], index: dict[str, int]) -> list[int]:
+    """Return the named columns that have no role, unless one of them belongs to a log."""
     # A dispersion may well be called a length.
-    of_logs = {_plain(name) for role in LOG_ROLES.keys() - {"length"} for name in LOG_ROLES[role]}
+    of_logs = {
+        _normalised(name) for role in LOG_ROLES.keys() - {"length"} for name in LOG_ROLES[role]
+    }
     spare = [k for k, name in enumerate(names) if name and k not in index.values()]
     is_named = all(re.search(r"[^\W\d_]", names[k]) for k in spare)
-    is_log = any(_plain(without_unit(names[k])) in of_logs for k in spare)
+    is_log = any(_normalised(without_unit(names[k])) in of_logs for k in spare)
     return spare if is_named and not is_log else []
 
 
-def _find(
+def _find_roles(
     names: tuple[str, ...], roles: dict[str, tuple[str, ...]], options: ReadOptions
 ) -> tuple[dict[str, int], str | None]:
-    """The column of each role, and the first problem met."""
-    chosen = {_plain(role): name for role, name in options.columns.items()}
-    taken = {_plain(chosen[_plain(role)]) for role in roles if _plain(role) in chosen}
+    """Return the column of each role, and the first problem met."""
+    chosen = {_normalised(role): name for role, name in options.columns.items()}
+    taken = {
+        _normalised(chosen[_normalised(role)]) for role in roles if _normalised(role) in chosen
+    }
     spellings = [_spellings(name) for name in names]
     index: dict[str, int] = {}
     problems = []
     for role, usual in roles.items():
-        given = chosen.get(_plain(role))
-        for wanted in [given] if given else [n for n in usual if _plain(n) not in taken]:
+        given = chosen.get(_normalised(role))
+        for wanted in [given] if given else [n for n in usual if _normalised(n) not in taken]:
             if matches := _matches(wanted, spellings, timed=role not in _UNTIMED_ROLES):
                 if len(matches) > 1:
                     problems.append(f"several columns are called '{wanted}'; keep only one")
@@ -245,8 +253,10 @@ def _find(
 
 
 def _matches(wanted: str, spellings: list[tuple[str, str, str]], timed: bool) -> list[int]:
-    """The columns that match a name most closely."""
-    forms = [wanted.strip().casefold(), _plain(wanted)] + [_plain(wanted)] * timed
+    """Return the columns that match a name most closely. A `timed` one may add a unit."""
+    forms = [wanted.strip().casefold(), _normalised(wanted)]
+    if timed:
+        forms.append(_normalised(wanted))
     for closeness, form in enumerate(forms):
         if found := [i for i, spelt in enumerate(spellings) if spelt[closeness] == form]:
             return found
@@ -254,9 +264,10 @@ def _matches(wanted: str, spellings: list[tuple[str, str, str]], timed: bool) ->
 
 
 def _spellings(name: str) -> tuple[str, str, str]:
-    return name.casefold(), _plain(name), _plain(without_unit(name))
+    """Return a name in lower case, normalised, and normalised without its unit."""
+    return name.casefold(), _normalised(name), _normalised(without_unit(name))
 
 
-def _plain(name: str) -> str:
-    """`Send Time`, `send-time` and `sendTime` are one name."""
+def _normalised(name: str) -> str:
+    """Drop case and separators, so that `Send Time`, `send-time` and `sendTime` are equal."""
     return "".join(name.casefold().replace("_", "").replace("-", "").split())

@@ -27,6 +27,7 @@ _BLOCK_ROWS = 100_000
 
 
 def read_netcdf(file: OpenFile) -> xr.Dataset:
+    """Load a netCDF file, through a temporary copy if it is piped or compressed."""
     if file.is_plain_file:
         return read_dataset(file.name, "observations")
     with tempfile.TemporaryDirectory() as folder:  # the netCDF library must be able to seek
@@ -40,7 +41,7 @@ def read_netcdf(file: OpenFile) -> xr.Dataset:
 
 
 def json_attribute(content: Any, name: str, kind: type) -> Any:
-    """An attribute that `write_observations` stored, or an empty value of its kind."""
+    """Return an attribute that `write_observations` stored as JSON, or else an empty `kind`."""
     with suppress(KeyError, TypeError, ValueError):
         if isinstance(value := json.loads(content.attrs[name]), kind):
             return value
@@ -50,6 +51,7 @@ def json_attribute(content: Any, name: str, kind: type) -> Any:
 def object_rows(
     content: Any, name: str, leaves: tuple[str, ...], options: ReadOptions
 ) -> RowSource:
+    """Return the rows of a DataFrame or a Dataset, with the role of each column."""
     given = content
     if isinstance(content, xr.Dataset):
         mapped = {column.casefold() for column in options.columns.values()}
@@ -80,7 +82,7 @@ def _blocks(frame: pd.DataFrame, layout: Layout, options: ReadOptions) -> Iterat
 
 
 def _cells(column: pd.Series, role: str, options: ReadOptions) -> NDArray[Any]:
-    """A column as plain numbers or times where that loses nothing, and otherwise as text."""
+    """Convert a column to plain numbers or times where that loses nothing, and else to text."""
     kind = "O" if role in ("receiver", "payload") else column.dtype.kind
     if kind == "M" and role in ("time", "send_time"):
         return pd.to_datetime(column, utc=True).dt.tz_localize(None).to_numpy()

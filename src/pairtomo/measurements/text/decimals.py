@@ -18,7 +18,7 @@ LARGEST = 2**62
 """Differences of numbers below this fit in int64."""
 _MISSING = {"", "na", "nan", "n/a", "#n/a", "<na>", "nat", "null", "none", "-"}
 _MARKED = re.compile(r"[-+]?[\d.,]*\d[\d.,]*(?:[eE][-+]?\d+)?")
-_EITHER_WAY = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
+_AMBIGUOUS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 _PLAIN = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d{1,3})?", re.ASCII)
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}(?:([_'’ \xa0\u202f])\d{3})(?:\1\d{3})*(?:\.\d*)?")
 _HEX = re.compile(r"0[xX][\da-fA-F]{1,16}", re.ASCII)
@@ -37,7 +37,7 @@ class Decimals:
 
 
 class NumberReader:
-    """Reads the numbers of one row_source."""
+    """Reads the numbers of one file, and remembers how the file writes them."""
 
     def __init__(self, row_source: RowSource, options: ReadOptions) -> None:
         self._origin = row_source.origin
@@ -48,7 +48,7 @@ class NumberReader:
         self.unpadded: dict[str, int] = {}
         """By role, the digits of fractions that are printed without their leading zeros."""
         self.calendar_roles: set[str] = set()
-        """Those that are dates or times of day, and so may be in local time."""
+        """The roles whose cells are dates or times of day, and so may be in local time."""
         self.last_time_of_day: dict[str, int] = {}
 
     def error(self, block: Block, role: str, row: Any, problem: str) -> InputError:
@@ -57,18 +57,19 @@ class NumberReader:
         return self._origin.error(block.lines[row], f"'{shown}' in column {role} {problem}")
 
     def refuse(self, block: Block, role: str, wrong: Bools, problem: str) -> None:
+        """Raise an error for the first row that is `wrong`, if there is one."""
         if wrong.any():
             raise self.error(block, role, wrong.argmax(), problem)
 
     def floats(self, block: Block, role: str) -> Floats:
-        """A column with NaN for its empty cells."""
+        """Return a column with NaN for its empty cells."""
         numbers = self.decimals(block, role)
         if block.cells[role].dtype.kind == "f":
             return block.cells[role].astype(float)
         return np.where(numbers.missing, np.nan, numbers.whole + numbers.billionths / BILLION)
 
     def integers(self, block: Block, role: str) -> tuple[Ints, Bools]:
-        """A column of counts, and which of its cells are empty."""
+        """Return a column of whole numbers from 0, and which of its cells are empty."""
         numbers = self.decimals(block, role)
         wrong = (numbers.billionths != 0) | (numbers.whole < 0)
         self.refuse(block, role, wrong, "is not a whole number from 0; check the column")
@@ -81,6 +82,7 @@ class NumberReader:
         return np.where(missing | (sizes == 0), np.nan, sizes)
 
     def decimals(self, block: Block, role: str) -> Decimals:
+        """Return a column's numbers to nine decimals, without rounding text through a float."""
         cells = block.cells[role]
         if cells.dtype.kind == "S":
             return self._from_text(block, role)
@@ -114,12 +116,15 @@ class NumberReader:
         return Decimals(whole, billionths, missing, 10.0 ** min(exponents))
 
     def _unusual(self, block: Block, role: str, row: Any) -> Decimal | None:
-        """A cell with a sign, an exponent, grouped digits, or a word for no value."""
+        """Parse a cell with a sign, an exponent or grouped digits.
+
+        Return None for `NA` and the like.
+        """
         text = block.cells[role][row].decode(errors="replace").strip().replace("−", "-")
         if text.casefold() in _MISSING:
             return None
         grouping = "." if self._mark == "," else ","
-        if grouping in text and _EITHER_WAY.fullmatch(text):
+        if grouping in text and _AMBIGUOUS.fullmatch(text):
             self._check_grouping(block, role, row, grouping.encode())
         number = text.replace(grouping, "_").replace(",", ".")
         if grouped := _GROUPED.fullmatch(number):
@@ -136,7 +141,7 @@ class NumberReader:
         return value
 
     def _check_grouping(self, block: Block, role: str, row: Any, grouping: bytes) -> None:
-        """Among decimal points, 1,234 is a slip unless its column plainly groups thousands."""
+        """Refuse a cell such as 1,234 among decimal points, unless its column groups thousands."""
         if self._mark_is_given or role in self._grouped_roles:
             return
         cells = block.cells[role]
@@ -146,7 +151,7 @@ class NumberReader:
         self._grouped_roles.add(role)
 
     def _find_mark(self, block: Block) -> str | None:
-        """The decimal mark, from the first number that can be read in one way only."""
+        """Return the decimal mark, from the first number that can be read in one way only."""
         doubtful, has_points = None, False
         for role, cells in block.cells.items():
             if cells.dtype.kind != "S" or role in ("receiver", "payload", "length"):
@@ -155,7 +160,7 @@ class NumberReader:
                 text = re.sub(r"[\s'’]", "", cells[row].decode(errors="replace"))
                 if not _MARKED.fullmatch(text):
                     break
-                if not _EITHER_WAY.fullmatch(text):
+                if not _AMBIGUOUS.fullmatch(text):
                     last = max(".,", key=text.rfind)
                     return last if text.count(last) == 1 else ".,".replace(last, "")
                 # Files with semicolons come from places where 1.234 can mean 1234.
@@ -182,7 +187,7 @@ def _characters(cells: NDArray[np.bytes_]) -> NDArray[np.uint8]:
 
 
 def _plain_decimals(cells: NDArray[np.bytes_], mark: str) -> tuple[Ints, Ints, Ints, Bools]:
-    """Whole part, billionths and decimal places of cells like 12.5, and which cells are so.
+    """Return the whole part, billionths and decimal places of cells like 12.5, and which are such.
 
     It takes one character of all the cells at a time, and never goes through a float.
     """

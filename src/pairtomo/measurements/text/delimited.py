@@ -26,6 +26,7 @@ from pairtomo.support.arrays import Ints
 
 BLOCK_CHARACTERS = 1 << 20
 _LIVE_CHARACTERS = 500
+"""Characters read at a time from a live log: a few rows, so that a track keeps up."""
 _END_OF_FILE = "\0"  # no line holds it, so a cell that does has a quote left open
 
 
@@ -36,7 +37,7 @@ def text_rows(
     report: ReadReport,
     live: bool = False,
 ) -> RowSource:
-    """The rows of a table of dispersions, of a log, or of another tool's output.
+    """Return the rows of a table of dispersions, of a log, or of another tool's output.
 
     If they are `live`, a receiver's log is handed on in small blocks, without waiting for more.
     """
@@ -96,7 +97,7 @@ class _Splitter:
     ) -> None:
         self._text = text
         self._origin = text.origin
-        self._findings = report
+        self._report = report
         self._delimiter = header.delimiter
         self._index = header.layout.index
         self._names = list(header.layout.names)
@@ -114,7 +115,7 @@ class _Splitter:
             if not (text := self._text.read(characters)):
                 return
             if receiver_logs.is_receiver_log(tuple(self._names)) and self._delimiter == ",":
-                text = self._as_far_as_written(text)
+                text = self._finished_rows(text)
             block = self._split_regular(text, first_line) or self._split_any(text, first_line)
             block = _without_blank_rows(block)
             if not live:
@@ -127,15 +128,17 @@ class _Splitter:
             if len(block.lines):
                 yield block
 
-    def _as_far_as_written(self, text: str) -> str:
-        receiver_logs.pass_on_warnings(text, self._origin.name, self._findings)
+    def _finished_rows(self, text: str) -> str:
+        """Drop a half-written last row of a receiver's log, and pass on the log's own warnings."""
+        receiver_logs.pass_on_warnings(text, self._origin.name, self._report)
         whole = receiver_logs.without_unfinished_row(text) if self._text.is_unfinished else text
         if whole != text:
             place = {"file": self._origin.name, "number": self._text.line}
-            self._findings.warn(diagnose("unfinished-row", **place))
+            self._report.warn(diagnose("unfinished-row", **place))
         return whole or "\n"
 
     def _split_regular(self, text: str, first_line: int) -> Block | None:
+        """Split text with array operations, or return None unless all its rows are simple."""
         if any(mark in text for mark in self._irregular):
             return None
         padding = max(limits.LONGEST_CELL, self._payload_characters)
@@ -164,6 +167,7 @@ class _Splitter:
         return Block(cells, np.arange(first_line, first_line + rows))
 
     def _split_any(self, text: str, first_line: int) -> Block:
+        """Split text with the csv module, skipping blank rows, comments and repeated headers."""
         rows, lines = [], []
         width, names = len(self._names), self._names
         for line, row in self._records(text, first_line):
@@ -188,7 +192,10 @@ class _Splitter:
         return Block(cells, np.array(lines, dtype=np.int64))
 
     def _records(self, text: str, first_line: int) -> Iterator[tuple[int, list[str]]]:
-        """Each record and its first line. One with a quoted line break may outrun the block."""
+        """Yield each record with its first line's number.
+
+        A quoted line break may pass the block.
+        """
         lines = ["" if COMMENT.match(line) else line + "\n" for line in text.split("\n")[:-1]]
         if self._delimiter == " ":
             lines = [line.strip() for line in lines]
@@ -208,6 +215,7 @@ class _Splitter:
             yield first_line + done, row
 
     def _swallows_rows(self, row: list[str]) -> bool:
+        """Return whether a quoted cell has taken in whole rows, so that its quote was left open."""
         delimiters = max(2 * (len(self._names) - 1), 1)
         return any(
             _END_OF_FILE in cell or ("\n" in cell and cell.count(self._delimiter) >= delimiters)
@@ -224,7 +232,11 @@ class _Splitter:
         return f"expected {self._least_width} cells and found {found}; {remedy}"
 
     def _check_last_cell(self, block: Block) -> None:
-        """A file without a final line end may have been cut in the middle of a number."""
+        """Check a last line without a line end, as it may have been cut within a number.
+
+        A cell that is shorter than some above it gets a warning. It is an error if all of those
+        have one length.
+        """
         for role, cells in block.cells.items():
             if self._index[role] != len(self._names) - 1 or len(cells) < 2:
                 continue
@@ -235,11 +247,11 @@ class _Splitter:
                 )
             if last < max(above):
                 place = {"file": self._origin.name, "number": self._text.line}
-                self._findings.warn(diagnose("no-line-end", column=role, **place))
+                self._report.warn(diagnose("no-line-end", column=role, **place))
 
 
 def _gather(data: NDArray[np.uint8], starts: Ints, lengths: Ints) -> NDArray[np.bytes_]:
-    """These stretches of bytes as one array of strings."""
+    """Return these stretches of bytes as one array of strings."""
     width = max(int(lengths.max()), 1)
     characters = sliding_window_view(data, width)[starts]
     characters *= np.arange(width) < lengths[:, None]

@@ -36,6 +36,7 @@ class AllPairsLostError(InputError):
 def read_table(
     row_source: RowSource, network: Network, options: ReadOptions, report: ReadReport
 ) -> Observations:
+    """Read and check a table of dispersions, and convert its times to slots."""
     name, leaves = row_source.origin.name, network.leaves
     columns, lines = _read_columns(row_source, network, options)
     report.codes |= {"lost": "lost-pairs", "duplicated": "duplicated-rows"}
@@ -99,6 +100,7 @@ def _delays(
     network: Network,
     report: ReadReport,
 ) -> tuple[Floats | None, dict[str, Clock]]:
+    """Return the delay columns in slots, and what was found of each leaf's clock."""
     if not any(delay_column(leaf) in columns for leaf in network.leaves):
         return None, {}
     found: dict[str, tuple[Floats, Clock | None]] = {}
@@ -122,7 +124,10 @@ def _read_columns(
     row_source: RowSource, network: Network, options: ReadOptions
 ) -> tuple[dict[str, np.ndarray], Ints]:
     name = row_source.origin.name
-    scales = {role: _scale(role, row_source, network, options) for role in row_source.layout.index}
+    scales = {
+        role: _slots_per_unit(role, row_source, network, options)
+        for role in row_source.layout.index
+    }
     numbers = NumberReader(row_source, options)
     parts: dict[str, list[np.ndarray]] = {role: [] for role in row_source.layout.index}
     lines, rows = [], 0
@@ -150,14 +155,16 @@ def _read_columns(
 
 
 def _unit(role: str, row_source: RowSource, options: ReadOptions) -> str | None:
-    """A receiver's own name, such as `us`, is no unit."""
+    """Return a column's unit of time, or None for slots. A receiver called `us` is no unit."""
     name = row_source.layout.names[row_source.layout.index[role]].casefold()
     is_receiver = name in (alias.strip().casefold() for alias in options.receivers)
     return options.time_unit or (None if is_receiver else row_source.layout.unit(role))
 
 
-def _scale(role: str, row_source: RowSource, network: Network, options: ReadOptions) -> float:
-    """The slots in one unit of a column."""
+def _slots_per_unit(
+    role: str, row_source: RowSource, network: Network, options: ReadOptions
+) -> float:
+    """Return the slots in one unit of a column."""
     if not (unit := _unit(role, row_source, options)):
         return 1.0
     if network.link is None:
@@ -170,7 +177,7 @@ def _scale(role: str, row_source: RowSource, network: Network, options: ReadOpti
 
 
 def _spacings(block: Block, role: str, numbers: NumberReader, network: Network) -> Floats:
-    """A column of separations or dispersions."""
+    """Read a column of separations or dispersions, and refuse impossible values."""
     values = numbers.floats(block, role)
     numbers.refuse(block, role, values < 0, "is negative; leave the cell of a lost pair empty")
     if network.link is None:
@@ -182,7 +189,7 @@ def _spacings(block: Block, role: str, numbers: NumberReader, network: Network) 
 
 
 def _delay_cells(block: Block, role: str, numbers: NumberReader, network: Network) -> Floats:
-    """On unslotted links, noise can make a delay a little negative."""
+    """Read a column of delays. Only on unslotted links may noise make one negative."""
     values = numbers.floats(block, role)
     if network.link is None:
         numbers.refuse(block, role, values < 0, "is negative; a probe that met no queue has 0")
@@ -193,7 +200,7 @@ def _delay_cells(block: Block, role: str, numbers: NumberReader, network: Networ
 
 
 def _each_pair_once(columns: dict[str, np.ndarray], lines: Ints, row_source: RowSource) -> Ints:
-    """The rows in the order of their pair numbers, without exact repeats."""
+    """Return the rows in the order of their pair numbers, without exact repeats."""
     order = np.argsort(columns["pair"], kind="stable")
     repeats = np.flatnonzero(np.diff(columns["pair"][order]) == 0)
     earlier, later = order[repeats], order[repeats + 1]
@@ -212,7 +219,7 @@ def _each_pair_once(columns: dict[str, np.ndarray], lines: Ints, row_source: Row
 def _warn_of_a_guessed_unit(
     row_source: RowSource, network: Network, options: ReadOptions, report: ReadReport
 ) -> None:
-    """A column that was not named for pairtomo may well be in seconds of some kind."""
+    """Warn that a column with an unknown name and no unit is taken to be in slots."""
     name = row_source.layout.names[row_source.layout.index[network.leaves[0]]]
     is_named = (
         options.columns or options.leaf_named(name, network.leaves) or len(network.leaves) > 1
@@ -224,7 +231,7 @@ def _warn_of_a_guessed_unit(
 def _warn_of_other_receivers(
     row_source: RowSource, leaves: tuple[str, ...], report: ReadReport
 ) -> None:
-    """Extra columns are ignored, but q3 beside q2 suggests the wrong network."""
+    """Warn of an unused column such as q3 beside the leaf q2, which suggests the wrong network."""
     stems = {leaf.casefold().rstrip(digits) for leaf in leaves}
     for column, name in enumerate(row_source.layout.names):
         numbered = re.fullmatch(r"(.+?)\d+", name.casefold())

@@ -183,6 +183,7 @@ def _is_row_of_a_log(header: Header, lines: list[str]) -> bool:
 
 
 def _is_right_above_numbers(header: Header, lines: list[str]) -> bool:
+    """Return whether the next row has the header's width, and holds only numbers."""
     cells, width = _row_below(header, lines), len(header.layout.names)
     if width == 1:  # so that `a,b` is not taken for one name above decimal commas
         is_one_name = not re.search("[,;|]", header.layout.names[0])
@@ -193,8 +194,10 @@ def _is_right_above_numbers(header: Header, lines: list[str]) -> bool:
 
 
 def _has_numbers_for_names(lines: list[str], leaves: tuple[str, ...], options: ReadOptions) -> bool:
-    """Whether a table's header has the given numbers as names: beside other names, or in a first
-    row where they cannot be column numbers."""
+    """Return whether the numbers given with `--column` are names in a table's header.
+
+    They are if they stand beside other names, or in a first row where they cannot be positions.
+    """
     given = set(options.columns.values())
     for cells in map(cells_of, lines):
         layout = numbered_layout(len(cells), leaves, options)
@@ -210,7 +213,7 @@ def _has_numbers_for_names(lines: list[str], leaves: tuple[str, ...], options: R
 def _numbered_columns(
     lines: list[str], origin: Origin, leaves: tuple[str, ...], options: ReadOptions
 ) -> Header:
-    """Columns given by number: the rows start at the first line with numbers in their places."""
+    """Find the first row that has numbers in the columns that the options give by position."""
     for number, line in enumerate(lines):
         layout = numbered_layout(len(cells := cells_of(line, options.decimal)), leaves, options)
         if not layout or layout.problem:

@@ -1,4 +1,4 @@
-"""The leaves that some data name, for a look at them without a network file."""
+"""Guess the leaves from the data, for `inspect` without a network file."""
 
 import os
 import re
@@ -9,7 +9,7 @@ import numpy as np
 from pairtomo.measurements import limits
 from pairtomo.measurements.options import ReadOptions
 from pairtomo.measurements.read_report import ReadReport
-from pairtomo.measurements.sources import OpenFile, Source, opened
+from pairtomo.measurements.sources import DataSource, OpenFile, opened
 from pairtomo.measurements.text.columns import TABLE_ROLES, layout_of, without_unit
 from pairtomo.measurements.text.delimited import text_rows
 from pairtomo.measurements.text.header import names_above_numbers
@@ -17,25 +17,30 @@ from pairtomo.measurements.text.lines import Text
 from pairtomo.network.topology import SIZE_COLUMNS
 from pairtomo.support.errors import InputError
 
-_UNNAMED, _MOST_LEAVES = "receiver", 100
+_UNNAMED = "receiver"
+_MOST_LEAVES = 100
+"""Leaves that are shown, in case a column of something else was taken for the receiver."""
 _ONLY_IN_LOGS = {"sequence", "packet", "payload"}
 
 
 def guessed_leaves(paths: list[str], options: ReadOptions) -> tuple[str, ...]:
-    """Files that name no receiver are taken for the parts of one receiver's data."""
+    """Return the receivers that labels, receiver columns or a table's header name.
+
+    Files that name none are taken for the parts of one receiver's data.
+    """
     names: list[str] = []
     for path in paths:
         label, equals, _ = path.partition("=")
         if equals and not os.path.exists(path):
             names.append(label)
         else:
-            names += _named_in(Source(path), options)
+            names += _named_in(DataSource(path), options)
     aliases = {name.casefold(): leaf for name, leaf in options.receivers.items()}
     by_case = {name.casefold(): aliases.get(name.casefold(), name) for name in names}
     return tuple(dict.fromkeys(by_case.values()))[:_MOST_LEAVES] or (_UNNAMED,)
 
 
-def _named_in(source: Source, options: ReadOptions) -> list[str]:
+def _named_in(source: DataSource, options: ReadOptions) -> list[str]:
     with opened(source) as file:
         if file.format == "netcdf":
             from pairtomo.measurements.text.dataframes import json_attribute, read_netcdf
@@ -43,7 +48,7 @@ def _named_in(source: Source, options: ReadOptions) -> list[str]:
             return list(map(str, json_attribute(read_netcdf(file), "leaves", list)))
         if file.format != "text":
             return []
-        with suppress(InputError):  # it is no log, or the reading proper will say what is wrong
+        with suppress(InputError):  # it is no log, or the reader will say later what is wrong
             rows, names = text_rows(file, (), options, ReadReport()), set[bytes]()
             for block in rows.blocks if "receiver" in rows.layout.index else ():
                 names.update(np.unique(block.cells["receiver"])[:_MOST_LEAVES].tolist())

@@ -120,7 +120,10 @@ def _refusal(
 
 
 def _possible_headers(lines: list[str]) -> Iterator[tuple[int, str]]:
-    """Yield the numbered lines. Of rows of numbers only the first counts, for numbered leaves."""
+    """Yield each line with its number, except rows of numbers after the first.
+
+    The first may be a header, if the leaves are named by numbers.
+    """
     has_had_numbers = False
     for number, line in enumerate(lines, start=1):
         has_numbers = is_numbers(cells_of(line))
@@ -137,7 +140,7 @@ def _is_likelier(header: Header, other_line: int, lines: list[str]) -> bool:
 
 
 def heads_numbers(header: Header, lines: list[str]) -> bool:
-    """Whether some row soon below has the width of this header, and a number in it."""
+    """Return whether some row soon below has the width of this header, and a number in it."""
     below = filter(is_row, lines[header.line : header.line + ROWS_TO_JUDGE_BY])
     rows = (split_line(line, header.delimiter) for line in below)
     width = len(header.layout.names)
@@ -210,7 +213,7 @@ def _preference(header: UnknownHeader, lines: list[str]) -> tuple[bool, int]:
 
 
 def _partly_numbered(lines: list[str], number: int) -> UnknownHeader | None:
-    """Take a row such as `id,1,2` for the header, if its words all have numbers below them."""
+    """Take a row such as `id,1,2` for the header, if the next row holds only numbers."""
     names, below = cells_of(lines[number - 1]), cells_of("".join(lines[number : number + 1]))
     if len(names) == len(below) and any(map(is_word, names)) and is_numbers(below):
         return UnknownHeader(number, tuple(map(str.strip, names)))
@@ -232,6 +235,7 @@ def described(layout: Layout) -> str:
 
 
 def listed(names: Sequence[str]) -> str:
+    """List the columns' names, for a message."""
     return f"the columns are {_shortened(', '.join(filter(None, names)), _LONGEST_LIST)}"
 
 

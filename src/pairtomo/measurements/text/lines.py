@@ -19,18 +19,19 @@ _BYTE_ORDER_MARKS = {
 
 
 def _encoding(head: bytes) -> str:
+    """Guess a file's encoding from its first bytes."""
     for mark, encoding in _BYTE_ORDER_MARKS.items():
         if head.startswith(mark):
             return encoding
     # Without a mark, UTF-16 shows in the zero half of each ASCII character.
-    lean = head[1::2].count(0) - head[::2].count(0)
-    if abs(lean) > len(head) / 4:
-        return "utf-16-le" if lean > 0 else "utf-16-be"
+    excess_odd_zeros = head[1::2].count(0) - head[::2].count(0)
+    if abs(excess_odd_zeros) > len(head) / 4:
+        return "utf-16-le" if excess_odd_zeros > 0 else "utf-16-be"
     return "utf-8"
 
 
 class Text:
-    """Whole lines that end in a line feed, and a count of them."""
+    """A text file that is read in whole lines, each ending in a line feed, and counts them."""
 
     def __init__(self, file: OpenFile) -> None:
         self.file = file
@@ -42,7 +43,7 @@ class Text:
         self._waiting = ""
 
     def read(self, characters: int = 0) -> str:
-        """About that many characters, and on to the end of the line."""
+        """Read about this many characters, and on to the end of the line."""
         text = rest = ""
         if not self.is_unfinished:  # else a file that has grown since would go on in mid-line
             text = self._stream.read(characters)
@@ -84,7 +85,7 @@ class Text:
         return enumerate(chain(top, rest), 1)
 
     def numbered_lines(self, top: list[str]) -> Iterator[tuple[int, str]]:
-        """Every line, from the `top` that was read. An unfinished one has no line end."""
+        """Yield every line with its number, from `top` on. An unfinished one has no line end."""
         self.put_back(top)
         while (first := self.line + 1) and (text := self.read(_CHARACTERS_AT_A_TIME)):
             limits.check_rows(self.origin.name, self.line // 2)
@@ -93,5 +94,6 @@ class Text:
             yield from enumerate(lines, first)
 
     def put_back(self, lines: list[str]) -> None:
+        """Make the next read start with these lines again."""
         self._waiting = "".join(lines)
         self.line -= len(lines)

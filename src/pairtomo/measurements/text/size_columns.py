@@ -22,7 +22,7 @@ def sizes_in(block: Block, numbers: NumberReader) -> dict[str, Floats]:
 
 
 def _lengths(block: Block, numbers: NumberReader) -> Floats:
-    """Read what can be read, as a column called `size` or `length` may mean something else."""
+    """Read the cells that are whole numbers, as a column called `size` may mean something else."""
     try:
         return numbers.sizes(block, "length")
     except InputError:

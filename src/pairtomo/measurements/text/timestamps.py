@@ -22,13 +22,15 @@ _OTHER_DATE = re.compile(rb".*\d:\d\d")
 
 @dataclass(frozen=True)
 class Times:
+    """A column of times, with `NO_TIME` for an empty cell."""
+
     nanoseconds: Ints
     resolution: float
     """The finest difference, in nanoseconds, that the way of writing them can show."""
 
 
 def read_times(block: Block, role: str, unit: str, numbers: NumberReader) -> Times:
-    """A column of numbers in `unit`, or of dates."""
+    """Read a column of dates, times of day or numbers in `unit`, as integer nanoseconds."""
     cells = block.cells[role]
     if cells.dtype.kind in "mM":
         return _from_datetimes(cells, block, role, numbers)

@@ -19,6 +19,7 @@ _BLOCK_ROWS = 20_000
 def rows_of(
     tool: LogFormat, lines: Lines, origin: Origin, options: ReadOptions, report: ReadReport
 ) -> RowSource:
+    """Return the rows of another tool's log, or refuse output that lacks numbers or times."""
     if tool.records is None:
         raise InputError(f"{origin.name}: is {tool.name}, {tool.advice}")
     report.advice = f"this is {tool.name}; {tool.advice}"
@@ -28,6 +29,7 @@ def rows_of(
 
 
 def _blocks(records: Iterator[Record], origin: Origin, options: ReadOptions) -> Iterator[Block]:
+    """Group the records into blocks, and refuse a second flow among them."""
     wanted = (one for one in records if options.port is None or one.port in ("", str(options.port)))
     stream, count = None, 0
     while rows := list(islice(wanted, _BLOCK_ROWS)):

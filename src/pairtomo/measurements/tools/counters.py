@@ -8,11 +8,12 @@ from pairtomo.support.arrays import Ints
 
 PAIRTOMO_MARK = b"PTM1"
 LARGEST_CORRECTION = 10**9
-"""Of a send time by `pairtomo send`, in nanoseconds, so that it fits the payload's 32 bits."""
+"""Nanoseconds by which `pairtomo send` may correct a send time. It must fit in 32 bits."""
 SIZES_MARK = b"\xff\xff\xff\xff"
 """Starts the entry of a payload that has the pair's sizes. No probe has this number, so a receiver
 that knows only corrections passes over it."""
 _MOST_DIGITS = 18
+"""Digits of a counter written as text. More would overflow a 64-bit integer."""
 
 
 def stated_sizes(starts: NDArray[np.uint8], captured: Ints) -> NDArray[np.uint16]:
@@ -28,6 +29,10 @@ def stated_sizes(starts: NDArray[np.uint8], captured: Ints) -> NDArray[np.uint16
 
 
 def _pairtomo(payloads: Payloads, _: Ints) -> Numbered | None:
+    """Read the numbers and send times of `pairtomo send`, if half the payloads have its mark.
+
+    The send times lack the kernel's corrections, which only `pairtomo receive` applies.
+    """
     is_probe = payloads.field(4) == int.from_bytes(PAIRTOMO_MARK)
     if is_probe.mean() < 0.5:
         return None
@@ -37,7 +42,7 @@ def _pairtomo(payloads: Payloads, _: Ints) -> Numbered | None:
 
 
 def _text(payloads: Payloads, _: Ints) -> Numbered | None:
-    """The first run of decimal digits, after any printable label."""
+    """Read the first decimal number in each payload's first 24 bytes, after any printable label."""
     count = len(payloads.head)
     number, digits, has_ended = (
         np.zeros(count, np.int64),

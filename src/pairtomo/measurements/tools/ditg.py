@@ -1,4 +1,7 @@
-"""A D-ITG receiver's log, as `ITGDec LOG -l TEXT` or `-o TEXT` prints it."""
+"""Read the log of a D-ITG receiver.
+
+`ITGDec LOG -l TEXT` or `-o TEXT` prints it as text. This was tried on D-ITG 2.8.1.
+"""
 
 import re
 from collections.abc import Iterator

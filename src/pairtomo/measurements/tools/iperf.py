@@ -1,4 +1,4 @@
-"""The UDP payloads of iperf 2 and iperf3, and their reports."""
+"""The UDP payloads of iperf 2 and iperf3, and their reports. Tried on 2.1.8 and 3.12."""
 
 import re
 
@@ -8,12 +8,15 @@ from pairtomo.measurements.payloads import Numbered, Numbering, Payloads, second
 from pairtomo.measurements.tools.log_format import LogFormat
 from pairtomo.support.arrays import Ints
 
-_MICROSECOND, _MOST_LOST_AT_THE_END = 1000.0, 1000
+_MICROSECOND = 1000.0
+_MOST_LOST_AT_THE_END = 1000
+"""How far iperf 2's negated last number may be from the highest seen, as the last packets may be
+lost."""
 _EVEN = "it spaces its packets evenly, so send pairs with `pairtomo send`"
 
 
 def _iperf2(payloads: Payloads, arrival: Ints) -> Numbered | None:
-    """A signed number, then the send time. The run ends with a negated number, several times."""
+    """Read a signed number and then a send time. The negated numbers that end a run get -1."""
     number, sent = payloads.field(0), seconds_and_microseconds(payloads, 4, arrival)
     is_end = number >= 2**31
     if is_end.all():
@@ -26,7 +29,7 @@ def _iperf2(payloads: Payloads, arrival: Ints) -> Numbered | None:
 
 
 def _iperf3(payloads: Payloads, arrival: Ints) -> Numbered | None:
-    """The send time, then a number of 32 bits, or of 64 with --udp-counters-64bit."""
+    """Read a send time and then a number of 32 bits, or of 64 with --udp-counters-64bit."""
     if (sent := seconds_and_microseconds(payloads, 0, arrival)) is None:
         return None
     number = payloads.field(8)

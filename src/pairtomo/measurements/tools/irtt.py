@@ -1,30 +1,28 @@
-"""The JSON of `irtt client -o`. The way from the client to the server is used."""
+"""The JSON of `irtt client -o`, as of irtt 0.9.0. The way from client to server is used."""
 
 import re
 from collections.abc import Iterator
 from typing import Any
 
+from pairtomo.measurements import limits
 from pairtomo.measurements.read_report import Origin
 from pairtomo.measurements.tools.json_stream import JsonStream, TooMuchJsonError
 from pairtomo.measurements.tools.log_format import Lines, LogFormat, Record
 from pairtomo.support.errors import InputError
 
-_SPARE_CHARACTERS = 250_000
-"""For all but the round trips. irtt's settings and statistics take about 6,000."""
-_CHARACTERS_A_TRIP = 4000
-"""irtt writes about 1,200, with indentation."""
 _MOST_USELESS_TRIPS = 100_000
-"""Without any receive time, or with old numbers. It is reached in about a second."""
+"""Round trips without any receive time, or with repeated numbers, after which a file is refused.
+They take about a second to read."""
 
 
 def _seconds(stamp: dict[str, Any]) -> str:
-    """The monotonic clock never steps, so it is taken where there is one."""
+    """Format a timestamp in seconds, from the monotonic clock if possible, as that never steps."""
     nanoseconds = stamp.get("monotonic") or stamp.get("wall")
     return "{}.{:09d}".format(*divmod(nanoseconds, 10**9))[:40] if nanoseconds else ""
 
 
 def _records(lines: Lines, origin: Origin) -> Iterator[Record]:
-    stream = JsonStream((text for _, text in lines), _SPARE_CHARACTERS)
+    stream = JsonStream((text for _, text in lines), limits.IRTT_SPARE_CHARACTERS)
     try:
         yield from _checked(_round_trips(stream), origin)
         if stream.peek():
@@ -54,7 +52,7 @@ def _round_trips(stream: JsonStream) -> Iterator[Any]:
             continue
         for _ in stream.members("[", "]"):
             yield stream.value()
-            stream.allow(_CHARACTERS_A_TRIP)
+            stream.allow(limits.IRTT_CHARACTERS_PER_TRIP)
 
 
 def _checked(trips: Iterator[Any], origin: Origin) -> Iterator[Record]:

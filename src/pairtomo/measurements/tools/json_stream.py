@@ -12,7 +12,9 @@ class TooMuchJsonError(Exception):
 
 
 class JsonStream:
-    """The caller steps through the outer containers, and `json` decodes what is in them.
+    """A JSON text that is read piece by piece.
+
+    The caller steps through the outer containers, and `json` decodes what is in them.
 
     A single value may have `longest` characters. So may the whole text, plus what `allow` adds.
     Malformed text raises a ValueError.
@@ -55,7 +57,7 @@ class JsonStream:
         return value
 
     def members(self, opening: str, closing: str) -> Iterator[None]:
-        """Stop before each member of an array or an object, for the caller to read it."""
+        """Yield before each member of an array or an object, for the caller to read it."""
         self.expect(opening)
         if self.peek() != closing:
             yield

@@ -20,13 +20,15 @@ class Record(NamedTuple):
     stream: str = ""
     port: str = ""
     length: str = ""
-    """The bytes of its UDP payload."""
+    """The size of the probe's UDP payload, in bytes."""
 
 
 class LogFormat(NamedTuple):
+    """How to recognise and read one tool's output."""
+
     name: str
     sign: re.Pattern[str]
-    """Found among a file's first lines."""
+    """A pattern that identifies the format, among a file's first lines."""
     records: Callable[[Lines, Origin], Iterator[Record]] | None
     """None for output that cannot be used."""
     advice: str
@@ -38,7 +40,11 @@ class LogFormat(NamedTuple):
 def matching(
     lines: Lines, origin: Origin, row: re.Pattern[str], start: re.Pattern[str]
 ) -> Iterator[tuple[int, re.Match[str]]]:
-    """The lines that are rows. One that starts as a row does, and is none, is an error."""
+    """Yield the number and the match of each line that is a record.
+
+    A line that starts like a record and does not match is an error, unless it is an unfinished last
+    line.
+    """
     for number, line in lines:
         if found := row.match(line):
             yield number, found

@@ -1,4 +1,4 @@
-"""The text log of NRL's MGEN: a time, an event, and cells of the form KEY>VALUE."""
+"""The text log of NRL's MGEN, as of 5.02b: a time, an event, and cells of the form KEY>VALUE."""
 
 import re
 from collections.abc import Iterator

@@ -2,6 +2,7 @@
 
 A row is the number, the send and the receive time (each with a flag and an error), and the TTL.
 TWAMP adds the same for the way back, which is not used. Times are NTP's 32.32 fixed point.
+The layout is taken from the tools' usage text.
 """
 
 import re
@@ -17,7 +18,7 @@ _SIGN = re.compile(rf"(?=^ *\d+ +\d{{18}}){_ROW.pattern}", _ROW.flags)
 
 
 def _seconds(stamp: str) -> str:
-    """A lost packet has a receive time of 0."""
+    """Convert an NTP timestamp to seconds as text, or to nothing for a lost packet's 0."""
     whole, fraction = divmod((int(stamp) * 10**9 + 2**31) >> 32, 10**9)
     return f"{whole}.{fraction:09d}" if int(stamp) else ""
 
