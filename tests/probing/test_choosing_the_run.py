@@ -64,14 +64,14 @@ def test_strays_neither_end_the_receiver_nor_replace_a_log(strays, log):
 
 
 def test_a_flood_of_runs_takes_bounded_memory_and_spares_the_real_one():
-    from pairtomo.probing.candidates import Candidates
+    from pairtomo.probing.candidates import CandidateRuns
     from pairtomo.probing.run_progress import Arrival
 
     def hear(run, sequence):
         found = Probe(sequence, run, 0, 100, 0, 0, False, [(0, 0)] * 6)
         return candidates.add(Arrival(found, HERE, 0, True, 0))
 
-    candidates, sizes = Candidates(), []
+    candidates, sizes = CandidateRuns(), []
     hear(0, 0), hear(0, 1)
     tracemalloc.start()
     for start in (1, 10_001):

@@ -11,6 +11,8 @@ DEFAULT_PORT = 9000
 
 
 class Address(NamedTuple):
+    """An IP address, with the interface of a link-local one."""
+
     ip: ipaddress.IPv4Address | ipaddress.IPv6Address
     scope: int
     """The index of the interface in `fe80::1%eth0`, or 0."""
@@ -27,7 +29,7 @@ class Address(NamedTuple):
 
 
 def resolve(text: str, flag: str) -> Address:
-    """An address, or the first that a host's name has."""
+    """Return an address, or the first that a host's name has. Errors name the `flag`."""
     return resolve_all(text, flag)[0]
 
 
@@ -63,7 +65,7 @@ def check_port(port: int) -> None:
 
 
 def interface_named(name: str) -> int:
-    """The index of a network interface."""
+    """Return the index of a network interface."""
     with suppress(OSError, ValueError):
         return socket.if_nametoindex(name)
     known = ", ".join(name for _, name in socket.if_nameindex())
@@ -78,7 +80,7 @@ def addresses_of(name: str, family: socket.AddressFamily) -> list[str]:
 
 
 def interface_with(address: Address) -> int:
-    """The index of the interface that has this address; 0, the system's choice, for `::`."""
+    """Return the index of the interface that has this address; 0, the system's choice, for `::`."""
     if address.scope or address.ip.is_unspecified:
         return address.scope
     for index, name in socket.if_nameindex():

@@ -8,7 +8,7 @@ from typing import Any, TextIO
 
 from pairtomo.probing.background_writer import BackgroundWriter
 
-_GRACE = 2.0
+_GRACE_SECONDS = 2.0
 """Seconds that the last messages get: enough for a busy reader, and little past `--duration`."""
 
 
@@ -23,17 +23,20 @@ def background_stderr() -> Iterator[None]:
         yield
         return
     with closing(BackgroundWriter(lambda: file)) as writer:
-        stream: Any = _Stream(sys.stderr, writer)
+        stream: Any = _BufferedStderr(sys.stderr, writer)
         try:
             with redirect_stderr(stream):
                 yield
         finally:
             stream.flush()
-            writer.wait(_GRACE)
+            writer.wait(_GRACE_SECONDS)
 
 
-class _Stream:
-    """Text goes out at each flush, so that a row in the same pipe cannot land inside a message."""
+class _BufferedStderr:
+    """A stand-in for stderr that hands its text to a background writer.
+
+    Text goes out at each flush, so that a row in the same pipe cannot land inside a message.
+    """
 
     def __init__(self, original: TextIO, writer: BackgroundWriter) -> None:
         self._original, self._writer, self._text = original, writer, ""

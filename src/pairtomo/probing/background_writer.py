@@ -16,8 +16,8 @@ _MOST_LINES = 200_000
 """Lines that may wait. They take about 30 MB, and last an hour at 25 pairs a second."""
 _ATOMIC_BYTES = getattr(select, "PIPE_BUF", 512)
 """A pipe takes a write of up to this size whole or not at all. POSIX promises at least 512."""
-_TICK = 0.05
-"""Seconds between looks at an output that is not ready; too short for a person to notice."""
+_POLL_SECONDS = 0.05
+"""Seconds between polls of an output that is not ready; too short for a person to notice."""
 
 
 class BackgroundWriter:
@@ -31,7 +31,7 @@ class BackgroundWriter:
         self._changed, self._closed = threading.Condition(), threading.Event()
         self.rows_written = 0
         self.error: OSError | None = None
-        """What ended the writing."""
+        """The error that ended the writing, if any."""
         # A daemon, because a write to a terminal or to a dead file server may never return.
         self._thread = threading.Thread(target=self._run, args=(connect,), daemon=True)
         self._thread.start()
@@ -56,12 +56,12 @@ class BackgroundWriter:
         with self._changed:
             self._closed.set()
             self._changed.notify_all()
-        self._thread.join(10 * _TICK)
+        self._thread.join(10 * _POLL_SECONDS)
 
     def _run(self, connect: Callable[[], int | None]) -> None:
         try:
             while (file := connect()) is None:
-                if self._closed.wait(_TICK):
+                if self._closed.wait(_POLL_SECONDS):
                     return
             try:
                 while self._wait_for_lines():
@@ -86,12 +86,13 @@ class BackgroundWriter:
                 try:
                     done += os.write(file, data[done:])
                 except BlockingIOError:
-                    time.sleep(_TICK)
+                    time.sleep(_POLL_SECONDS)
         finally:
             if unfinished := self._remove_written(done):
-                _take_back(file, unfinished)
+                _truncate_partial_line(file, unfinished)
 
     def _next_lines(self) -> bytearray:
+        """Return as many waiting lines as one atomic write holds, and at least one."""
         data = bytearray()
         with self._changed:
             for line, _ in self._lines:
@@ -116,10 +117,10 @@ def _is_writable(file: int) -> bool:
     if not hasattr(select, "poll"):
         return True
     (poll := select.poll()).register(file, select.POLLOUT)
-    return bool(poll.poll(1e3 * _TICK))
+    return bool(poll.poll(1e3 * _POLL_SECONDS))
 
 
-def _take_back(file: int, count: int) -> None:
+def _truncate_partial_line(file: int, count: int) -> None:
     """Cut off the part of a line that a full disk left at the end of a file."""
     with suppress(OSError):
         info = os.fstat(file)

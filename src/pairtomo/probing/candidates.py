@@ -3,7 +3,7 @@
 from collections import OrderedDict
 
 from pairtomo.probing.payload import MOST_CORRECTIONS, RunKey
-from pairtomo.probing.run_progress import Arrival, claimed_wait
+from pairtomo.probing.run_progress import Arrival, wait_after
 
 _ENOUGH_PROBES = 8
 """Distinct probes that establish any run: more than straggle in from an earlier one, and only a
@@ -17,7 +17,7 @@ _MOST_RUNS = 2048
 
 
 class Candidate:
-    """The probes heard of a run that is not yet established."""
+    """The probes received from a run that is not yet established."""
 
     def __init__(self) -> None:
         self.arrivals: dict[int, Arrival] = {}
@@ -38,14 +38,15 @@ class Candidate:
         return next(reversed(self.arrivals.values()))
 
     def is_established(self) -> bool:
+        """Return whether enough probes came to rule out strays. `receive` lists the rules."""
         count = len(self.arrivals)
         return count >= _ENOUGH_PROBES or count > self._pairs() or self._is_slow_and_live()
 
     def is_short_and_over(self, now: float, silence: float | None) -> bool:
-        """Return whether this began a run so short that losses explain why no more of it came."""
+        """Return whether the run is over, and so short that losses explain why few probes came."""
         if self._pairs() >= _ENOUGH_PROBES or min(self.arrivals) > 1:
             return False
-        return now >= self.latest.read_at + claimed_wait(self.latest.probe, silence)[0]
+        return now >= self.latest.read_at + wait_after(self.latest.probe, silence)[0]
 
     def _pairs(self) -> int:
         """Return the run's length, which is less than planned if the sender stopped early."""
@@ -54,6 +55,7 @@ class Candidate:
         return self.latest.probe.pairs
 
     def _is_slow_and_live(self) -> bool:
+        """Return whether a few probes span a long time, and came as far apart as they were sent."""
         if len(self.arrivals) < _ENOUGH_SLOW_PROBES:
             return False
         first, latest = next(iter(self.arrivals.values())), self.latest
@@ -61,9 +63,12 @@ class Candidate:
         return sent >= _SLOW_NANOSECONDS and abs(came - sent) < sent / 2
 
 
-class Candidates:
-    """The runs heard most recently. Lone probes have their own table, so that a flood of them
-    cannot push out a run that has begun, and a flood of pairs cannot push out a first probe."""
+class CandidateRuns:
+    """The runs heard most recently, while none is established.
+
+    Runs with one probe have their own table. So a flood of lone probes cannot push out a run that
+    has begun, and a flood of pairs cannot push out a first probe.
+    """
 
     def __init__(self) -> None:
         self._lone: OrderedDict[RunKey, Candidate] = OrderedDict()

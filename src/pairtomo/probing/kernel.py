@@ -14,6 +14,7 @@ from pairtomo.support.errors import InputError
 
 IS_LINUX = sys.platform == "linux"
 CONTROL_BYTES = 256
+"""Bytes of room for a datagram's control messages: enough for its timestamps."""
 _SO_TIMESTAMPNS, _SO_TIMESTAMPING, _SO_MEMINFO = 35, 37, 55
 _MAC_SO_TIMESTAMP, _MAC_SCM_TIMESTAMP = 0x400, 2
 _SOFTWARE, _TX_SCHED, _OPT_TSONLY = 1 << 4, 1 << 8, 1 << 11
@@ -24,13 +25,15 @@ _MTU = {4: 14, 6: 24}
 _MULTICAST_ALL = {4: 49, 6: 29}
 _LARGEST_DATAGRAM = 65_535
 """Bytes; the most that UDP's length field can say."""
-_NEVER_FRAGMENT, _ETHERNET_MTU = 2, 1500
+_NEVER_FRAGMENT = 2
+_ETHERNET_MTU = 1500
+"""Bytes. It is assumed where the system does not report the path's MTU."""
 
 Control = Iterable[tuple[int, int, bytes]]
 
 
 @contextmanager
-def naming_what_lacks(action: str) -> Iterator[None]:
+def reporting_missing_features(action: str) -> Iterator[None]:
     """Raise an InputError if the system lacks IPv6, or a name in `socket`, that `action` needs."""
     try:
         yield
@@ -60,6 +63,7 @@ def _try_to_set(sock: socket.socket, level: int, option: int, value: int) -> boo
 
 
 def ask_for_arrival_times(sock: socket.socket) -> None:
+    """Ask the kernel to timestamp each datagram as it arrives, where the system can."""
     if IS_LINUX or sys.platform == "darwin":
         _try_to_set(sock, socket.SOL_SOCKET, _SO_TIMESTAMPNS if IS_LINUX else _MAC_SO_TIMESTAMP, 1)
 
@@ -74,7 +78,7 @@ def read_datagram(sock: socket.socket) -> tuple[bytes, int | None, tuple]:
 
 
 def time_in(control: Control) -> int | None:
-    """The kernel's timestamp among a datagram's control messages, in nanoseconds since 1970."""
+    """Return the kernel's timestamp in a datagram's control messages, in nanoseconds since 1970."""
     for level, kind, data in control:
         if level != socket.SOL_SOCKET:
             continue
@@ -88,7 +92,10 @@ def time_in(control: Control) -> int | None:
 
 
 def ask_for_send_times(sock: socket.socket) -> bool:
-    """They are taken as a packet enters the host's own queue, which may be the first one probed."""
+    """Ask the kernel to timestamp each datagram that is sent, and return whether it will.
+
+    The time is taken as a packet enters the host's own queue, which may be the first one probed.
+    """
     flags = _SOFTWARE | _TX_SCHED | _OPT_TSONLY
     has_flags = hasattr(socket, "MSG_ERRQUEUE") and hasattr(socket, "MSG_DONTWAIT")
     can_read = IS_LINUX and has_flags and hasattr(sock, "recvmsg")
@@ -96,6 +103,7 @@ def ask_for_send_times(sock: socket.socket) -> bool:
 
 
 def waiting_send_times(sock: socket.socket) -> Iterator[int]:
+    """Yield the kernel's unread send timestamps, in nanoseconds since 1970."""
     with suppress(OSError):  # none is left
         while True:
             control = sock.recvmsg(0, CONTROL_BYTES, socket.MSG_ERRQUEUE | socket.MSG_DONTWAIT)[1]
@@ -104,7 +112,7 @@ def waiting_send_times(sock: socket.socket) -> Iterator[int]:
 
 
 def socket_drops(sock: socket.socket) -> int | None:
-    """The datagrams that the socket had no room for; None where the system does not say."""
+    """Return how many datagrams the socket had no room for, or None if the system does not say."""
     with suppress(OSError, struct.error):
         if IS_LINUX:
             info = sock.getsockopt(socket.SOL_SOCKET, _SO_MEMINFO, _MEMINFO.size)
@@ -113,7 +121,7 @@ def socket_drops(sock: socket.socket) -> int | None:
 
 
 def forbid_fragments(sock: socket.socket) -> int:
-    """Return the MTU on the way to a connected socket's peer, or Ethernet's if it is unknown."""
+    """Turn off fragmentation, and return the path's MTU in bytes, or Ethernet's if unknown."""
     level = _ip_level(sock)
     with suppress(OSError):
         if IS_LINUX:
@@ -123,6 +131,9 @@ def forbid_fragments(sock: socket.socket) -> int:
 
 
 def keep_to_own_groups(sock: socket.socket) -> None:
-    """Linux otherwise delivers a group's datagrams from any interface where it was joined."""
+    """Receive only the multicast groups that this socket joined, on the interface it chose.
+
+    Linux otherwise delivers a group's datagrams from any interface where it was joined.
+    """
     if IS_LINUX:
         _try_to_set(sock, _ip_level(sock), _MULTICAST_ALL[ip_version(sock)], 0)

@@ -11,6 +11,7 @@ from pairtomo.probing.addresses import Address, interface_with
 from pairtomo.support.errors import InputError
 
 _BUFFER_BYTES = 8 << 20
+"""The receive buffer to ask for, so that probes are not dropped while the process is held up."""
 _NOT_OURS = "give an address of this host"
 _REMEDIES = {
     errno.EADDRINUSE: "another program has that port; give another --port to both ends",
@@ -22,6 +23,7 @@ _REMEDIES = {
 
 @contextmanager
 def listening(address: Address, port: int, group: Address | None) -> Iterator[socket.socket]:
+    """Yield a UDP socket bound to `address`, or to `group` on that address's interface."""
     if address.ip.is_multicast:
         raise InputError(
             f"--listen {address.ip}: is a multicast group; give it as --group, and this host's own "
@@ -33,7 +35,7 @@ def listening(address: Address, port: int, group: Address | None) -> Iterator[so
         raise InputError("--listen and --group must both be IPv4, or both IPv6")
     with ExitStack() as stack:
         try:
-            with kernel.naming_what_lacks(f"listen on {address.text(port)}"):
+            with kernel.reporting_missing_features(f"listen on {address.text(port)}"):
                 sock = stack.enter_context(socket.socket(address.family, socket.SOCK_DGRAM))
                 _set_options(sock)
                 if group:
@@ -58,7 +60,7 @@ def _set_options(sock: socket.socket) -> None:
 
 
 def _join(sock: socket.socket, address: Address, port: int, group: Address) -> None:
-    """Take the group's datagrams alone, on the interface that has `address`."""
+    """Bind to a multicast group and join it, on the interface that has `address`."""
     sock.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)  # a host may have several receivers
     if address.family == socket.AF_INET:
         sock.bind(group.with_port(port))

@@ -28,6 +28,7 @@ class LogFile:
         return _open_fifo(self.path) if self._file is None else self._file
 
     def drop_old_log(self) -> None:
+        """Empty the file if it holds an earlier log."""
         if self.has_old_log and self._file is not None:
             try:
                 os.ftruncate(self._file, 0)

@@ -18,10 +18,11 @@ from pairtomo.support.errors import InputError, WriteError
 _LONGEST_HOLD = 0.5
 """Seconds for which a row waits for the correction of its send time."""
 _MOST_HELD = 1000
-_GRACE = 1.0
-"""Seconds that the output gets once the receiver must stop; a reader that works needs far less."""
-_TICK = 0.1
-"""Seconds between looks for a request to stop; too short for a person to notice."""
+"""Rows that may wait for corrections. A correction comes within six probes, or never."""
+_GRACE_SECONDS = 1.0
+"""Seconds that the output gets once the receiver must stop; a working reader needs far less."""
+_POLL_SECONDS = 0.1
+"""Seconds between checks for a request to stop; too short for a person to notice."""
 _ROWS_DROPPED = (
     "the receiver's output stalled and rows were left out, so not all lost probes met a full "
     "queue, and the loads may come out too high"
@@ -39,7 +40,10 @@ class _Row:
 
 
 class LogWriter:
-    """Rows go out whole and in order of arrival, each within a second unless the output blocks."""
+    """The receiver's log, which holds each row briefly for the correction of its send time.
+
+    Rows go out whole and in order of arrival, each within a second unless the output blocks.
+    """
 
     def __init__(self, path: PathLike, name: str | None, overwrite: bool) -> None:
         self._prefix = _name_cell(name)
@@ -51,7 +55,7 @@ class LogWriter:
         self._writer = BackgroundWriter(self._file.connect)
         if not self.has_old_log:  # which stays until there is a run to replace it
             self._begin()
-            self._writer.wait(_TICK)
+            self._writer.wait(_POLL_SECONDS)
 
     @property
     def has_old_log(self) -> bool:
@@ -67,12 +71,17 @@ class LogWriter:
         return self._rows - self._writer.rows_written
 
     def add(self, probe: Probe, time: int, now: float) -> None:
+        """Hold a probe's row.
+
+        Its arrival `time` is in nanoseconds, and `now` in monotonic seconds.
+        """
         row = _Row(probe.sequence, time, probe.send_time, probe.sizes, now)
         self._rows += 1
         self._held.append(row)
         self._by_sequence.setdefault(probe.sequence, row)
 
     def correct(self, corrections: Iterable[Correction]) -> None:
+        """Apply corrections to the send times of the rows that are still held."""
         for sequence, nanoseconds in corrections:
             if (row := self._by_sequence.get(sequence)) and not row.is_corrected:
                 row.send_time, row.is_corrected = max(row.send_time + nanoseconds, 0), True
@@ -101,9 +110,9 @@ class LogWriter:
         self._is_closed = True
         try:
             self.flush(math.inf)
-            while self.unwritten and not must_stop() and not self._writer.wait(_TICK):
+            while self.unwritten and not must_stop() and not self._writer.wait(_POLL_SECONDS):
                 pass
-            self._writer.wait(_GRACE)
+            self._writer.wait(_GRACE_SECONDS)
         finally:
             self._writer.close()
         self._check()
@@ -141,6 +150,7 @@ def _seconds(nanoseconds: int) -> str:
 
 
 def _name_cell(name: str | None) -> str:
+    """Return the receiver's name as the first cell of a row, with its comma, or else nothing."""
     if name is None:
         return ""
     # A reader takes # for a comment, and a spreadsheet takes = for a formula.

@@ -17,17 +17,28 @@ from pairtomo.probing.schedule import SendSchedule
 from pairtomo.probing.send_times import SendTimes, SentProbe
 from pairtomo.support.arrays import Floats
 
-_SPIN = 120_000
-"""The end of a separation is spent awake, since a sleep ends late by about this much. A first
-probe may be late. Holding a core just before it would keep the host's own traffic off the link."""
-_LONGEST_SLEEP, _TIME_TO_COLLECT = 100_000_000, 200_000
-_AT_ONCE = 10_000
-"""A second probe that is due this soon is made together with the first."""
+_BUSY_WAIT = 120_000
+"""Nanoseconds of busy waiting before a second probe, since a sleep ends late by about this much. A
+first probe gets none: holding a core then would keep the host's own traffic off the link."""
+_LONGEST_SLEEP = 100_000_000
+"""Nanoseconds of one sleep, after which a request to stop is noticed."""
+_TIME_TO_COLLECT = 200_000
+"""Nanoseconds of separation that leave time to read the first probe's kernel timestamp."""
+_BACK_TO_BACK = 10_000
+"""Nanoseconds of separation up to which both payloads are built before either is sent, as building
+one in between would delay the second."""
 _MOST_FAILURES_IN_A_ROW = 200
+"""Failed sends in a row that end the run. Fewer may be a brief outage, and only look like
+losses."""
 _yield_the_core = getattr(os, "sched_yield", lambda: None)
+_STALL_SHARE = 0.1
+"""The share of the mean gap by which a pair may be late before the whole schedule is shifted.
+Catching up after a longer stall would send a burst."""
 
 
 class PacedRun:
+    """One run of the sender, with a record of how well it kept to its schedule."""
+
     def __init__(
         self,
         sock: socket.socket,
@@ -42,7 +53,7 @@ class PacedRun:
             for size, payload in payloads.by_probe_size.items()
         }
         self._states_sizes, self._id = payloads.are_stated, secrets.randbits(64)
-        self._stall = 0.1 * mean_gap_seconds * 1e9
+        self._stall = _STALL_SHARE * mean_gap_seconds * 1e9
         longest = max(np.diff(schedule.starts).max(initial=0), schedule.separations.max())
         self._longest_gap = int(longest) // 10**6
         self._length = int((schedule.starts + schedule.separations).max())
@@ -64,7 +75,10 @@ class PacedRun:
         should_stop: Callable[[], bool],
         on_pair: Callable[[], object],
     ) -> float:
-        """Return the seconds that it took. Pairs may overlap, so probes wait in a heap."""
+        """Send the schedule, and return the seconds that it took.
+
+        Pairs may overlap, so the probes that are due wait in a heap.
+        """
         starts, separations = self._schedule.starts, self._schedule.separations
         began = origin = time.monotonic_ns()
         deadline = began + 1e9 * (duration or math.inf)
@@ -73,11 +87,11 @@ class PacedRun:
             when, sequence, scheduled = heapq.heappop(due)
             pair, is_second = divmod(sequence, 2)
             separation = int(separations[pair])
-            is_both = not is_second and separation <= _AT_ONCE
-            now = self._wait_until(when, _SPIN * is_second, should_stop)
+            is_both = not is_second and separation <= _BACK_TO_BACK
+            now = self._wait_until(when, _BUSY_WAIT * is_second, should_stop)
             if not is_second:
                 self.pairs += 1
-                if now - when > self._stall:  # catching up would send a burst
+                if now - when > self._stall:
                     origin += now - when
                 following = origin + int(starts[pair + 1]) if pair + 1 < len(starts) else math.inf
                 if following < deadline and not should_stop():
@@ -98,12 +112,14 @@ class PacedRun:
         return (time.monotonic_ns() - began) / 1e9
 
     def _collect(self) -> dict[int, int]:
+        """Read the kernel's new send timestamps, and return their lags by sequence number."""
         lags = self.times.collect()
         for sequence, lag in lags.items():
             self._late[sequence] += lag
         return lags
 
     def _wait_until(self, when: int, spin: int, should_stop: Callable[[], bool]) -> int:
+        """Sleep until `spin` before `when`, busy-wait for the rest, and return the time."""
         while (left := when - time.monotonic_ns() - spin) > 0:
             if left > _LONGEST_SLEEP and should_stop():
                 return time.monotonic_ns()
@@ -126,14 +142,14 @@ class PacedRun:
             stated = (sizes[packet], sizes[1 - packet]) if self._states_sizes else None
             probe = Probe(sequence, self._id, stamped, *run, ends, times.corrections, stated)
             made.append((sequence, stamped, self._encoders[sizes[packet]][packet].encode(probe)))
-        handed_over = [self._hand_over(payload, sequence) for sequence, _, payload in made]
+        handed_over = [self._send_payload(payload, sequence) for sequence, _, payload in made]
         for (sequence, stamped, _), at in zip(made, handed_over, strict=True):
             if at is not None:
                 times.add(SentProbe(sequence, clock, stamped, at, sequence == sequences[0]))
         return now
 
-    def _hand_over(self, payload: bytearray, sequence: int) -> int | None:
-        """Return the time just before, or None if this host could not send it."""
+    def _send_payload(self, payload: bytearray, sequence: int) -> int | None:
+        """Send a payload, and return the time just before, or None if this host could not."""
         # An ICMP error about an earlier probe fails the next call, which then sends nothing.
         for is_retry in (False, True):
             before = time.time_ns()

@@ -1,4 +1,10 @@
-"""What a probe's UDP payload holds. docs/live.md has the layout."""
+"""Encode and decode a probe's UDP payload.
+
+All numbers are big-endian, and random bytes fill the rest. The header's 40 bytes hold the sequence
+number, the mark `PTM1`, the run's random number, the send time, the planned pairs, the milliseconds
+left, the longest gap, the payload's size, whether this is the last probe, and the count of entries.
+Entries of 8 bytes follow: the pair's sizes, if stated, and the corrections. A CRC-32 ends it.
+"""
 
 import random
 import struct
@@ -11,16 +17,16 @@ from pairtomo.measurements.tools.counters import PAIRTOMO_MARK, SIZES_MARK
 _HEADER = struct.Struct(">I4sQqIIIH?B")
 _CORRECTION = struct.Struct(">Ii")
 _SIZES = struct.Struct(">4sHH")
-"""Takes the place of the first correction."""
+"""The entry with a pair's sizes, which takes the place of the first correction."""
 _CHECKSUM = struct.Struct(">I")
 LEAST_BYTES = _HEADER.size + _CHECKSUM.size
 LEAST_BYTES_WITH_SIZES = LEAST_BYTES + _SIZES.size
 ROOMY_BYTES = LEAST_BYTES_WITH_SIZES + 2 * _CORRECTION.size
-"""A payload that holds the sizes, and still the corrections of a whole pair."""
+"""The smallest payload that holds the sizes and the corrections of a whole pair."""
 MOST_CORRECTIONS = 6
 """Each correction is repeated in this many probes, so that it survives their loss."""
 MOST_PAIRS = 10_000_000
-"""The most that one reading of a log takes."""
+"""Pairs in one run. Their probes fill the 20,000,000 rows that one reading of a log takes."""
 _MOST_MILLISECONDS = 2**32 - 1
 
 Fault = Literal["short", "stray", "malformed"]
@@ -31,13 +37,15 @@ Correction = tuple[int, int]
 
 
 class Probe(NamedTuple):
+    """The content of one probe's payload."""
+
     sequence: int
-    """2 * pair + packet - 1"""
+    """`2 * pair + packet - 1`, where pairs count from 0 and the packet is 1 or 2."""
     run: int
     send_time: int
     """Nanoseconds since 1970."""
     pairs: int
-    """How many the run is planned to have."""
+    """The pairs that the run is planned to have."""
     milliseconds_left: int
     longest_gap_milliseconds: int
     is_last: bool
@@ -59,12 +67,13 @@ class Encoder:
         self._room = (size - LEAST_BYTES) // _CORRECTION.size
 
     def encode(self, probe: Probe) -> bytearray:
+        """Write a probe into the buffer, with as many corrections as fit, and return the buffer."""
         buffer, end = self._buffer, _HEADER.size
         has_sizes = probe.sizes is not None
         room = min(self._room - has_sizes, MOST_CORRECTIONS)
         corrections = probe.corrections[:room]
         # Corrected alone, the second of two back-to-back probes could seem to have left first.
-        if has_sizes and _parts_a_pair(probe.corrections, room):
+        if has_sizes and _splits_a_pair(probe.corrections, room):
             corrections = corrections[:-1]
         _HEADER.pack_into(
             buffer,
@@ -90,13 +99,13 @@ class Encoder:
         return buffer
 
 
-def _parts_a_pair(corrections: Sequence[Correction], cut: int) -> bool:
+def _splits_a_pair(corrections: Sequence[Correction], cut: int) -> bool:
     """Return whether the corrections on both sides of `cut` are of one pair."""
     return 0 < cut < len(corrections) and corrections[cut - 1][0] // 2 == corrections[cut][0] // 2
 
 
 def decode(payload: bytes) -> Probe | Fault:
-    """The probe in a datagram, or why there is none."""
+    """Return the probe in a datagram, or the reason why it is none."""
     if len(payload) < LEAST_BYTES:
         return "short"
     sequence, mark, run, sent, pairs, left, gap, size, is_last, count = _HEADER.unpack_from(payload)

@@ -15,12 +15,13 @@ _IP_AND_UDP_BYTES = {4: 20 + 8, 6: 40 + 8}  # by IP version
 
 class PayloadSizes(NamedTuple):
     by_probe_size: dict[int, int]
+    """The bytes of UDP payload, for each size of probe on the link."""
     are_stated: bool
     """Whether each payload holds the sizes of its pair."""
 
 
 def payload_sizes(sock: socket.socket, network: Network, link_overhead: int) -> PayloadSizes:
-    """Return the payload for each size in the plan. Fragments are refused from here on."""
+    """Return the payload's size for each probe size in the plan, and turn off fragmentation."""
     if not isinstance(link_overhead, int) or link_overhead < 0:
         raise InputError(f"--link-overhead {link_overhead}: expected bytes, from 0")
     kinds = network.probes.kinds(link_of(network).probe_bytes)
@@ -33,7 +34,7 @@ def payload_sizes(sock: socket.socket, network: Network, link_overhead: int) -> 
             f"{_named(network, sizes[-1])}, so probes would be fragmented: the MTU is {mtu:,}. "
             f"Lower it to {mtu + link_overhead:,} or less"
         )
-    # A plan of one size does not need them, so there they must not displace the corrections.
+    # A plan of one size need not state it, so it does so only if that displaces no correction.
     are_stated = network.has_probe_sizes or sizes[0] - headers >= ROOMY_BYTES
     return PayloadSizes({size: size - headers for size in sizes}, are_stated)
 
@@ -49,6 +50,7 @@ def fragmented_on_the_way(network: Network, largest: int, destination: object) -
 
 
 def _check_smallest(network: Network, size: int, headers: int) -> None:
+    """Refuse a size of probe that has no room for the headers and pairtomo's own fields."""
     least = headers + (LEAST_BYTES_WITH_SIZES if network.has_probe_sizes else LEAST_BYTES)
     if size >= least:
         return

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 from pairtomo.probing import kernel
 from pairtomo.probing.addresses import DEFAULT_PORT, check_port, resolve
-from pairtomo.probing.candidates import Candidate, Candidates
+from pairtomo.probing.candidates import Candidate, CandidateRuns
 from pairtomo.probing.listening_socket import listening
 from pairtomo.probing.log_writer import LogWriter
 from pairtomo.probing.payload import decode
@@ -19,8 +19,8 @@ from pairtomo.probing.sources import PinnedSender, SourceTally
 from pairtomo.support.atomic_files import PathLike
 from pairtomo.support.schema import Positive, checked
 
-_TICK = 0.1
-"""Seconds between looks at the clock while nothing comes; too short for a person to notice."""
+_POLL_SECONDS = 0.1
+"""Seconds between checks of the clock while nothing comes; too short for a person to notice."""
 _NO_KERNEL_TIMES = (
     "the system gave no kernel timestamps, so arrival times were read by the receiver itself, and "
     "have more noise"
@@ -37,14 +37,17 @@ class ReceiveReport:
     probes: int
     """Distinct probes of the run."""
     duplicated: int
+    """Further copies of those probes. They are not logged."""
     lost: int
-    """In the network: the missing probes, from the first pair seen on, less `socket_drops`."""
+    """Probes lost in the network: those missing from the first pair seen on, less
+    `socket_drops`."""
     socket_drops: int | None
     """Datagrams that this host's socket had no room for; None where the system does not say."""
     ignored: dict[str, int]
     """Datagrams that were `stray`, `short` or `malformed`, or from `other runs`; and if a
     `sender` was given, the probes from `other senders`."""
     kernel_times: bool
+    """Whether the kernel timestamped every probe as it arrived."""
     ending: str
     """Why the receiver stopped."""
     warnings: tuple[str, ...]
@@ -67,11 +70,65 @@ def receive(
     on_probe: Callable[[], object] = lambda: None,
     sender: str | None = None,
 ) -> ReceiveReport:
-    """Log the first run that is established at this host's address `listen`, or in its `group`.
+    """Receive one run of probes from `send`, and write a log that `estimate` and `track` read.
 
-    It ends with the run, after `duration` seconds, or after `silence` seconds without a probe of
-    the run. `output` may be `-`. `on_start` is called once the socket listens. With `sender`, an
-    address or a host's name, probes from any other host are ignored.
+    It needs no privileges and no synchronised clock, and never sends. The log has the columns
+    `receiver,pair,packet,time,send_time,bytes,partner_bytes`, the first only with `name`. Times are
+    seconds since 1970. Rows are written whole, within a second. If the socket dropped datagrams,
+    or the system gave no kernel timestamps, a comment in the log says so.
+
+    **Which run it follows.** It follows the first run that is established, and until then holds the
+    probes of every run, so that the log loses none. Not counting copies, a run is established by:
+
+    - eight probes;
+    - more than half of its probes, as in a run of one pair; or
+    - four probes that span a second or more, and came about as far apart as they were sent.
+
+    With no established run it keeps waiting, whatever `silence` is. If it is then stopped, it logs
+    the run with the most probes, if that has two or more, and warns. It also does so when a run of
+    under eight pairs began and its time is up. Neither happens where it would replace an old log.
+
+    **When it ends.** It ends at the first of these:
+
+    - at the sender's last probe, or 0.3 s later if earlier probes are missing;
+    - 2 s after the planned end of the run, if the last probe was lost;
+    - after a silence, as `silence` describes;
+    - after `duration`, when `should_stop` says so, or when the reader of its pipe closes that.
+
+    **When its output blocks,** as a stalled pipe or a FIFO with no reader does, up to 200,000 rows
+    wait in memory. Further rows are left out, and a comment in the log says so. After the run the
+    receiver waits for its reader, until `duration` is over or `should_stop` says so. The output
+    then gets 1 s more. The report's `unwritten` counts the rows that it did not take.
+
+    Args:
+        listen: The address of this host to bind to, IPv4 or IPv6.
+        output: The CSV log to write, or `-` for standard output.
+        port: The UDP port.
+        group: A multicast group to join, on the interface that has the address `listen`.
+        name: This receiver's leaf, for the column `receiver`.
+        duration: The most seconds to listen. Default: no limit.
+        silence: The seconds without a probe that end a run; raise it to outlast outages. Default:
+            five times the run's longest planned gap, but at most 1,000 times the longest gap
+            seen, and at least 10 s.
+        overwrite: Replace an existing log. That happens only once a run is established.
+        should_stop: Is polled, and returns True to end the run.
+        on_start: Is called once the socket listens, with a text that says where.
+        on_probe: Is called for each new probe of the run.
+        sender: Take only the probes from this address, as seen after any NAT. A host's name stands
+            for all its addresses. This keeps other runs out, but a source address can be forged.
+
+    Returns:
+        A report with the counts `probes`, `duplicated`, `lost`, `socket_drops`, `ignored` and
+        `unwritten`, whether there were `kernel_times`, the reason for the `ending`, and `warnings`.
+
+    Raises:
+        InputError: if an argument is invalid, the address cannot be bound, the log exists and
+            `overwrite` is not set, or a write fails, as on a full disk.
+
+    Example:
+        >>> report = receive("127.0.0.1", "log.csv", duration=200)  # doctest: +SKIP
+        >>> report.probes, report.lost  # doctest: +SKIP
+        (8000, 0)
     """
     check_port(port)
     duration = checked(duration, Positive | None, "--duration")
@@ -90,6 +147,8 @@ def receive(
 
 
 class _Reception:
+    """The state of one call of `receive`."""
+
     def __init__(
         self,
         sock: socket.socket,
@@ -100,9 +159,9 @@ class _Reception:
     ) -> None:
         self._sock, self._log, self._pinned = sock, log, pinned
         self._silence, self._on_probe = silence, on_probe
-        self._candidates = Candidates()
+        self._candidates = CandidateRuns()
         self._run: RunProgress | None = None
-        self._is_established = self._has_logged_drops = self._has_own_times = False
+        self._is_established = self._has_logged_drops = self._lacks_kernel_times = False
         self._ignored = Counter[str]()
         self._other_runs, self._other_senders = SourceTally(), SourceTally()
 
@@ -126,20 +185,21 @@ class _Reception:
             max(missing - (drops or 0), 0),
             drops,
             ignored,
-            bool(run) and not self._has_own_times,
+            bool(run) and not self._lacks_kernel_times,
             ending,
             tuple(self._warnings(ending, drops)),
             self._log.unwritten,
         )
 
     def _until_the_end(self, deadline: float, should_stop: Callable[[], bool]) -> str:
-        self._sock.settimeout(_TICK)
+        """Take in datagrams until the reception must end, and return the reason."""
+        self._sock.settimeout(_POLL_SECONDS)
         checked_at = 0.0
         while not (should_stop() or self._log.is_reader_gone):
-            # Probes may wait in the socket while this process is held up, so it looks first.
+            # Read before checking the time, as probes may wait while this process is held up.
             was_new, now = self._take_one(), time.monotonic()
             self._log.flush(now)
-            if now > checked_at + _TICK:
+            if now > checked_at + _POLL_SECONDS:
                 checked_at = now
                 self._log_drops()
                 if not was_new:
@@ -179,10 +239,11 @@ class _Reception:
         return Arrival(probe, source[0], stamp or own_time, stamp is not None, time.monotonic())
 
     def _fallback(self) -> Candidate | None:
-        """Return the run to log if none is established. It is never worth an old log."""
+        """Return the run to log if none is established, unless that would replace an old log."""
         return None if self._log.has_old_log else self._candidates.likeliest()
 
     def _follow_a_short_run(self, now: float) -> None:
+        """Commit to a run that was too short to be established, once its time is up."""
         if (
             not self._run
             and (run := self._fallback())
@@ -200,8 +261,9 @@ class _Reception:
             self._add(run, arrival)
 
     def _add(self, run: RunProgress, arrival: Arrival) -> bool:
-        if not (arrival.has_kernel_time or self._has_own_times):
-            self._has_own_times = True
+        """Count and log a probe of the run, and return whether it is new."""
+        if not (arrival.has_kernel_time or self._lacks_kernel_times):
+            self._lacks_kernel_times = True
             self._log.warn(_NO_KERNEL_TIMES)
         probe = arrival.probe
         self._log.correct(probe.corrections)
@@ -212,7 +274,11 @@ class _Reception:
         return True
 
     def _log_drops(self) -> None:
-        """Only once, with no count, so that the log says so even if the receiver is killed."""
+        """Note once in the log that the socket dropped datagrams.
+
+        This is done at once, without a count, so that the log says so even if the receiver is
+        killed.
+        """
         if self._run and not self._has_logged_drops and kernel.socket_drops(self._sock):
             self._has_logged_drops = True
             self._log.warn(
@@ -241,7 +307,7 @@ class _Reception:
             yield from self._warnings_of(self._run, ending, drops)
 
     def _warnings_of(self, run: RunProgress, ending: str, drops: int | None) -> Iterator[str]:
-        if self._has_own_times:
+        if self._lacks_kernel_times:
             yield _NO_KERNEL_TIMES
         if drops:
             yield (

@@ -21,6 +21,8 @@ exponential gap exceeds that once in 1,000 after one gap, and under once in 1e8 
 
 
 class Arrival(NamedTuple):
+    """A probe, with when and from where it came."""
+
     probe: Probe
     source: str
     time: int
@@ -30,8 +32,8 @@ class Arrival(NamedTuple):
     """Seconds on the monotonic clock."""
 
 
-def claimed_wait(probe: Probe, silence: float | None, most: float = math.inf) -> tuple[float, str]:
-    """Return the seconds after `probe` at which its run is over, and the name of that ending.
+def wait_after(probe: Probe, silence: float | None, most: float = math.inf) -> tuple[float, str]:
+    """Return the seconds after `probe` at which its run counts as over, and the reason to report.
 
     `most` bounds the silence that the probe may ask for.
     """
@@ -46,6 +48,8 @@ def claimed_wait(probe: Probe, silence: float | None, most: float = math.inf) ->
 
 
 class RunProgress:
+    """The probes seen of one run, and the time at which to stop waiting for more."""
+
     def __init__(self, first: Probe, silence: float | None) -> None:
         self.key, self._pairs, self._silence = first.run_key, first.pairs, silence
         self._seen = bytearray(first.pairs // 4 + 1)  # a bit for each probe
@@ -72,7 +76,7 @@ class RunProgress:
             self._longest_gap = max(self._longest_gap, (arrival.time - self._latest_time) / 1e9)
         self._latest_time = arrival.time
         if probe.is_last or self.ending != LAST_PROBE:
-            wait, self.ending = claimed_wait(probe, self._silence, _SEEN_GAPS * self._longest_gap)
+            wait, self.ending = wait_after(probe, self._silence, _SEEN_GAPS * self._longest_gap)
             self.end = arrival.read_at + wait
         return True
 

@@ -14,18 +14,21 @@ from pairtomo.support.errors import InputError
 from pairtomo.support.schema import Count, Positive, checked
 
 HIGHEST_SHARE = 0.05
-"""Of the slowest link, for the probes' mean rate."""
+"""The most of the slowest link's rate that probes may take on average, unless the user allows more.
+Probes add to the load that they measure, and delay other people's traffic."""
 SHORTEST_PROBE_SECONDS = 200e-6
-"""A probe that takes less to send is not timed well enough; docs/live.md has the measurement."""
+"""The shortest transmission of a probe for which software timestamps are accurate enough. It is 50
+Mbit/s at 1,250 bytes; at twice that rate, the intervals in `make validate-live` missed."""
 _LONGEST_RUN_SECONDS = 30 * 86_400
+"""The longest run. The time that is left must fit the payload's 32 bits of milliseconds."""
 
 
 @dataclass(frozen=True)
 class SendSchedule:
-    """An entry for each pair. Times are in nanoseconds."""
+    """When each pair is due, with its separation and its sizes. Times are in nanoseconds."""
 
     starts: Ints
-    """From that of the first pair."""
+    """When the first probe is due, counted from the first pair."""
     separations: Ints
     sizes: NDArray[np.uint16]
     """The bytes of the first probe and the second, counted as `link.probe_bytes` is."""
@@ -51,6 +54,7 @@ def mean_pair_bytes(network: Network) -> float:
 
 
 def check_rate(network: Network) -> None:
+    """Refuse a plan whose mean rate is too large a share of the slowest link."""
     slowest = max(network.queues, key=network.probe_slots)
     slots = mean_pair_bytes(network) / link_of(network).probe_bytes * network.probe_slots(slowest)
     if (share := slots / network.probes.mean_gap) > HIGHEST_SHARE * (1 + 1e-9):
@@ -62,6 +66,7 @@ def check_rate(network: Network) -> None:
 
 
 def speed_warnings(network: Network) -> Iterator[str]:
+    """Yield a warning if a link is too fast for software timestamps."""
     link, fastest = link_of(network), min(network.queues, key=network.probe_slots)
     seconds = link.slot_seconds * network.probe_slots(fastest)
     if seconds < SHORTEST_PROBE_SECONDS * (1 - 1e-9):
@@ -77,7 +82,10 @@ def speed_warnings(network: Network) -> Iterator[str]:
 def draw_schedule(
     network: Network, pairs: int | None, duration: float | None, seed: int | None
 ) -> SendSchedule:
-    """Gaps are the guard time plus an exponential wait, as in the simulator."""
+    """Draw each pair's start, separation and sizes, for a count of pairs or for some seconds.
+
+    Each gap is the guard time plus an exponential wait, as in the simulator.
+    """
     if (pairs is None) == (duration is None):
         raise InputError("give either --pairs or --duration, so that the run has one end")
     probes, slot = network.probes, link_of(network).slot_seconds
@@ -89,7 +97,7 @@ def draw_schedule(
         raise InputError(
             f"a run has at most {MOST_PAIRS:,} pairs and lasts at most 30 days; make several runs"
         )
-    if duration is not None:
+    if duration is not None:  # draw six standard deviations more than needed, and cut below
         count = min(int(count + 6 * count**0.5) + 10, MOST_PAIRS)
     rng = np.random.default_rng(seed)
     gaps = probes.guard + rng.exponential(probes.mean_gap - probes.guard, count - 1)

@@ -1,4 +1,4 @@
-"""When probes really left. The kernel tells only afterwards, so later probes carry that time."""
+"""The true send times. The kernel reports each only afterwards, so later probes carry it."""
 
 import socket
 import time
@@ -14,7 +14,7 @@ _LEAST_STEP = 10_000
 
 
 class SentProbe(NamedTuple):
-    """Times are nanoseconds since 1970."""
+    """A probe that waits for its kernel timestamp. Times are nanoseconds since 1970."""
 
     sequence: int
     clock: int
@@ -22,21 +22,26 @@ class SentProbe(NamedTuple):
     stamped: int
     """The send time in the payload."""
     handed_over: int
+    """When the payload was given to the socket."""
     leads: bool
     """False for the second of two probes that were made together, whose lag is not the usual."""
 
 
 class SendTimes:
-    """A probe is stamped with the clock plus the usual lag to the kernel's timestamp."""
+    """Matches the kernel's send timestamps to probes, and keeps the corrections that result.
+
+    A payload's send time is the clock plus the usual lag from there to the kernel's timestamp.
+    """
 
     def __init__(self, sock: socket.socket) -> None:
         self._sock, self._is_on = sock, kernel.ask_for_send_times(sock)
         self._waiting: deque[SentProbe] = deque(maxlen=64)
         self._lags = deque[int](maxlen=15), deque[int](maxlen=15)
         self.usual_lag = [0, 0]
-        """Of first and of second probes. A first probe follows a sleep, and finds cold caches."""
+        """The median recent lag in nanoseconds, of first and of second probes. They differ, as a
+        first probe follows a sleep and finds cold caches."""
         self.corrections: list[Correction] = []
-        """The newest first."""
+        """The corrections for the next probes to carry, the newest first."""
         self.from_kernel = 0
         self.clock_steps = 0
         self._offset = _clock_offset()
@@ -44,7 +49,7 @@ class SendTimes:
     def add(self, probe: SentProbe) -> None:
         if not self._is_on:
             return
-        # A probe from before a step back would wait at the head, and keep the others from theirs.
+        # After the clock steps back, earlier probes would block the matching of all later ones.
         while self._waiting and self._waiting[-1].handed_over > probe.handed_over:
             self._waiting.pop()
         self._waiting.append(probe)

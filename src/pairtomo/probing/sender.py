@@ -14,7 +14,11 @@ from pairtomo.probing.pacing import PacedRun
 from pairtomo.probing.payload_sizes import fragmented_on_the_way, payload_sizes
 from pairtomo.probing.sending_socket import cannot_send, connected
 
-_OFF_PLAN_SLOTS, _NOTABLE_SHARE = 0.25, 0.05
+_OFF_PLAN_SLOTS = 0.25
+"""Slots by which a separation may exceed the plan before it counts as off. That is well short of
+the next whole separation."""
+_NOTABLE_SHARE = 0.05
+"""The share of separations that may be off without a warning. Any host stalls now and then."""
 
 
 @dataclass(frozen=True)
@@ -22,14 +26,15 @@ class SendReport:
     """How a run went. Times are in seconds."""
 
     pairs: int
+    """The pairs that were sent."""
     pairs_planned: int
     seconds: float
     payload_bytes: int
-    """Of the plan's largest probe."""
+    """The UDP payload of the plan's largest probe."""
     lateness: tuple[float, float]
-    """Of the first probes against the plan: the median and the 99th percentile."""
+    """How late the first probes left: the median and the 99th percentile."""
     separation_error: tuple[float, float]
-    """How far the separations were from the plan, likewise."""
+    """How far the separations were from the plan: the median and the 99th percentile."""
     kernel_times: bool
     """Whether the kernel timed the probes as they left."""
     warnings: tuple[str, ...]
@@ -53,10 +58,53 @@ def send(
     on_start: Callable[[int, tuple[str, ...]], object] = lambda pairs, warnings: None,
     on_pair: Callable[[], object] = lambda: None,
 ) -> SendReport:
-    """Send the network's probe plan to a unicast or multicast address, for `pairs` or `duration`.
+    """Send a network's probe plan over UDP, for `receive` to log at the other end.
 
-    `link_overhead` is the bytes of `probe_bytes` outside the IP packet. Once `should_stop` returns
-    True, the next pair is the last. `on_start` gets the planned pairs and the plan's warnings.
+    Probe only networks that you own or are allowed to probe. A run has at most 10,000,000 pairs and
+    lasts at most 30 days. After a stall the schedule moves on, so there is no burst.
+
+    **Sizes.** A size that would be fragmented is refused, also when a router reports that later. So
+    is one with no room for the headers and pairtomo's own fields. The standard plan's smallest
+    probe is a tenth of `probe_bytes`. With a `link_overhead` of 14, `probe_bytes` must therefore be
+    at least 940 over IPv4 and 1,140 over IPv6; with 38, at least 1,180 and 1,380.
+
+    **Send times.** The kernel reports when each probe entered the host's queue, but only
+    afterwards. So a probe carries an estimate of its send time, and the next six carry the
+    correction, as far as they have room. The receiver holds a row for up to half a second to apply
+    it. If the sender's clock steps, the probes around the step go without a correction, and the
+    report warns that the send times jump. Without kernel timestamps, the sender reads the clock
+    itself, and warns.
+
+    Args:
+        network: A `Network`, a mapping or a file, with a `link:` block. Its `probes` are the plan.
+        to: The receiver's address or name, or a multicast group; IPv4 or IPv6.
+        port: The UDP port.
+        pairs: The number of pairs to send. Give either this or `duration`.
+        duration: The seconds to send for.
+        seed: The same seed gives the same schedule. Default: a random one.
+        ttl: The most hops that a probe may take, from 1 to 255.
+        interface: The name of the interface that multicast leaves by. Default: by the routes.
+        link_overhead: The bytes of `probe_bytes`, and of each size in `probes.pairs`, that lie
+            outside the IP packet. Linux's shapers count 14. A physical Ethernet link spends 38,
+            with its preamble, checksum and gap.
+        allow_high_rate: Allow a plan whose mean rate is over 5% of the slowest link.
+        should_stop: Is polled. Once it returns True, the next pair is the last, which ends the
+            receivers too.
+        on_start: Is called before the first probe, with the planned pairs and the plan's warnings.
+        on_pair: Is called after each pair.
+
+    Returns:
+        A report with the `pairs` sent, the `seconds` taken, and `warnings`. Its `lateness` and
+        `separation_error` say how well the schedule was kept, each as the median and the 99th
+        percentile in seconds.
+
+    Raises:
+        InputError: if an argument is invalid, the run is too long, its rate is too high, a size
+            does not fit, or this host cannot send to the address.
+
+    Example:
+        >>> send("net.yaml", "127.0.0.1", pairs=4000).pairs  # doctest: +SKIP
+        4000
     """
     network = load_network(network)
     link, schedule = plans.link_of(network), plans.draw_schedule(network, pairs, duration, seed)

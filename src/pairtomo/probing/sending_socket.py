@@ -11,6 +11,7 @@ from pairtomo.support.errors import InputError
 
 @contextmanager
 def connected(to: Address, port: int, ttl: int, interface: str | None) -> Iterator[socket.socket]:
+    """Yield a UDP socket that is connected to a unicast or multicast address."""
     if to.ip.is_unspecified:
         raise InputError(f"--to {to.ip}: is no host's address; give the receiver's")
     if not isinstance(ttl, int) or not 0 < ttl < 256:
@@ -19,7 +20,7 @@ def connected(to: Address, port: int, ttl: int, interface: str | None) -> Iterat
         raise InputError("--interface: is for multicast; the routing table decides for unicast")
     with ExitStack() as stack:
         try:
-            with kernel.naming_what_lacks(f"send to {to.text(port)}"):
+            with kernel.reporting_missing_features(f"send to {to.text(port)}"):
                 sock = stack.enter_context(socket.socket(to.family, socket.SOCK_DGRAM))
                 sock.settimeout(None)  # under a default timeout, reading timestamps would wait
                 _set_route(sock, to, ttl, interface)
@@ -30,6 +31,7 @@ def connected(to: Address, port: int, ttl: int, interface: str | None) -> Iterat
 
 
 def _set_route(sock: socket.socket, to: Address, ttl: int, interface: str | None) -> None:
+    """Set the hop limit, and the interface for multicast."""
     index = interface_named(interface) if interface else 0
     if to.ip.version == 6:
         hops = socket.IPV6_MULTICAST_HOPS if to.ip.is_multicast else socket.IPV6_UNICAST_HOPS

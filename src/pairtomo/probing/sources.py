@@ -43,5 +43,6 @@ class SourceTally:
             self._by_source[source] = self._by_source.get(source, 0) + count
 
     def sources(self) -> str:
+        """List the addresses, for a warning."""
         named = {source: count for source, count in self._by_source.items() if count > 0}
         return ", ".join([*named, "others"] if sum(named.values()) < self.count else named)
