@@ -20,38 +20,71 @@ from pairtomo.support.errors import InputError, errors_in
 from pairtomo.support.schema import Whole, checked, validated
 from pairtomo.support.yaml_files import yaml_value
 
-Network = Annotated[Path, typer.Argument(metavar="NET", help="A network file (YAML).")]
+Network = Annotated[Path, typer.Argument(metavar="NET", help="The network file, in YAML.")]
 Data = Annotated[
     list[str],
     typer.Argument(
         metavar="DATA...",
-        help="A table, log or capture; LEAF=FILE for one file per receiver; - for stdin.",
+        help="Tables of dispersions, arrival logs or packet captures, which may be compressed. "
+        "Write LEAF=FILE to name a file's receiver, and - for standard input.",
     ),
 ]
-Json = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
-Output = Annotated[Path, typer.Option("--output", "-o", metavar="FILE", help="A .nc or .csv file.")]
-Plot = Annotated[Path | None, typer.Option(metavar="FILE", help="Draw a .png, .pdf or .svg.")]
-Model = Annotated[
-    Path | None, typer.Option(metavar="FILE", help="A model from `train`, for the method learned.")
+Json = Annotated[bool, typer.Option("--json", help="Print one JSON object in place of the text.")]
+Output = Annotated[
+    Path, typer.Option("--output", "-o", metavar="FILE", help="The file to write: .nc or .csv.")
 ]
-NoDelays = Annotated[bool, typer.Option("--no-delays", help="Use the dispersions alone.")]
+Plot = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="Also draw the result, as .png, .pdf or .svg.")
+]
+Model = Annotated[
+    Path | None,
+    typer.Option(
+        metavar="FILE",
+        help="A model from `train`, for the method learned. Default: the shipped models.",
+    ),
+]
+NoDelays = Annotated[
+    bool, typer.Option("--no-delays", help="Use the dispersions alone, and no one-way delays.")
+]
 Changes = Annotated[
     list[str] | None,
-    typer.Option("--set", metavar="KEY=VALUE", help="Any setting of the method, such as a=0.1."),
+    typer.Option(
+        "--set",
+        metavar="KEY=VALUE",
+        help="A setting of the method, such as a=0.1. May be repeated.",
+    ),
 ]
 _PLOT_SUFFIXES = (".png", ".pdf", ".svg")
 _MAPPING_FLAGS = {
-    "column": ("ROLE=NAME", "A column's name, such as time=frame.time_epoch."),
-    "receiver": ("NAME=LEAF", "The leaf that a receiver's name stands for."),
+    "column": (
+        "ROLE=NAME",
+        "The column that has a role, such as time=frame.time_epoch; without a header, its number "
+        "from 1. May be repeated. Default: by the usual names.",
+    ),
+    "receiver": (
+        "NAME=LEAF",
+        "The leaf that a receiver's name in the data stands for. May be repeated. "
+        "Default: the leaf of that name.",
+    ),
 }
 _VALUE_FLAGS = {
-    "time_unit": ("UNIT", "s, ms, us or ns."),
-    "decimal": ("MARK", "The decimal mark, where the file leaves it open."),
-    "first_sequence": ("N", "The sequence number of some pair's first probe."),
-    "port": ("N", "The probes' UDP port in a capture."),
-    "sequence_offset": ("N", "Payload bytes before the sequence number; default 0."),
-    "sequence_bytes": ("N", "The sequence number's size; default 4."),
-    "byte_order": ("ORDER", "big (default) or little."),
+    "time_unit": (
+        "UNIT",
+        "The unit of times: s, ms, us or ns. Default: the header's; else s in a log, and slots in "
+        "a table.",
+    ),
+    "decimal": ("MARK", "The decimal mark: a point or a comma. Default: from the numbers."),
+    "first_sequence": (
+        "N",
+        "The sequence number of any pair's first probe. Default: found from the timing.",
+    ),
+    "port": (
+        "N",
+        "The probes' UDP destination port. Default: the only one whose payloads count up.",
+    ),
+    "sequence_offset": ("N", "Bytes of UDP payload before the sequence number. Default: 0."),
+    "sequence_bytes": ("N", "Bytes of the sequence number, from 1 to 8. Default: 4."),
+    "byte_order": ("ORDER", "The sequence number's byte order: big or little. Default: big."),
 }
 
 
@@ -61,7 +94,7 @@ def with_read_options(command: Callable[..., None]) -> Callable[..., None]:
     @functools.wraps(command)
     def wrapper(**arguments: Any) -> None:
         keys: dict[str, Any] = {
-            f"{flag}s": _pairs(arguments.pop(flag), f"--{flag}") for flag in _MAPPING_FLAGS
+            f"{flag}s": _key_values(arguments.pop(flag), f"--{flag}") for flag in _MAPPING_FLAGS
         }
         keys |= {key: value for key in _VALUE_FLAGS if (value := arguments.pop(key)) is not None}
         keys["delays"] = not arguments.pop("no_delays")
@@ -80,7 +113,8 @@ def with_read_options(command: Callable[..., None]) -> Callable[..., None]:
     return wrapper
 
 
-def _pairs(items: Iterable[str] | None, flag: str) -> dict[str, str]:
+def _key_values(items: Iterable[str] | None, flag: str) -> dict[str, str]:
+    """Parse the KEY=VALUE items of a repeated flag."""
     found = {}
     for item in items or ():
         key, equals, value = item.partition("=")
@@ -91,33 +125,40 @@ def _pairs(items: Iterable[str] | None, flag: str) -> dict[str, str]:
 
 
 def settings(changes: Iterable[str] | None, **flags: Any) -> dict[str, Any]:
-    found = _pairs(changes, "--set") | {key: v for key, v in flags.items() if v is not None}
-    for key in found.keys() & {"method", "network", "data", "options", "grid"}:
-        raise InputError(f"--set {key}: that is not a setting of a method")
+    """Return a method's settings, from `--set` and from those `flags` that were given."""
+    found = _key_values(changes, "--set") | {key: v for key, v in flags.items() if v is not None}
+    if reserved := found.keys() & {"method", "network", "data", "options", "grid"}:
+        raise InputError(f"--set {reserved.pop()}: that is not a setting of a method")
     return found
 
 
 def config_overrides(changes: Iterable[str] | None) -> dict[str, Any]:
     """Return the keys of `--set`, each with its value read as YAML."""
     found = {}
-    for key, text in _pairs(changes, "--set").items():
+    for key, text in _key_values(changes, "--set").items():
         with errors_in(f"--set {key}"):
             found[key] = yaml_value(text)
     return found
 
 
 def whole(text: str, flag: str, least: int) -> int:
+    """Parse a whole number, which may be written as 2e6, and refuse one below `least`."""
     with suppress(InputError):
         if (number := checked(text, Whole, flag)) >= least:
             return int(number)
     raise InputError(f"{flag} {text}: expected a whole number of at least {least}, such as 2e6")
 
 
-def method_option(kind: Kind) -> Any:
-    return typer.Option(help=f"One of {', '.join(method_names(kind))}; or file.py:function.")
+def method_option(kind: Kind, note: str) -> Any:
+    """Return the option `--method`, whose help lists the methods and ends with `note`."""
+    names = ", ".join(method_names(kind))
+    return typer.Option(
+        help=f"The method: one of {names}; or your own, as file.py:function. {note}"
+    )
 
 
 def network_to_estimate(path: Path) -> "pairtomo.Network":
+    """Load a network file, and refuse it if it has nothing to estimate."""
     network = pairtomo.load_network(path)
     with errors_in(path):
         unknowns(network)
@@ -125,6 +166,7 @@ def network_to_estimate(path: Path) -> "pairtomo.Network":
 
 
 def check_output(output: Path, inputs: Iterable[str | Path]) -> None:
+    """Refuse an output file that has an unknown format, or is also an input."""
     from pairtomo.measurements import check_output_path
 
     check_output_path(output)
@@ -134,7 +176,7 @@ def check_output(output: Path, inputs: Iterable[str | Path]) -> None:
 
 
 def warn(warnings: Iterable[str]) -> None:
-    """Print each on a line of its own, with the severity and the code that the manual lists."""
+    """Print each warning on a line of standard error, with its severity and its code."""
     for one in classified(warnings):
         kind = "" if one.code == UNCLASSIFIED else f" [{one.severity}: {one.code}]"
         print(f"warning: {one}{kind}", file=sys.stderr, flush=True)

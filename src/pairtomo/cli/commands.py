@@ -31,6 +31,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
+"""The Typer application, with every command. `main` runs it, and reports bad input in one line."""
 
 
 def _show_version(wanted: bool) -> None:
@@ -42,7 +43,7 @@ def _show_version(wanted: bool) -> None:
 @app.callback()
 def _options(
     version: Annotated[
-        bool, typer.Option("--version", callback=_show_version, help="Show the version.")
+        bool, typer.Option("--version", callback=_show_version, help="Show the version, and exit.")
     ] = False,
 ) -> None:
     pass
@@ -53,14 +54,18 @@ def distribution(
     network: given.Network,
     as_json: given.Json = False,
     tolerance: Annotated[
-        float, typer.Option(min=1e-15, max=0.1, help="The most mass to cut off.")
+        float,
+        typer.Option(min=1e-15, max=0.1, help="The most probability to cut off the law's tail."),
     ] = 1e-13,
     delay_cap: Annotated[
         float | None,
-        typer.Option(metavar="SLOTS", help="Add the first probe's delay, up to this long."),
+        typer.Option(
+            metavar="SLOTS",
+            help="Add the first probe's delay, up to this many slots. Default: no delay.",
+        ),
     ] = None,
 ) -> None:
-    """The law of the output separations."""
+    """Compute the exact probability law of the dispersions, in slots."""
     from pairtomo.cli import printing
 
     loaded = pairtomo.load_network(network)
@@ -73,9 +78,18 @@ def distribution(
 def simulate(
     network: given.Network,
     output: given.Output,
-    slots: Annotated[str, typer.Option(metavar="N", help="The length of the run, such as 2e8.")],
-    seed: Annotated[int, typer.Option(min=0, help="The same seed gives the same pairs.")] = 0,
-    warmup: Annotated[str, typer.Option(metavar="N", help="Slots to discard first.")] = "1e5",
+    slots: Annotated[
+        str, typer.Option(metavar="N", help="The length of the run in slots, such as 2e8.")
+    ],
+    seed: Annotated[
+        int, typer.Option(min=0, help="The random seed. The same seed gives the same pairs.")
+    ] = 0,
+    warmup: Annotated[
+        str,
+        typer.Option(
+            metavar="N", help="Slots to simulate and discard first, while the queues fill."
+        ),
+    ] = "1e5",
 ) -> None:
     """Simulate probe pairs through the network."""
     loaded = pairtomo.load_network(network)
@@ -93,17 +107,22 @@ def simulate(
 def estimate(
     network: given.Network,
     data: given.Data,
-    method: Annotated[str, given.method_option("estimate")] = "auto",
+    method: Annotated[
+        str, given.method_option("estimate", "auto chooses one from the data.")
+    ] = "auto",
     as_json: given.Json = False,
     plot: given.Plot = None,
-    grid_step: Annotated[float | None, typer.Option(help="Of a grid search; default 0.01.")] = None,
+    grid_step: Annotated[
+        float | None, typer.Option(help="The step in load of a grid search. Default: 0.01.")
+    ] = None,
     model: given.Model = None,
     changes: given.Changes = None,
     verbose: Annotated[
-        bool, typer.Option("--verbose", "-v", help="Show every check, and the clocks.")
+        bool,
+        typer.Option("--verbose", "-v", help="Also show the checks that passed, and the clocks."),
     ] = False,
     strict: Annotated[
-        bool, typer.Option("--strict", help="Exit with 3 if the result is unreliable.")
+        bool, typer.Option("--strict", help="Exit with status 3 if the result is unreliable.")
     ] = False,
     options: Any = None,
 ) -> None:
@@ -140,17 +159,36 @@ def track(
     data: given.Data,
     output: Annotated[
         Path | None,
-        typer.Option("--output", "-o", metavar="FILE", help="A .nc or .csv file; else it prints."),
+        typer.Option(
+            "--output",
+            "-o",
+            metavar="FILE",
+            help="The file to write: .nc or .csv. Default: print CSV rows.",
+        ),
     ] = None,
-    method: Annotated[str | None, given.method_option("track")] = None,
-    block_size: Annotated[int | None, typer.Option(help="Pairs in a block; default 500.")] = None,
-    band: Annotated[bool, typer.Option("--band", help="Add the 95% band to a CSV.")] = False,
+    method: Annotated[
+        str | None,
+        given.method_option(
+            "track", "Default: learned with --model or several probe sizes, and else filter."
+        ),
+    ] = None,
+    block_size: Annotated[
+        int | None,
+        typer.Option(help="Pairs in a block, each of which gets an estimate. Default: 500."),
+    ] = None,
+    band: Annotated[
+        bool, typer.Option("--band", help="Add each load's 95% interval to a CSV.")
+    ] = False,
     model: given.Model = None,
     plot: given.Plot = None,
     changes: given.Changes = None,
     options: Any = None,
 ) -> None:
-    """Follow the loads over time, block by block; from `receive -o -`, as the blocks arrive."""
+    """Follow the loads over time, block by block.
+
+    With the methods filter, idle and learned, a log piped from `receive -o -` is followed as it
+    arrives.
+    """
     from pairtomo.estimation.tracks import track_warnings, write_track
 
     loaded = given.network_to_estimate(network)
@@ -187,15 +225,23 @@ app.command()(live.receive)
 def design(
     network: given.Network,
     as_json: given.Json = False,
-    pairs: Annotated[str, typer.Option(metavar="N", help="The pairs to be sent.")] = "1e6",
-    precision: Annotated[float, typer.Option(help="The standard error wanted.")] = 0.01,
+    pairs: Annotated[
+        str, typer.Option(metavar="N", help="The number of pairs that will be sent.")
+    ] = "1e6",
+    precision: Annotated[
+        float, typer.Option(help="The standard error of a load for which to give the pairs needed.")
+    ] = 0.01,
     load_range: Annotated[
         tuple[float, float] | None,
-        typer.Option("--range", metavar="LOW HIGH", help="Design for all loads in this range."),
+        typer.Option(
+            "--range",
+            metavar="LOW HIGH",
+            help="Design for all loads in this range. Default: for the network file's loads.",
+        ),
     ] = None,
     no_delays: given.NoDelays = False,
 ) -> None:
-    """Choose the separations and the guard time."""
+    """Choose the probes' separations and guard time that give the smallest error."""
     from pairtomo.cli import printing
 
     loaded = given.network_to_estimate(network)
@@ -206,8 +252,13 @@ def design(
 
 @app.command()
 def init(
-    folder: Annotated[Path, typer.Argument(metavar="DIR")],
-    paper: Annotated[bool, typer.Option("--paper", help="The paper's full config.")] = False,
+    folder: Annotated[
+        Path, typer.Argument(metavar="DIR", help="The folder to write into. It is made if need be.")
+    ],
+    paper: Annotated[
+        bool,
+        typer.Option("--paper", help="Write the paper's full config in place of a small campaign."),
+    ] = False,
 ) -> None:
     """Write an editable campaign, DIR/config.yaml, with example methods and a Snakefile."""
     import shlex
@@ -222,11 +273,18 @@ def init(
 
 @app.command()
 def run(
-    config: Annotated[Path, typer.Argument(metavar="CONFIG")],
+    config: Annotated[
+        Path, typer.Argument(metavar="CONFIG", help="The config, in YAML, as `init` writes it.")
+    ],
     snakemake_args: Annotated[
-        list[str] | None, typer.Argument(metavar="[-- SNAKEMAKE ARGS]")
+        list[str] | None,
+        typer.Argument(
+            metavar="[-- SNAKEMAKE ARGS]", help="Targets and options to pass on to Snakemake."
+        ),
     ] = None,
-    out: Annotated[Path, typer.Option(metavar="DIR", help="Results go to DIR/results/.")] = Path(),
+    out: Annotated[
+        Path, typer.Option(metavar="DIR", help="The working folder. Results go to DIR/results/.")
+    ] = Path(),
     cores: Annotated[int, typer.Option(min=1, help="The cores to use on this machine.")] = 1,
     slurm: Annotated[bool, typer.Option("--slurm", help="Submit the jobs to Slurm.")] = False,
     dry_run: Annotated[
@@ -237,7 +295,8 @@ def run(
         typer.Option(
             "--set",
             metavar="KEY=VALUE",
-            help="Override a key of the config, such as campaigns.example.replicates=10.",
+            help="Override a key of the config, such as campaigns.example.replicates=10. "
+            "The value is YAML. May be repeated.",
         ),
     ] = None,
     verbose: Annotated[
@@ -250,6 +309,16 @@ def run(
 
 
 def main() -> None:
+    """Run the `pairtomo` command on the arguments in `sys.argv`.
+
+    Raises:
+        SystemExit: always. The status is 0 on success, 2 for bad input, and 3 for an unreliable
+            result under `estimate --strict`. `run` and `receive` give 1 for incomplete work.
+
+    Example:
+        >>> sys.argv[1:] = ["distribution", "net.yaml"]  # doctest: +SKIP
+        >>> main()  # doctest: +SKIP
+    """
     # At the default of 700, collecting among the objects that imports create takes 0.3 s.
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)  # and so does collecting them at the exit

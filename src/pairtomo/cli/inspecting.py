@@ -13,21 +13,35 @@ from pairtomo.support.errors import InputError
 if TYPE_CHECKING:
     from pairtomo.measurements.inspection import LeafSummary
 
-_BINS, _BAR = 16, 40
+_BINS = 16
+"""Bins of the histogram, which must fit a screen."""
+_BAR = 40
+"""Characters in the histogram's longest bar."""
 
 
 @given.with_read_options
 def inspect(
     data: given.Data,
     network: Annotated[
-        Path | None, typer.Option(metavar="NET", help="A network file; it may also come first.")
+        Path | None,
+        typer.Option(
+            metavar="NET",
+            help="A network file, which may also stand among DATA. With it, every warning of the "
+            "reading for `estimate` is shown. Default: the receivers that the data name.",
+        ),
     ] = None,
     options: Any = None,
 ) -> None:
-    """Show what is understood of the data, with or without a network file."""
+    """Show what is understood of the data, with or without a network file.
+
+    It estimates nothing. It prints the format, the columns or the five largest streams, and for
+    each receiver the probes, pairs, losses, clock resolution, slot time and a histogram of the
+    dispersions. If the reading fails, it first prints what it understood up to there.
+    """
     from pairtomo.measurements.inspection import inspect
 
-    for path in [one for one in data if one.lower().endswith((".yaml", ".yml"))][: network is None]:
+    path = next((one for one in data if one.lower().endswith((".yaml", ".yml"))), None)
+    if network is None and path is not None:
         network, data = Path(path), [one for one in data if one != path]
     loaded = pairtomo.load_network(network) if network else None
     found = inspect(data, loaded, options)
@@ -47,6 +61,7 @@ def inspect(
 
 
 def _histogram(summary: "LeafSummary") -> Iterator[str]:
+    """Yield the lines of a text histogram of one receiver's dispersions."""
     import numpy as np
 
     seen, unit = summary.dispersions[np.isfinite(summary.dispersions)], summary.unit

@@ -18,28 +18,58 @@ if TYPE_CHECKING:
     from pairtomo.probing.receiver import ReceiveReport
     from pairtomo.probing.sender import SendReport
 
-Port = Annotated[int, typer.Option(metavar="N", help="The UDP port.")]
+Port = Annotated[int, typer.Option(metavar="N", help="The UDP port, the same at both ends.")]
 
 
 def send(
     network: given.Network,
-    to: Annotated[str, typer.Option(metavar="ADDRESS", help="The receiver, or a multicast group.")],
+    to: Annotated[
+        str,
+        typer.Option(
+            metavar="ADDRESS", help="The receiver's address or name, or a multicast group."
+        ),
+    ],
     port: Port = DEFAULT_PORT,
-    pairs: Annotated[str | None, typer.Option(metavar="N", help="How many to send.")] = None,
-    duration: Annotated[float | None, typer.Option(metavar="S", help="Or for how long.")] = None,
-    seed: Annotated[int | None, typer.Option(min=0, help="Repeats a run's schedule.")] = None,
-    ttl: Annotated[int, typer.Option(metavar="N", help="The most hops.")] = 64,
+    pairs: Annotated[
+        str | None,
+        typer.Option(metavar="N", help="The pairs to send, up to 1e7. Give this or --duration."),
+    ] = None,
+    duration: Annotated[
+        float | None,
+        typer.Option(
+            metavar="S", help="The seconds to send for, up to 30 days. Give this or --pairs."
+        ),
+    ] = None,
+    seed: Annotated[
+        int | None,
+        typer.Option(min=0, help="The same seed gives the same schedule. Default: random."),
+    ] = None,
+    ttl: Annotated[
+        int, typer.Option(metavar="N", help="The most hops that a probe may take.")
+    ] = 64,
     interface: Annotated[
-        str | None, typer.Option(metavar="NAME", help="The interface that multicast leaves by.")
+        str | None,
+        typer.Option(
+            metavar="NAME", help="The interface that multicast leaves by. Default: by the routes."
+        ),
     ] = None,
     link_overhead: Annotated[
-        int, typer.Option(metavar="BYTES", help="The part of probe_bytes outside the IP packet.")
+        int,
+        typer.Option(
+            metavar="BYTES",
+            help="The bytes of each probe's size that lie outside the IP packet: 14 for Linux's "
+            "shapers, and 38 for a physical Ethernet link.",
+        ),
     ] = 14,
     allow_high_rate: Annotated[
-        bool, typer.Option("--allow-high-rate", help="Allow over 5% of the slowest link.")
+        bool,
+        typer.Option("--allow-high-rate", help="Allow a mean rate of over 5% of the slowest link."),
     ] = False,
 ) -> None:
-    """Send probe pairs through a network that you are allowed to probe."""
+    """Send probe pairs through a network that you are allowed to probe.
+
+    Ctrl-C or SIGTERM makes the next pair the last, which ends the receivers too.
+    """
     from tqdm import tqdm
 
     from pairtomo.probing.schedule import mean_pair_bytes
@@ -79,24 +109,58 @@ def send(
 
 
 def receive(
-    listen: Annotated[str, typer.Option(metavar="ADDRESS", help="An address of this host.")],
-    output: Annotated[str, typer.Option("--output", "-o", metavar="LOG", help="- streams it.")],
+    listen: Annotated[
+        str, typer.Option(metavar="ADDRESS", help="The address of this host to listen on.")
+    ],
+    output: Annotated[
+        str,
+        typer.Option(
+            "--output", "-o", metavar="LOG", help="The CSV log to write, or - for standard output."
+        ),
+    ],
     port: Port = DEFAULT_PORT,
     group: Annotated[
-        str | None, typer.Option(metavar="MULTICAST", help="The group to join.")
+        str | None,
+        typer.Option(metavar="MULTICAST", help="A multicast group to join. Default: unicast."),
     ] = None,
-    name: Annotated[str | None, typer.Option(metavar="LEAF", help="This receiver's leaf.")] = None,
-    duration: Annotated[float | None, typer.Option(metavar="S", help="End by then.")] = None,
+    name: Annotated[
+        str | None,
+        typer.Option(
+            metavar="LEAF",
+            help="This receiver's leaf, for the log's column receiver. Default: no such column.",
+        ),
+    ] = None,
+    duration: Annotated[
+        float | None,
+        typer.Option(metavar="S", help="The most seconds to listen. Default: no limit."),
+    ] = None,
     silence: Annotated[
-        float | None, typer.Option(metavar="S", help="End after so long without a probe.")
+        float | None,
+        typer.Option(
+            metavar="S",
+            help="The seconds without a probe that end a run. Default: five of the run's longest "
+            "gaps, and at least 10.",
+        ),
     ] = None,
-    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace an old log.")] = False,
+    overwrite: Annotated[
+        bool,
+        typer.Option("--overwrite", help="Replace an existing log, once a run is established."),
+    ] = False,
     sender: Annotated[
         str | None,
-        typer.Option("--from", metavar="ADDRESS", help="Take this sender's probes alone."),
+        typer.Option(
+            "--from",
+            metavar="ADDRESS",
+            help="Take only the probes from this address or host. Default: from any.",
+        ),
     ] = None,
 ) -> None:
-    """Log one run of probes, for `estimate` or `track`."""
+    """Log one run of probes, for `estimate` or `track`.
+
+    It ends with the run, or on Ctrl-C, SIGTERM or SIGHUP. The exit status is 0 if every row was
+    written or the reader closed the pipe during the run, 1 if the output did not take every row,
+    and 2 for bad input or a failed write.
+    """
     from tqdm import tqdm
 
     from pairtomo.probing.receiver import OUTPUT_CLOSED
@@ -127,7 +191,7 @@ def receive(
 
 @contextmanager
 def _command() -> Iterator[list[int]]:
-    """Yield the signals that have come, and keep every message from blocking, errors included."""
+    """Catch the stop signals and yield their list, with all messages written in the background."""
     with _signals() as caught, background_stderr():
         try:
             yield caught
@@ -138,7 +202,7 @@ def _command() -> Iterator[list[int]]:
 
 @contextmanager
 def _signals() -> Iterator[list[int]]:
-    """The signals to stop that have come. The command then ends in good order."""
+    """Yield a list that collects the stop signals, so that the command can end cleanly."""
     caught: list[int] = []
     numbers = [getattr(signal, n) for n in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, n)]
     before = {n: old for n in numbers if (old := signal.getsignal(n)) != signal.SIG_IGN}  # nohup
@@ -160,24 +224,26 @@ def _sent_text(report: "SendReport") -> str:
         f"{1e6 * median:,.0f} us (median) and {1e6 * worst:,.0f} us (99th percentile)"
         for median, worst in (report.lateness, report.separation_error)
     )
-    planned = f" of {report.pairs_planned:,}" * (report.pairs < report.pairs_planned)
+    planned = f" of {report.pairs_planned:,}" if report.pairs < report.pairs_planned else ""
     *smaller, largest = (f"{size:,}" for size in report.payload_sizes)
     sizes = f"{', '.join(smaller)} and {largest}" if smaller else largest
-    return (
+    text = (
         f"sent {report.pairs:,}{planned} pairs in {report.seconds:,.1f} s, with payloads of "
         f"{sizes} bytes\n"
         f"pairs were late by {late}\n"
         f"separations were off by {off}"
-        + "\nthe probes carried their true send times, from the kernel"
-        * report.kernel_times
     )
+    if report.kernel_times:
+        text += "\nthe probes carried their true send times, from the kernel"
+    return text
 
 
 def _received_text(report: "ReceiveReport") -> str:
     drops = "not known" if report.socket_drops is None else f"{report.socket_drops:,}"
     ignored = ", ".join(f"{kind} {count:,}" for kind, count in report.ignored.items())
+    timed = ", with kernel timestamps" if report.kernel_times else ""
     return (
-        f"received {report.probes:,} probes{', with kernel timestamps' * report.kernel_times}; "
+        f"received {report.probes:,} probes{timed}; "
         f"ended {report.ending}\n"
         f"lost in the network: {report.lost:,}; dropped in this host's socket: {drops}; "
         f"duplicated: {report.duplicated:,}\n"

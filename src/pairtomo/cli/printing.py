@@ -15,12 +15,13 @@ if TYPE_CHECKING:
     from pairtomo.estimation.result import Check, Estimate, Value
 
 _SHOWN_CHANCE = 5e-7
+"""The smallest probability that is printed. Less would show as zero at six decimals."""
 _LEAST_P = 1e-9
-"""The tests' approximations say nothing of smaller p-values."""
+"""The smallest p-value that is printed. The tests' approximations do not hold below it."""
 
 
 def _by_slot(law: "xr.DataArray") -> Floats:
-    """The law with index = slots. Ticks go to the nearest slot."""
+    """Return the probabilities by whole slots, adding each tick to its nearest slot."""
     pmf = law.to_numpy()
     for axis, leaf in enumerate(law.dims):
         slots = np.floor(law[leaf].to_numpy() + 0.5)
@@ -30,6 +31,7 @@ def _by_slot(law: "xr.DataArray") -> Floats:
 
 
 def _in_ticks(law: "xr.DataArray") -> bool:
+    """Return whether a law's times are fractions of a slot."""
     return any(law[leaf].dtype.kind == "f" for leaf in law.dims)
 
 
@@ -59,12 +61,15 @@ def law_as_text(law: "xr.DataArray") -> str:
     notes = [f"Mass cut off: {law.tail_mass:.1e}."]
     if cap := law.attrs.get("delay_cap"):
         notes.append(f"A delay of {cap:g} stands for all longer delays too.")
-    notes += ["Each leaf's own law is shown; --json gives the joint law."] * (pmf.ndim > 1)
-    notes += ["Times are rounded to whole slots; --json gives the ticks too."] * _in_ticks(law)
+    if pmf.ndim > 1:
+        notes.append("Each leaf's own law is shown; --json gives the joint law.")
+    if _in_ticks(law):
+        notes.append("Times are rounded to whole slots; --json gives the ticks too.")
     return "\n".join([tabulate(shown, ["slots", *map(str, law.dims)], floatfmt=".6f"), "", *notes])
 
 
 def _rates(bits: float, interval: list[float] | None) -> str:
+    """Format a rate in bit/s, and any interval, with a prefix that suits it."""
     scale, unit = next(
         (s, u) for s, u in ((1e9, "G"), (1e6, "M"), (1e3, "k"), (1, "")) if bits >= s or s == 1
     )
@@ -73,6 +78,7 @@ def _rates(bits: float, interval: list[float] | None) -> str:
 
 
 def _cells(value: "Value") -> list[str]:
+    """Format an estimate, its standard error and its interval."""
     low, high = value.interval
     # Without an interval, a standard error would only invite the reader to make one.
     stderr = np.nan if np.isnan(low) else value.stderr
@@ -143,7 +149,7 @@ def _details(found: "Estimate") -> list[str]:
 
 
 def design_as_text(found: "Design") -> str:
-    """Everything but the `probes:` block is a comment, so all of it can be pasted."""
+    """Format a design as a `probes:` block to paste, with its expected errors as comments."""
     plans = (found.present, found.best)
     rows = [
         [

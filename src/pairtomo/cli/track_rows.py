@@ -13,7 +13,7 @@ from pairtomo.support.storage import csv_text
 
 
 def print_track(parts: Iterator[xr.Dataset], band: bool, keep: bool) -> xr.Dataset:
-    """Return the whole track if it is to be kept, and otherwise its last part."""
+    """Print each part of a track as it comes. Return them all if `keep`, or else the last."""
     out, kept, columns = sys.stdout, list[xr.Dataset](), None
     with redirect_stdout(sys.stderr):  # a user's method may print
         for part in parts:

@@ -16,10 +16,19 @@ _DEFAULTS = TrainingSettings()
 
 def train(
     network: given.Network,
-    output: Annotated[Path, typer.Option("--output", "-o", metavar="FILE", help="A .nc file.")],
-    runs: Annotated[int, typer.Option(help="Simulated runs for each route.")] = _DEFAULTS.runs,
-    seed: Annotated[int, typer.Option(min=0, help="The same seed gives the same model.")] = 0,
-    cores: Annotated[int | None, typer.Option(min=1, help="Default: every core.")] = None,
+    output: Annotated[
+        Path,
+        typer.Option("--output", "-o", metavar="FILE", help="The model to write, as a .nc file."),
+    ],
+    runs: Annotated[
+        int, typer.Option(help="The simulated training runs for each distinct route.")
+    ] = _DEFAULTS.runs,
+    seed: Annotated[
+        int, typer.Option(min=0, help="The random seed. The same seed gives the same model.")
+    ] = 0,
+    cores: Annotated[
+        int | None, typer.Option(min=1, help="The processes to use. Default: every core.")
+    ] = None,
 ) -> None:
     """Train the method learned for a network's rates and probe plan."""
     loaded = pairtomo.load_network(network)
