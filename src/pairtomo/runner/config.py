@@ -22,6 +22,7 @@ _TAKEN_FOLDERS = ("paper", "beyond", "store", "logs", "usage", "report.html")
 
 
 def _free_folders(campaigns: dict[str, Campaign]) -> dict[str, Campaign]:
+    """Refuse a campaign whose folder of results would clash with another folder."""
     taken = set(_TAKEN_FOLDERS)
     for name in campaigns:
         if name.casefold() in taken:
@@ -61,7 +62,7 @@ def load_config(path: str | Path, overrides: Mapping[str, Any] | None = None) ->
 
 
 def config_text(config: RunSettings, allow_unicode: bool = True) -> str:
-    """The keys that were given, as YAML, without the folder that paths are relative to."""
+    """Return the keys that the user gave as YAML, without the folder that paths start from."""
     given = config.model_dump(exclude_unset=True, exclude={"data_folder"})
     return yaml.safe_dump(
         given, sort_keys=False, default_flow_style=None, allow_unicode=allow_unicode, width=100
@@ -76,7 +77,7 @@ def _with_data_folder(config: Config, base: Path) -> Config:
 def workflow_config(
     given: Mapping[str, Any], files: Iterable[Any], is_module: bool = False
 ) -> Config:
-    """The config of a Snakemake run. The default's studies apply only where none is named."""
+    """Check and return the config that Snakemake read. If it names no study, use the default's."""
     paths, default = [Path(file) for file in files], workflow_folder() / "config" / "config.yaml"
     if is_module:
         given = _own_keys(given)
@@ -100,7 +101,7 @@ def workflow_config(
 
 
 def _own_keys(given: Mapping[str, Any]) -> Mapping[str, Any]:
-    """A module may get its parent's whole config, whose other keys are not ours to judge."""
+    """Select pairtomo's keys from a parent workflow's config, and warn of likely misspellings."""
     if isinstance(section := given.get("pairtomo"), Mapping):
         return section
     for key in given.keys() - Config.model_fields.keys():

@@ -41,11 +41,31 @@ def run_campaign(
     verbose: bool = False,
     overrides: Mapping[str, Any] | None = None,
 ) -> int:
-    """Run what `config` names into `out/results/`, with a report. Returns the exit status.
+    """Run the campaigns and studies in a config with Snakemake, and write the report.
 
-    That is 1 if some case failed, and 128 plus the signal's number if the run was stopped.
-    `dry_run` says what would run, and changes nothing. `verbose` shows Snakemake's own log.
-    `overrides` gives other values to dotted keys of the config.
+    Work that is already done is reused, so the same call resumes a run that was stopped.
+
+    Args:
+        config: The YAML file, as `init_campaign` writes it. Its paths are relative to its folder.
+        out: The working folder. Results go to `out/results/`, with `report.html` at the top.
+        cores: The cores to use on this machine.
+        snakemake_args: Targets and options to pass on to Snakemake.
+        slurm: Submit the jobs to Slurm.
+        dry_run: Say what would run, and change nothing.
+        verbose: Show Snakemake's own log.
+        overrides: Other values for dotted keys of the config, as `--set` gives them.
+
+    Returns:
+        The exit status: 0 on success, 1 if a job or a case failed or a target was missed, and 128
+        plus the signal's number if the run was stopped.
+
+    Raises:
+        InputError: if an argument or the config is invalid, or the config names nothing to run.
+
+    Example:
+        >>> fewer = {"campaigns.example.replicates": 2}
+        >>> run_campaign("study/config.yaml", "study", cores=2, overrides=fewer)  # doctest: +SKIP
+        0
     """
     config, out = as_path(config, "config"), as_path(out, "out").absolute()
     cores, slurm = checked(cores, Count, "cores"), checked(slurm, bool, "slurm")
@@ -60,7 +80,8 @@ def run_campaign(
                 )
 
     is_dry = bool(extra and asks_for_dry_run(extra)) or dry_run
-    extra += ["--dry-run"] if dry_run else []
+    if dry_run:
+        extra.append("--dry-run")
     profiles = workflow_folder() / "workflow" / "profiles"
     options = ["--snakefile", str(workflow_folder() / "Snakefile")]
     if slurm:
@@ -103,7 +124,7 @@ def _frozen(settings: Config, folder: Path) -> Path:
 
 
 def _environment(spare: Path) -> dict[str, str]:
-    """Snakemake's: UTF-8 whatever the locale, and caches in `spare` where the home is unusable."""
+    """Return Snakemake's environment: UTF-8, with caches in `spare` if the home is not writable."""
     environment = {**os.environ, "PYTHONUTF8": "1"}
     for name, default in {"XDG_CACHE_HOME": "~/.cache", "XDG_CONFIG_HOME": "~/.config"}.items():
         folder = Path(os.path.expanduser(environment.get(name) or default)).absolute()
@@ -116,6 +137,7 @@ def _environment(spare: Path) -> dict[str, str]:
 def _run_snakemake(
     options: list[str], environment: dict[str, str], output: IO[bytes] | None
 ) -> int:
+    """Run Snakemake under the supervisor, which stops it once our end of a pipe closes."""
     theirs, ours = os.pipe()
     with open(ours, "wb", buffering=0) as pipe, _closing_on_signal(pipe.close) as received:
         command = [sys.executable, "-P", "-c", _SUPERVISOR, str(theirs), *options]
@@ -127,7 +149,10 @@ def _run_snakemake(
 
 @contextmanager
 def _closing_on_signal(close: Callable[[], None]) -> Iterator[list[int]]:
-    """Yield the list of the stop signals received. One that is ignored, as by nohup, stays so."""
+    """Call `close` on a stop signal, and yield the list of those received.
+
+    A signal that is ignored, as under nohup, stays ignored.
+    """
     received: list[int] = []
 
     def stop(number: int, _: object) -> None:

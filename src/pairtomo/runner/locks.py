@@ -41,6 +41,7 @@ def take_over() -> IO[str] | None:
 
 
 def _is_dead(owner: Path) -> bool:
+    """Return whether the process that registered this file has certainly ended."""
     # Locks on a shared file system may not reach across machines.
     if owner.name.split("-", 2)[-1] != socket.gethostname():
         return False

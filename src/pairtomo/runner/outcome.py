@@ -10,17 +10,19 @@ from pairtomo.runner.config import config_text
 from pairtomo.runner.plan import WorkflowPlan
 
 _MOST_SHOWN = 10
-"""Failures or warnings. The tables and the logs have all of them."""
+"""Failures or warnings that are printed. The tables and the logs have all of them."""
 
 
 @dataclass(frozen=True)
 class Outcome:
+    """What a finished run produced, as its jobs' markers and logs tell it."""
+
     plan: WorkflowPlan
     results: Path
     studies: Collection[str]
-    """Those that were asked for."""
+    """The studies that were asked for."""
     jobs: Collection[Job]
-    """All that the targets needed."""
+    """All the jobs that the targets needed."""
 
     def write_report(self) -> Path | None:
         """Write the report with every study that has finished. Return its path, if there is one."""
@@ -62,7 +64,7 @@ class Outcome:
         return ["\n  ".join([heading, *lines]) for heading, lines in found.items() if lines]
 
     def failed_jobs(self, since: float) -> list[str]:
-        """Return the last line of the log of each job that has started `since`, and failed."""
+        """Return a message with the cause for each job that failed after the time `since`."""
         causes = {}
         for job in self.jobs:
             log = self.results / "logs" / job.rule / f"{job.name or 'all'}.log"

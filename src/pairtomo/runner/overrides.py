@@ -11,7 +11,7 @@ _WITH_NAMED_ENTRIES = ("campaigns", "scenarios", "estimators")
 
 
 def with_override(mapping: Any, path: str, value: Any, parent: str = "") -> Any:
-    """Return a copy of `mapping`, the value of the key `parent`, with one dotted key changed.
+    """Return a copy of `mapping` with one dotted key changed. `parent` is the mapping's own key.
 
     >>> with_override({"sweep": {"a": [1]}}, "sweep.probes.guard", [0, 50])
     {'sweep': {'a': [1], 'probes.guard': [0, 50]}}

@@ -11,7 +11,7 @@ from pairtomo.support.errors import InputError
 
 
 class WorkflowPlan(Pipeline):
-    """Making it refuses whatever the config names and cannot run.
+    """The jobs of a config. Creating it raises an InputError for anything that cannot run.
 
     With `every_study`, it also holds the studies that the config does not name, at their defaults,
     since targets such as `snakemake paper` work with any config.
@@ -27,6 +27,7 @@ class WorkflowPlan(Pipeline):
         self.targets: dict[str, list[Job]] = {"campaigns": []}
         """For each study, the jobs whose files go into the report."""
         self.refusals: dict[str, str] = {}
+        """For each study that the config does not name and that could not run, the reason."""
         for cases in self.cases.values():
             scored = self.add_campaign(cases)
             report = self.add(campaign_report_job(cases, scored))

@@ -1,4 +1,4 @@
-"""One progress bar over a run's cases, with the time left; without a terminal, a line at times."""
+"""Show a run's progress and the time left, as a bar, or as occasional lines without a terminal."""
 
 import os
 import shutil
@@ -16,7 +16,8 @@ from pairtomo.runner.terminal import Terminal
 
 _SECONDS_BETWEEN_POLLS = 0.5
 _SECONDS_BETWEEN_LINES = (15, 120)
-"""The least and the most. The gap grows with the run, so that a long run's log stays short."""
+"""The least and the most seconds between progress lines. The gap grows with the run, so that a long
+run's log stays short."""
 _DOING = {
     "grid": "computing grids",
     "design": "designing probes",
@@ -39,10 +40,10 @@ class Progress:
         self._running: list[str] = []
         """The rules that have a running job."""
         self._spent: dict[str, float] = defaultdict(float)
-        """By rule, seconds on the clock."""
+        """The wall-clock seconds spent on each rule."""
 
     def update(self, seconds: float) -> None:
-        """Read the jobs' files, `seconds` after the last time."""
+        """Read the jobs' progress files. `seconds` have passed since the last call."""
         running = set()
         with suppress(OSError):
             for file in os.listdir(self._folder):
@@ -70,7 +71,7 @@ class Progress:
 
     @property
     def seconds_left(self) -> float:
-        """The forecast for the rest, corrected for each rule by how fast that has been so far."""
+        """The forecast time for the remaining work, scaled for each rule by its speed so far."""
         done: dict[str, float] = defaultdict(float)
         left: dict[str, float] = defaultdict(float)
         for name, work in self._work.items():

@@ -1,4 +1,4 @@
-"""The jobs of one rule, as the functions of the wildcards that the rule's directives take."""
+"""The input and resource functions of a Snakemake rule, which look up its jobs in the plan."""
 
 import re
 from collections.abc import Callable, Iterable, Mapping

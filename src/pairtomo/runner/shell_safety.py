@@ -12,14 +12,17 @@ _ACTIVE_IN_DOUBLE_QUOTES = '$`"\\'
 
 
 def keep_spaces_from_the_shell() -> None:
-    """Snakemake puts the interpreter's path into shell commands unquoted, so use PATH instead."""
+    """Call the interpreter through PATH if its own path would need quoting.
+
+    Snakemake puts that path into shell commands unquoted.
+    """
     if shlex.quote(sys.executable) != sys.executable and os.name == "posix":
         folder, sys.executable = os.path.split(sys.executable)
         os.environ["PATH"] = os.pathsep.join([folder, os.environ.get("PATH", os.defpath)])
 
 
 def require_safe_paths(executor: str, paths: Iterable[Path]) -> None:
-    """Refuse a path of which a cluster's job script would run a part.
+    """Refuse a path that a cluster's job script would partly run as a shell command.
 
     Snakemake quotes some paths with Python's `repr`. That gives single quotes, which are safe,
     unless the path has an apostrophe or needs an escape. Our Slurm profile passes the command as a

@@ -6,11 +6,11 @@ import subprocess
 from pairtomo.support.errors import InputError
 
 _LONGEST_BETWEEN_CHECKS = 200
-"""The Slurm plugin waits up to 180 s between two questions about its jobs."""
+"""Seconds for which Slurm must remember a finished job. Its plugin polls up to 180 s apart."""
 
 
 def slurm_options(given: list[str]) -> list[str]:
-    """Options that let Snakemake learn of each job's end, unless the user has `given` their own."""
+    """Return the options that Snakemake needs on this cluster, unless the user has `given` them."""
     try:
         shown = subprocess.run(["scontrol", "show", "config"], capture_output=True, check=True)
     except (OSError, subprocess.CalledProcessError):
@@ -21,7 +21,10 @@ def slurm_options(given: list[str]) -> list[str]:
 
 
 def options_for(cluster_config: str, given: str) -> list[str]:
-    """squeue knows a finished job for MinJobAge seconds; sacct needs an accounting database."""
+    """Choose how Snakemake learns of a job's end, from the output of `scontrol show config`.
+
+    squeue knows a finished job only for MinJobAge seconds, and sacct needs an accounting database.
+    """
     keys = dict(re.findall(r"^(\w+)\s*= (\S+)", cluster_config, re.MULTILINE))
     accounting = keys.get("AccountingStorageType", "(null)") not in (
         "accounting_storage/none",

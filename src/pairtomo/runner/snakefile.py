@@ -66,6 +66,7 @@ class SnakemakeRun:
             supervisor.current.conclude = self._conclude_dry_run if is_dry else self._conclude
 
     def _load_plan(self, config: Mapping[str, Any]) -> WorkflowPlan:
+        """Plan the config's jobs. Inside a cluster's job, load the plan that the run began with."""
         if not self._is_main and (frozen := os.environ.get(_FROZEN_PLAN)):
             with suppress(OSError):
                 return pickle.loads(Path(frozen).read_bytes())
@@ -105,13 +106,14 @@ class SnakemakeRun:
         return WorkflowError(message)
 
     def _check(self, job: Job) -> None:
+        """Note that the targets need a job, and force it to run if its files are not sound."""
         if self._is_main and job.marker not in self._needed:
             self._needed[job.marker] = job
             if job.must_run_again(self._results):
                 internals.force(self._workflow, str(self._prefixed_results / job.marker))
 
     def record_of_maker(self, wildcards: Any) -> str:
-        """An input function: the record of the job that writes a campaign's table or figure."""
+        """Return the marker of the job that writes a campaign's table or figure, as an input."""
         name = wildcards.file
         for rule in ("score", "report"):
             job = self.plan.jobs_of(rule).get(wildcards.campaign)
@@ -144,8 +146,8 @@ class SnakemakeRun:
         return partial(self._files_of_studies, studies)
 
     def _files_of_studies(self, studies: tuple[str, ...], wildcards: Any) -> list[str]:
-        for study in self.plan.refusals.keys() & studies:
-            raise self._refusal(self.plan.refusals[study])
+        if refused := self.plan.refusals.keys() & studies:
+            raise self._refusal(self.plan.refusals[refused.pop()])
         new = [name for name in studies if name not in self._asked]
         self._asked += new
         if self._is_main and (jobs := self._jobs_of_studies(new)):
@@ -156,12 +158,12 @@ class SnakemakeRun:
         return self.plan.needed_for(job for name in studies for job in self.plan.targets[name])
 
     def finished(self, wildcards: Any) -> list[str]:
-        """An input function: the results of the studies that have run with this config and code."""
+        """Return the results of the studies that ran with this config and code, as an input."""
         jobs = (job for jobs in self.plan.targets.values() for job in jobs)
         return [path for job in jobs if job.has_run(self._results) for path in _files(job)]
 
     def start(self) -> None:
-        """For `onstart`: prepare a cluster's jobs, and show progress under `pairtomo run`."""
+        """Prepare a cluster's jobs, and show progress under `pairtomo run`. `onstart` calls it."""
         if not self._is_main:
             return
         if executor := internals.remote_executor(self._workflow):
@@ -188,7 +190,7 @@ class SnakemakeRun:
         os.environ[_FROZEN_PLAN] = str(path)
 
     def finish(self, succeeded: bool = True) -> None:
-        """For `onsuccess` and `onerror`: write the report, and fail if some case has failed."""
+        """Write the report, and fail if some case has failed. `onsuccess` and `onerror` call it."""
         if self._is_main and not supervisor.current:
             outcome = self._outcome()
             self._say_result(outcome, [])
@@ -215,7 +217,10 @@ class SnakemakeRun:
         return status
 
     def _conclude(self, status: int) -> int:
-        """End `pairtomo run`, once Snakemake has ended with `status`. Return the command's."""
+        """Print the results and errors after Snakemake ends with `status`.
+
+        Return the exit status.
+        """
         if self._display:
             self._display.stop()
         if supervisor.current and supervisor.current.is_stopping:

@@ -11,7 +11,7 @@ from pairtomo.support.errors import InputError
 
 
 def force(workflow: Any, path: str) -> None:
-    """Make the job of this output run. A Snakefile has no way to say that a file is damaged."""
+    """Force the job of this output to run, as a Snakefile cannot say that a file is damaged."""
     workflow.dag.forcefiles.add(path)
 
 
@@ -25,7 +25,7 @@ def is_module(workflow: Any) -> bool:
 
 
 def is_main_process(workflow: Any) -> bool:
-    """False where Snakemake reads the Snakefile again, inside a cluster's job."""
+    """Return whether this is the user's own Snakemake, and not one inside a cluster's job."""
     return bool(workflow.is_main_process)
 
 
@@ -49,7 +49,7 @@ def lock_files(folder: Path) -> list[Path]:
 
 
 def asks_for_dry_run(arguments: list[str]) -> bool:
-    """Whether a command line of Snakemake has `-n`, in any of its spellings."""
+    """Return whether a command line of Snakemake has `-n`, in any of its spellings."""
     from snakemake.cli import get_argument_parser
 
     try:

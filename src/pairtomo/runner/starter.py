@@ -13,10 +13,27 @@ _IN_THE_PAPER = {'"example"': '"paper/campaigns/surface"', '"steady"': '"path2"'
 
 
 def init_campaign(folder: PathLike, paper: bool = False) -> Path:
-    """Write `config.yaml` into `folder`: a small campaign, or the paper's full config.
+    """Write a config that you can edit and then give to `run_campaign`.
 
     The small campaign comes with `my_methods.py`, an example of your own methods. A folder that
-    has no `Snakefile` also gets one, with an example of your own rule. Returns the config's path.
+    has no `Snakefile` also gets one, with an example of your own rule.
+
+    Args:
+        folder: Where to write `config.yaml`. It is made if need be.
+        paper: Write the paper's full config in place of the small campaign.
+
+    Returns:
+        The path of the config.
+
+    Raises:
+        InputError: if the config or `my_methods.py` exists already, or a file cannot be written.
+
+    Example:
+        >>> from tempfile import TemporaryDirectory
+        >>> with TemporaryDirectory() as folder:
+        ...     config = init_campaign(folder)
+        ...     sorted(os.listdir(folder))
+        ['Snakefile', 'config.yaml', 'my_methods.py']
     """
     folder, shipped = as_path(folder, "folder"), workflow_folder() / "config"
     files = {"config.yaml": "starter.yaml", "my_methods.py": "my_methods.py"}

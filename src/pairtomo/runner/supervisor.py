@@ -21,7 +21,10 @@ from pairtomo.runner.terminal import Terminal
 from pairtomo.support.errors import InputError
 
 STOP_SIGNALS = (signal.SIGTERM, signal.SIGHUP, signal.SIGINT)
-_SECONDS_TO_END, _SECONDS_TO_CLEAN_UP = 3, 60
+_SECONDS_TO_END = 3
+"""Seconds that a job gets to end after each signal, before the next and harsher step."""
+_SECONDS_TO_CLEAN_UP = 60
+"""Seconds that Snakemake gets to cancel its cluster jobs and unlock, before this process exits."""
 
 
 @dataclass
@@ -35,10 +38,11 @@ class Supervision:
 
 
 current: Supervision | None = None
-"""None where Snakemake runs by itself."""
+"""This process's supervision, or None if Snakemake was started without `pairtomo run`."""
 
 
 def _end_jobs(jobs: list[psutil.Process]) -> None:
+    """Terminate these processes, and kill those that do not end in time."""
     for stop in (psutil.Process.terminate, psutil.Process.kill):
         for process in jobs:
             with suppress(psutil.Error):
@@ -55,6 +59,7 @@ def _is_running(process: psutil.Process) -> bool:
 
 
 def _watch(pipe: int, supervision: Supervision) -> None:
+    """Wait until the command closes the pipe, and then stop Snakemake and all its jobs."""
     os.read(pipe, 1)
     supervision.is_stopping = True
     jobs = psutil.Process().children(recursive=True)
@@ -85,7 +90,10 @@ def _run_snakemake() -> int:
 
 
 def main() -> None:
-    """The arguments are the pipe, the log's path, whether to show that log, and Snakemake's own."""
+    """Run Snakemake in this process, and exit with the command's status.
+
+    The arguments are the pipe, the log's path, whether to show that log, and Snakemake's own.
+    """
     global current
     pipe, log, verbose = (sys.argv.pop(1) for _ in range(3))
     os.set_inheritable(int(pipe), False)

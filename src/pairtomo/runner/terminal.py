@@ -15,13 +15,16 @@ _GREETING = re.compile(r"\A.*?^Building DAG of jobs\.\.\.\n", re.DOTALL | re.MUL
 
 
 class Terminal:
-    """While it is open, standard error goes to `log`, and `verbose` copies it to the terminal."""
+    """The user's terminal, kept apart from Snakemake's output.
+
+    While it is open, standard error goes to `log`, and `verbose` copies it to the terminal.
+    """
 
     def __init__(self, log: Path | None = None, verbose: bool = False) -> None:
         self.log, self.verbose = log, verbose
         self.stream: TextIO = sys.stderr
         self.refusal = ""
-        """A message of ours that stands for the log, if Snakemake has wrapped it in a traceback."""
+        """An error message of ours. It is shown in place of a log that wraps it in a traceback."""
         self._shown_bytes = 0
         self._closing, self._copying = threading.Event(), threading.Lock()
 
@@ -54,7 +57,7 @@ class Terminal:
             print(text, file=self.stream, flush=True)
 
     def show_log(self, most_lines: int | None = None) -> None:
-        """Show what Snakemake has written and the terminal has not shown, or the end of that."""
+        """Print the part of Snakemake's log that was not shown yet, or its last `most_lines`."""
         if self.log is None:
             return
         with self._copying, suppress(OSError), self.log.open("rb") as file:
