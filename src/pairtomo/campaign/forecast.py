@@ -14,7 +14,13 @@ from pairtomo.estimation.command_method import CommandEstimator
 from pairtomo.estimation.user_method import UserEstimator
 
 _SECONDS_TO_START_A_JOB = 2.0
-_BYTES_PER_RUN, _BYTES_PER_FILE, _BYTES_PER_RESULT_FILE = 2500, 20_000, 200_000
+"""The rough CPU time that Snakemake and Python's imports take for each job."""
+_BYTES_PER_RUN = 2500
+"""The rough disk space for one run's scores."""
+_BYTES_PER_FILE = 20_000
+"""The rough size of a netCDF file without its data."""
+_BYTES_PER_RESULT_FILE = 200_000
+"""The rough size of a table, a figure or a grid."""
 
 
 class Work(NamedTuple):
@@ -28,7 +34,10 @@ class Work(NamedTuple):
 
 @dataclass
 class Forecast:
-    """A case is one run of one estimator setting on one trace."""
+    """How much of a run is done, and the cost of the rest.
+
+    A case is one run of one estimator setting on one trace.
+    """
 
     cases: int = 0
     done: int = 0
@@ -39,7 +48,8 @@ class Forecast:
     """By marker, for each job that will run."""
 
     def __str__(self) -> str:
-        counts = f"{self.cases:,} case{'s' * (self.cases != 1)}, {self.done:,} already done."
+        noun = "case" if self.cases == 1 else "cases"
+        counts = f"{self.cases:,} {noun}, {self.done:,} already done."
         if not self.cpu_seconds:
             return f"{counts} Nothing is left to run."
         text = f"{counts} The rest will take about {duration(self.cpu_seconds)} of CPU time"
@@ -50,7 +60,7 @@ class Forecast:
 
 
 def forecast(jobs: list[Job], results: Path) -> Forecast:
-    """For these jobs, with all that they need, and what `results` already holds."""
+    """Estimate the work left in these jobs, which must include all that they depend on."""
     found, left = Forecast(), _jobs_left(jobs, results)
     for job in jobs:
         if job.rule == "estimate":
@@ -93,6 +103,7 @@ def _jobs_left(jobs: list[Job], results: Path) -> set[str]:
 
 
 def _case_count(task: TraceTask, batch: EstimationBatch) -> int:
+    """Count a task's cases. After tuning, each estimator runs only its best setting."""
     if batch.tuning and not task.trace.case.scenario.data:
         return len({setting.name for setting in task.settings})
     return len(task.settings)
@@ -137,6 +148,7 @@ def _add_runs(found: Forecast, jobs: list[Job], results: Path) -> None:
 
 
 def _add_simulations(found: Forecast, traces: list[Trace], results: Path) -> None:
+    """Add the time and disk space for those traces that are not stored yet."""
     has_traces, seconds = (results / "store" / "traces").exists(), {}
     for trace in traces:
         if not (trace.case.scenario.data or (has_traces and trace_file(results, trace).exists())):
@@ -148,12 +160,16 @@ def _add_simulations(found: Forecast, traces: list[Trace], results: Path) -> Non
 
 
 def _trace_bytes(trace: Trace) -> float:
-    """A send time takes 4 bytes, or 8 on unslotted links, and the dispersions are compressed."""
+    """Estimate the size of a trace's file.
+
+    A send time takes 4 bytes, or 8 on unslotted links, and the dispersions are compressed.
+    """
     scenario = trace.case.scenario
     per_pair = (
         8 + 4.5 * len(scenario.leaves) if scenario.link else 4.1 + 0.45 * len(scenario.leaves)
     )
-    per_pair += scenario.probes.delays * len(scenario.leaves) * (5.5 if scenario.link else 0.7)
+    if scenario.probes.delays:
+        per_pair += len(scenario.leaves) * (5.5 if scenario.link else 0.7)
     return _BYTES_PER_FILE + per_pair * trace.case.pairs
 
 

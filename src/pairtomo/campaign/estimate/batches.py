@@ -17,6 +17,7 @@ from pairtomo.support.limits import Limits
 
 Item = TypeVar("Item")
 _READING = Effort(0.05)
+"""The rough cost of reading one stored trace."""
 
 
 @dataclass(frozen=True, repr=False)
@@ -32,14 +33,16 @@ class TraceTask:
 
 @dataclass(frozen=True, repr=False)
 class EstimationBatch:
+    """The work of one estimation job, and the file that it writes."""
+
     file: str
     tasks: list[TraceTask]
     limits: Limits
     scoring: Scoring
     store_traces: bool
     tuning: tuple[list[str], list[EstimatorSetting], dict[str, UserFunction]] | None
-    """Where tuning runs choose among the settings: their files, all the settings, and any metric
-    of the user's that chooses."""
+    """If tuning runs choose among the settings: the files of those runs, all the settings, and the
+    user's metric to choose by, if any."""
 
 
 def estimation_batches(
@@ -49,7 +52,10 @@ def estimation_batches(
     jobs: Jobs,
     only_best: bool,
 ) -> Iterator[tuple[list[TraceTask], Effort]]:
-    """`only_best` says that just one setting of each estimator will run, chosen at that time."""
+    """Split the runs into batches of similar cost, and yield each with its cost.
+
+    `only_best` says that just one setting of each estimator will run, which tuning chooses later.
+    """
     settings = list({setting.key: setting for setting in cases.settings}.values())
     costs, loading = _setting_costs(cases.scenarios, settings), {}
     for case in cases.scenarios:
@@ -80,7 +86,7 @@ def estimation_batches(
 def _setting_costs(
     scenarios: list[ScenarioCase], settings: list[EstimatorSetting]
 ) -> dict[str, list[Effort]]:
-    """Each setting's cost on each scenario, worked out once for each size of either."""
+    """Return each setting's cost on each scenario. Cases of equal size are worked out once."""
     sizes = [setting.size_key() for setting in settings]
     examples = dict(zip(sizes, settings, strict=True))
     known: dict[Any, list[Effort]] = {}
@@ -96,12 +102,15 @@ def _setting_costs(
 
 
 def job_seconds(total: float, jobs: Jobs) -> float:
-    """The work for one job. Doubling leaves the batches alone when a campaign grows a little."""
+    """Return the CPU seconds of work for one job, given the campaign's total.
+
+    It grows by doubling, so that the batches stay the same when a campaign grows a little.
+    """
     return jobs.seconds * 2 ** math.ceil(math.log2(max(total / jobs.most / jobs.seconds, 1)))
 
 
 def packed(work: list[tuple[Item, Effort]], seconds: float) -> Iterator[tuple[list[Item], Effort]]:
-    """Consecutive stretches of the work, each closed once it has reached `seconds`."""
+    """Group consecutive items until each group costs `seconds`, and yield it with its cost."""
     start, filled = 0, 0.0
     for end, (_, cost) in enumerate(work, start=1):
         filled += cost.seconds

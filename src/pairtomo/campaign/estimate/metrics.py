@@ -29,7 +29,9 @@ def with_metrics(
     failures: dict[str, None] = {}
     for rows in scores.groupby(RUN_KEY, sort=False).indices.values():
         own = rows[usable[rows]]
-        for name, function in metrics.items() if len(own) else ():
+        if not len(own):
+            continue
+        for name, function in metrics.items():
             estimate, truth = (
                 dict(zip(names[own], values[own].tolist(), strict=True))
                 for values in (estimates, truths)

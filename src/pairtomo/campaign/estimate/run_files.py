@@ -16,15 +16,18 @@ from pairtomo.support.errors import InputError
 from pairtomo.support.storage import dataset_table, read_dataset, table_dataset, write_dataset
 
 RUN_KEY = ["variant", "replicate", "setting"]
-"""The cache keys of a run's scenario and setting, and its replicate."""
+"""The columns that identify a run: its scenario's cache key, its replicate, and its setting's
+key."""
 COUNT_COLUMNS = ["variant", "replicate", "column", "value", "count"]
 NO_TRACK = np.empty((0, len(TRACK_COLUMNS)))
 
 
 @dataclass
 class Runs:
+    """The results of some estimator runs."""
+
     rows: list[dict[str, Any]] = field(default_factory=list)
-    """One for each unknown of each run."""
+    """One row for each unknown of each run."""
     tracks: list[Floats] = field(default_factory=list)
     """For each row, the points that are kept of its track."""
     counts: list[tuple[Any, ...]] = field(default_factory=list)
@@ -37,7 +40,7 @@ class Runs:
 
     @classmethod
     def reused(cls, files: Iterable[Path], wanted: Collection[tuple[Any, ...]]) -> Self:
-        """Those of the wanted runs that succeeded in an earlier job. Damaged files are skipped."""
+        """Load those `wanted` runs that succeeded in earlier jobs. Damaged files are skipped."""
         found, left = cls(), set(wanted)
         for path in files:
             with suppress(InputError):
@@ -45,6 +48,7 @@ class Runs:
         return found
 
     def _take(self, dataset: xr.Dataset, left: set[tuple[Any, ...]]) -> None:
+        """Add a file's successful runs that are in `left`, and remove them from that set."""
         table = dataset_table(dataset)
         keys = table[RUN_KEY].itertuples(index=False, name=None)
         table = table.assign(end=table["track_points"].cumsum())
@@ -72,17 +76,18 @@ class Runs:
 
 
 def _optional_columns(table: pd.DataFrame) -> list[str]:
-    """Those that only some methods give, in an order that does not depend on the batching."""
+    """Return the columns that only some methods give, in an order that batching cannot change."""
     return sorted(name for name in table if name == TRAINING_TIME or name.startswith(EXTRA))
 
 
 def read_scores(files: Iterable[Path]) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """The rows and the counts of several files, sorted so that no sum depends on the batching."""
+    """Read the rows and counts of several files, sorted so that no sum depends on the batching."""
     rows, counts = [], []
     for path in files:
         dataset = read_dataset(path, "runs")
         rows.append(dataset_table(dataset).drop(columns="track_points"))
-        counts += [dataset_table(dataset, "counts")] if "counts" in dataset.dims else []
+        if "counts" in dataset.dims:
+            counts.append(dataset_table(dataset, "counts"))
     order = ["variant", "setting", "replicate"]
     scores = pd.concat(rows).drop_duplicates([*order, "unknown"])
     scores = scores[[*RUN_COLUMNS, *_optional_columns(scores)]]
@@ -94,7 +99,7 @@ def read_scores(files: Iterable[Path]) -> tuple[pd.DataFrame, pd.DataFrame]:
 
 
 def read_tracks(files: Iterable[Path], wanted: pd.DataFrame) -> pd.DataFrame:
-    """The kept points of the runs whose `variant` and `setting` are in `wanted`."""
+    """Read the stored track points of the runs whose `variant` and `setting` are in `wanted`."""
     keys, parts = ["variant", "setting"], []
     for path in files:
         dataset = read_dataset(path, "runs")

@@ -13,7 +13,7 @@ RunKey = tuple[str, int, str]
 
 
 def index_of(runs: Iterable[RunKey]) -> list[Any]:
-    """Pairs of a list of settings and the list of the traces on which those ran."""
+    """Group runs compactly, as pairs of some settings and the traces on which all of them ran."""
     settings_of, traces_of = defaultdict(list), defaultdict(list)
     for scenario, replicate, setting in sorted(set(runs)):
         settings_of[scenario, replicate].append(setting)
@@ -25,7 +25,7 @@ def index_of(runs: Iterable[RunKey]) -> list[Any]:
 def stored_runs(
     results: Path, wanted: dict[tuple[str, int], set[str]]
 ) -> Iterator[tuple[Path, list[RunKey]]]:
-    """Each file that holds some of the `wanted` settings of some traces, and which ones."""
+    """Yield each stored file that holds some of the `wanted` runs, with the keys of those runs."""
     for marker in sorted(results.glob("store/done/estimate/*.json")):
         with suppress(TypeError, ValueError):  # a damaged index only costs the time to rerun
             found = [

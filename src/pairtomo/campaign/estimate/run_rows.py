@@ -30,6 +30,7 @@ def _keys(trace: Trace, setting: EstimatorSetting) -> dict[str, Any]:
 
 
 def add_failure(runs: Runs, trace: Trace, setting: EstimatorSetting, cause: str) -> None:
+    """Add a row for each unknown of a run that failed, with the cause."""
     notes = {"warnings": f"not run: {cause}", "failure": cause}
     notes |= {"chosen_method": "", "diagnostics": ""}
     network = trace.case.scenario.network
@@ -41,10 +42,13 @@ def add_failure(runs: Runs, trace: Trace, setting: EstimatorSetting, cause: str)
 
 
 class Scorer:
-    """Adds the results on one trace to `runs`. `told` is the network that the methods get."""
+    """Scores the results on one trace, and adds them to `runs`.
+
+    `network` is the true network, and `assumed` the one that the methods get.
+    """
 
     def __init__(
-        self, runs: Runs, trace: Trace, pairs: Observations, network: Network, told: Network
+        self, runs: Runs, trace: Trace, pairs: Observations, network: Network, assumed: Network
     ) -> None:
         self.runs, self.trace, self._pairs = runs, trace, pairs
         case = trace.case
@@ -52,11 +56,11 @@ class Scorer:
         self._loads = {"realised_load": realised, "long_run_load": long_run_loads(case)}
         self._true_loads = true_loads(case, pairs)
         # A tracker is scored along a schedule, of which a simulator gives only the mean.
-        self._free = [
+        self._unknowns = [
             one
             if isinstance(one.truth, tuple)
             else replace(one, truth=self._true_loads.get(one.name, one.truth))
-            for one in scored_unknowns(network, told)
+            for one in scored_unknowns(network, assumed)
         ]
         self._shares = through_shares(network)
         """The true through shares, which count where a method estimates them."""
@@ -72,13 +76,14 @@ class Scorer:
         seconds: float,
         training_seconds: float | None,
     ) -> None:
+        """Add one run's rows, and for the first replicate of a tracker, its track."""
         trace, pairs, scoring = self.trace, self._pairs, setting.scoring
         if isinstance(result, Estimate):
-            rows = score_estimate(self._free + self._shares, result, self._true_loads)
+            rows = score_estimate(self._unknowns + self._shares, result, self._true_loads)
             warnings, diagnostics, extras = result.warnings, result.diagnostics, result.extras
         else:
             result = on_even_blocks(result, len(pairs))
-            rows = score_track(self._free, pairs, result, scoring)
+            rows = score_track(self._unknowns, pairs, result, scoring)
             warnings = diagnostics = track_warnings(result)
             extras = json.loads(result.attrs.get("extras", "{}"))
         # The nth warning has the nth code, so none may hold the separator.
@@ -99,4 +104,4 @@ class Scorer:
             self.runs.tracks += [NO_TRACK] * len(rows)
         else:
             most = len(pairs) if trace.case.scenario.data else scoring.track_points
-            self.runs.tracks += track_points(self._free, pairs, result, most)
+            self.runs.tracks += track_points(self._unknowns, pairs, result, most)

@@ -17,10 +17,11 @@ from pairtomo.support.arrays import Floats
 
 Row = dict[str, Any]
 _EVEN_BLOCKS = 400
+"""The blocks to which an uneven track is resampled. Each is then a quarter percent of the run."""
 
 
 def pair_times(observations: Observations, rows: Any) -> Floats:
-    """When these pairs were sent, as fractions of the run."""
+    """Return when these pairs were sent, as fractions of the run."""
     slots = observations.provenance.get("slots")
     if observations.slot is not None and slots:
         return observations.slot[rows] / slots
@@ -28,12 +29,12 @@ def pair_times(observations: Observations, rows: Any) -> Floats:
 
 
 def block_times(observations: Observations, track: xr.Dataset) -> Floats:
-    """When each block ended, which is the time that its estimate is scored at."""
+    """Return when each block ended, which is the time that its estimate is scored at."""
     return pair_times(observations, pairs_seen(track) - 1)
 
 
 def on_even_blocks(track: xr.Dataset, pairs: int) -> xr.Dataset:
-    """A track whose blocks are equal and cover the trace, as the scores need.
+    """Resample a track to equal blocks that cover the whole trace, as the scores need.
 
     A user's tracker may yield at any times. Its latest estimate then holds until the next.
     """
@@ -48,12 +49,12 @@ def on_even_blocks(track: xr.Dataset, pairs: int) -> xr.Dataset:
 
 
 def truths(free: Sequence[Parameter], times: Floats) -> Floats:
-    """[time, unknown]; NaN where there is no true value."""
+    """Return the true values as an array [time, unknown], with NaN where there is none."""
     return np.column_stack([load_at(math.nan if p.truth is None else p.truth, times) for p in free])
 
 
 def settling_blocks(errors: Floats, times: Floats, steps: list[float], scoring: Scoring) -> float:
-    """The blocks from the first step, or else from the start, until the errors stay small.
+    """Count the blocks from the first step in load, or the start, until the errors stay small.
 
     It is infinite if that does not happen before the next step or the end.
     """
@@ -66,14 +67,17 @@ def settling_blocks(errors: Floats, times: Floats, steps: list[float], scoring: 
 
 
 def _without_groups(track: xr.Dataset, free: Sequence[Parameter]) -> xr.Dataset:
-    """The columns after the unknowns are groups of queues, which are not scored."""
+    """Drop a track's columns for groups of queues, which come last and are not scored."""
     return track.isel(unknown=slice(len(free))) if track.sizes["unknown"] > len(free) else track
 
 
 def score_track(
     free: Sequence[Parameter], observations: Observations, track: xr.Dataset, scoring: Scoring
 ) -> list[Row]:
-    """`rmse` is after the burn-in; `error` (the mean) and `sd` are over the second half."""
+    """Return a row of scores for each unknown of a track.
+
+    `rmse` covers the blocks after the burn-in. The mean `error` and its `sd` cover the second half.
+    """
     times = block_times(observations, track)
     track = _without_groups(track, free)
     estimate, truth = track.variables["estimate"].values, truths(free, times)
@@ -142,7 +146,7 @@ def _row(name: str, is_load: bool, truth: float, value: Value) -> Row:
 def track_points(
     free: Sequence[Parameter], observations: Observations, track: xr.Dataset, most: int
 ) -> list[Floats]:
-    """For each unknown, at up to `most` blocks: block, time, truth, estimate, low and high."""
+    """Return for each unknown up to `most` rows of block, time, truth, estimate, low and high."""
     times, track = block_times(observations, track), _without_groups(track, free)
     truth, blocks = truths(free, times), np.arange(len(times))
     ends = [

@@ -1,4 +1,4 @@
-"""Run estimator settings on one trace, and time each. A failure costs only its rows."""
+"""Run estimator settings on one trace, and time each. One that fails does not stop the rest."""
 
 import time
 from collections import defaultdict
@@ -31,6 +31,7 @@ from pairtomo.support.time_limits import within_time
 
 
 def run_task(task: TraceTask, results: Path, batch: EstimationBatch) -> Runs:
+    """Load one trace, run each of the task's settings on it, and return the scored runs."""
     trace, runs = task.trace, Runs()
     try:
         network = probed_network(results, trace.case)
@@ -47,10 +48,10 @@ def run_task(task: TraceTask, results: Path, batch: EstimationBatch) -> Runs:
         by_assumption[repr(setting.assume)].append(setting)
     for settings in by_assumption.values():
         assume = settings[0].assume
-        told = assumed_network(network, assume)
+        assumed = assumed_network(network, assume)
         grids = {} if assume else dict(_grids(results, task))
-        sample = Sample(told, in_assumed_slots(pairs, network, told), batch.limits, grids)
-        scorer = Scorer(runs, trace, pairs, network, told)
+        sample = Sample(assumed, in_assumed_slots(pairs, network, assumed), batch.limits, grids)
+        scorer = Scorer(runs, trace, pairs, network, assumed)
         for together in _batches(settings):
             _run_settings(scorer, sample, together, results)
             count_progress(len(together))
@@ -58,7 +59,10 @@ def run_task(task: TraceTask, results: Path, batch: EstimationBatch) -> Runs:
 
 
 def _batches(settings: list[EstimatorSetting]) -> Iterator[list[EstimatorSetting]]:
-    """Only settings that cost the same run together, since they share the CPU time equally."""
+    """Group the settings that can run in one call.
+
+    Only settings of equal cost go together, since each is charged an equal share of the CPU time.
+    """
     groups: dict[Hashable, list[EstimatorSetting]] = defaultdict(list)
     for setting in settings:
         groups[setting.method.size_key(), setting.timeout].append(setting)
@@ -75,6 +79,7 @@ def _warm_up(method: type[Method]) -> None:
 def _run_settings(
     scorer: Scorer, sample: Sample, settings: Sequence[EstimatorSetting], results: Path
 ) -> None:
+    """Run some settings together and score them. If that fails, run each alone."""
     first, training_seconds = settings[0], None
     try:
         _warm_up(type(first.method))
@@ -89,7 +94,7 @@ def _run_settings(
         if trainings := first.route_trainings(scorer.trace.case):  # such a method runs alone too
             files = tuple(str(results / one.file) for one in trainings)
             methods = [first.method.model_copy(update={"model": files})]
-        if first.method.is_program:  # it keeps the timeout itself, and so its last lines
+        if first.method.is_program:  # it applies the timeout itself, to report its last output
             methods, timeout = [first.method.model_copy(update={"timeout": timeout})], None
         found, seconds = within_time(partial(_timed, methods, sample), timeout, first.method.method)
         for one in settings:
@@ -97,7 +102,7 @@ def _run_settings(
     except Exception as error:
         if len(settings) == 1:
             add_failure(scorer.runs, scorer.trace, first, cause_of(error))
-        else:  # find out whose fault it is
+        else:  # find which setting failed
             for one in settings:
                 _run_settings(scorer, sample, [one], results)
         return
@@ -129,13 +134,15 @@ def _read_grid(path: Path) -> xr.Dataset:
 
 
 def _counts(trace: Trace, pairs: Observations, histograms: bool) -> Iterator[tuple[Any, ...]]:
-    """How often each separation was sent and, if asked, each dispersion seen, to 0.1 slot."""
+    """Yield how often each separation occurred and, if asked, each dispersion, to 0.1 slot."""
     # A simulator's log need not tell the separations.
     sent = np.empty(0) if pairs.separation is None else pairs.separation
     for value, count in zip(*np.unique(sent, return_counts=True), strict=True):
         if not np.isnan(value):
             yield trace.case.key, trace.replicate, "separation", float(value), int(count)
-    for name, values in zip(pairs.leaves, pairs.dispersion.T, strict=True) if histograms else ():
+    if not histograms:
+        return
+    for name, values in zip(pairs.leaves, pairs.dispersion.T, strict=True):
         counts = np.bincount(np.fmax(10 * values + 1.5, 0).astype(np.intp))[1:]  # NaN goes to 0
         for tenths in np.flatnonzero(counts).tolist():
             yield trace.case.key, trace.replicate, name, tenths / 10, int(counts[tenths])

@@ -10,19 +10,19 @@ CASE_KEY = ["variant", "setting"]
 
 
 def load_rows(scores: pd.DataFrame) -> pd.DataFrame:
-    """The scores of the loads. A scenario with no unknown load keeps its other unknowns."""
+    """Return the rows that score loads, or all the rows of a scenario with no unknown load."""
     is_load = scores["is_load"].astype(bool)
     return scores[is_load | ~is_load.groupby(scores["variant"]).transform("any")]
 
 
 def _estimated_loads(scores: pd.DataFrame) -> pd.DataFrame:
-    """Without the queues for which a group stands. A failed run keeps its rows."""
+    """Return the rows of loads, less the queues estimated only as a group. Failed runs stay."""
     loads = load_rows(scores)
     return loads[loads["estimate"].notna() | (loads["failure"] != "")]
 
 
 def setting_errors(scores: pd.DataFrame) -> pd.DataFrame:
-    """`chosen_on_rmse` for each scenario and setting; NaN for one that failed on some run."""
+    """Return each scenario and setting's RMSE as `chosen_on_rmse`; NaN if any run failed."""
     loads = _estimated_loads(scores)
     squares = (loads["rmse"] ** 2).groupby([loads[key] for key in CASE_KEY])
     complete = squares.count() == squares.size()
@@ -32,7 +32,7 @@ def setting_errors(scores: pd.DataFrame) -> pd.DataFrame:
 def best_settings(
     scores: pd.DataFrame, settings: Sequence[EstimatorSetting], metric: str | None = None
 ) -> pd.DataFrame:
-    """For each `variant` and `estimator`, the `setting` with the least error in these scores.
+    """Return the `setting` with the least error for each `variant` and `estimator`.
 
     With `metric`, the least mean of that column counts. Settings that failed on fewer runs come
     first, whatever their scores.

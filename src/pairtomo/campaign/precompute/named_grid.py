@@ -12,9 +12,9 @@ from pairtomo.support.limits import Limits
 from pairtomo.support.storage import write_dataset
 
 _MOST_ENTRIES = 20_000_000
-"""Of `pmf`. That is 160 MB, which a laptop opens at once."""
+"""The most entries of `pmf` in a grid's file. They take 160 MB, which a laptop opens at once."""
 _COARSER_STEPS = (0.02, 0.05, 0.1)
-"""Each divides 0.1, so that round loads stay on the grid."""
+"""Steps in load to fall back on. Each divides 0.1, so that round loads stay on the grid."""
 
 
 def write_named_grid(

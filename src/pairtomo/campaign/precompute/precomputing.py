@@ -19,6 +19,7 @@ from pairtomo.support.storage import write_dataset
 def make_grid(
     results: Path, _: int, file: str, topology: Network, step: float, limits: Limits
 ) -> JobRecord:
+    """Store the laws on a grid of loads, or the reason why they cannot be computed."""
     settings = {**topology.model_dump(), "step": step}
     try:
         grid, kind = precompute_grid(topology, step, limits), "grid"
@@ -29,6 +30,7 @@ def make_grid(
 
 
 def make_design(results: Path, _: int, case: ScenarioCase) -> JobRecord:
+    """Store a scenario's designed probes, or the reason why there are none."""
     from pairtomo.estimation.probe_design.design import design
 
     assert case.design_inputs is not None
@@ -42,7 +44,7 @@ def make_design(results: Path, _: int, case: ScenarioCase) -> JobRecord:
 
 
 def probed_network(results: Path, case: ScenarioCase) -> Network:
-    """The scenario's network, with its designed probes if it asks for them."""
+    """Return the scenario's network, with its designed probes if it asks for them."""
     if case.scenario.design is None:
         return case.scenario.network
     found = {"failure": "its file is missing or damaged"}

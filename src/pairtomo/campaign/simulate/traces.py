@@ -24,7 +24,10 @@ from pairtomo.support.parallel import parallel_map
 def load_trace(
     trace: Trace, network: Network, results: Path, limits: Limits, store: bool
 ) -> Observations:
-    """A stored trace that is missing or damaged is simulated again."""
+    """Return a trace's pairs: from the user's data, from the store, or else newly simulated.
+
+    With `store`, a new trace is kept there. One that is missing or damaged is simulated again.
+    """
     scenario, path = trace.case.scenario, trace_file(results, trace)
     if scenario.data:
         observations = read_observations(scenario.data, network, scenario.read)
@@ -71,6 +74,7 @@ def _simulated(trace: Trace, network: Network, results: Path, limits: Limits) ->
 
 
 def _store_trace(trace: Trace, results: Path, limits: Limits) -> Path | None:
+    """Make sure that a trace is in the store. Return its file, or None if that failed."""
     try:
         load_trace(trace, probed_network(results, trace.case), results, limits, store=True)
     except Exception as error:  # the runs that need this trace meet the cause, and record it
@@ -82,6 +86,6 @@ def _store_trace(trace: Trace, results: Path, limits: Limits) -> Path | None:
 
 
 def simulate_traces(results: Path, workers: int, traces: list[Trace], limits: Limits) -> JobRecord:
-    """The job that stores some traces. It keeps those that are there and whole."""
+    """Simulate and store these traces, except those that are already stored and intact."""
     stored = parallel_map(partial(_store_trace, results=results, limits=limits), traces, workers)
     return JobRecord([path for path in stored if path], may_be_deleted=True)

@@ -10,7 +10,7 @@ from pairtomo.network.schedule import load_at
 
 
 def long_run_loads(case: ScenarioCase) -> dict[str, float]:
-    """Return the config's load of each queue that has one, and the mean of a schedule."""
+    """Return the config's load of each queue that has one; for a schedule, its mean."""
     times = np.linspace(0, 1, 1001)
     loads = {name: queue.true_load for name, queue in case.scenario.queues.items()}
     return {
@@ -27,5 +27,6 @@ def realised_loads(case: ScenarioCase, pairs: Observations) -> dict[str, float]:
 
 
 def true_loads(case: ScenarioCase, pairs: Observations) -> dict[str, float]:
+    """Return the loads to score against: the realised ones if the case asks, else the config's."""
     realised = realised_loads(case, pairs) if case.scores_realised_loads else {}
     return long_run_loads(case) | realised

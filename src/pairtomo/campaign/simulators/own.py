@@ -19,9 +19,11 @@ from pairtomo.support.time_limits import in_own_process
 
 PLACEHOLDERS = ("network", "slots", "warmup", "seed", "output")
 _MOST_OVERLOAD = 2
-"""A short run may offer more than its link carries, but twice as much is a mistake of units."""
+"""The most that a reported load may be, over the link's capacity or a higher offered load. A short
+run may offer more than its link carries, but twice as much is a mistake of units."""
 _SEEDS = 2**31 - 1
-"""R, C's int and NumPy's legacy generator all take the seeds from 1 to this."""
+"""The largest seed given to a user's simulator. R, C's int and NumPy all take seeds from 1 to
+it."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -32,6 +34,8 @@ class _OwnSimulator(ExternalSimulator):
 
 @dataclass(frozen=True, kw_only=True)
 class FunctionSimulator(_OwnSimulator):
+    """A simulator that is a user's Python function."""
+
     # The user's code may call any of ours.
     modules = ("pairtomo.measurements.reading", "pairtomo.simulation.run")
 
@@ -63,6 +67,8 @@ class FunctionSimulator(_OwnSimulator):
 
 @dataclass(frozen=True, kw_only=True)
 class CommandSimulator(_OwnSimulator):
+    """A simulator that is a user's program."""
+
     program: Program
     arguments: dict[str, Any] = field(default_factory=dict)
 
@@ -74,7 +80,7 @@ class CommandSimulator(_OwnSimulator):
         return self.program.words, repr(self.arguments)
 
     def simulate_in(self, request: TraceRequest, folder: Path) -> Observations:
-        return self.read(request, folder)  # the program keeps the timeout, and its last lines
+        return self.read(request, folder)  # `Program.run` applies the timeout itself
 
     def write(self, request: TraceRequest, folder: Path) -> tuple[Path, dict[str, float], str]:
         values = dict(self.arguments)
@@ -99,6 +105,7 @@ class CommandSimulator(_OwnSimulator):
 def _checked_loads(
     given: Any, network: Network, error: Callable[[str], InputError]
 ) -> dict[str, float]:
+    """Return the loads that a user's simulator reported, or raise `error` if they are invalid."""
     if given is None:
         return {}
     if not hasattr(given, "items"):

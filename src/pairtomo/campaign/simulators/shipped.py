@@ -15,7 +15,7 @@ from pairtomo.support.limits import Limits
 from pairtomo.support.time_limits import within_time
 
 _EVENT_SECONDS = 8e-8
-"""The CPU time for one packet at one queue, where all queues are served together."""
+"""CPU seconds for one packet at one queue, in the event-driven simulation."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -59,7 +59,8 @@ class Ns3Simulator(ExternalSimulator):
     follows_network = True
 
     build_key: str = field(default_factory=ns3.build_key)
-    """Found when the campaign is planned, as a cluster's nodes may have no compiler."""
+    """The hash that identifies the compiled program. It is found when the campaign is planned, as a
+    cluster's nodes may have no compiler."""
 
     def __str__(self) -> str:
         return "ns-3"
@@ -70,7 +71,7 @@ class Ns3Simulator(ExternalSimulator):
 
     @property
     def program_file(self) -> str:
-        """Under `results/`. The rule `compile_ns3` makes it."""
+        """The compiled program, under `results/`. The rule `compile_ns3` makes it."""
         return f"store/programs/ns3-{self.identity}"
 
     def check(self, network: Network, slots: int, warmup: int, limits: Limits) -> None:

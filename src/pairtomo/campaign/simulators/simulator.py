@@ -16,8 +16,10 @@ from pairtomo.support.time_limits import within_time
 
 
 class TraceRequest(NamedTuple):
+    """All that a simulator needs to make one trace."""
+
     network: Network
-    """With its true loads."""
+    """The network, with its true loads."""
     slots: int
     warmup: int
     seed: int
@@ -28,10 +30,12 @@ class TraceRequest(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class Simulator:
+    """The base class of all sources of simulated traces."""
+
     modules: ClassVar[tuple[str, ...]] = ("pairtomo.measurements.reading",)
     """The modules of pairtomo, besides its own, on which its traces depend."""
     follows_network: ClassVar[bool] = False
-    """Whether its traffic is known to be that of the network, so that the bound holds for it."""
+    """Whether its traffic is known to be the network's, so that the Cramér-Rao bound applies."""
 
     timeout: float | None = None
     dependencies: Dependencies = field(default_factory=Dependencies)
@@ -57,10 +61,13 @@ class Simulator:
 
 @dataclass(frozen=True, kw_only=True)
 class ExternalSimulator(Simulator):
-    """One whose output is read as a measurement would be."""
+    """A simulator whose output is read as a measurement would be."""
 
     def write(self, request: TraceRequest, folder: Path) -> tuple[Any, dict[str, float], str]:
-        """Return the data, the loads, and any last lines of output. `folder` is for scratch."""
+        """Run the simulation, and return its data, the realised loads and its last lines of text.
+
+        `folder` is for scratch files.
+        """
         raise NotImplementedError
 
     def simulate(self, request: TraceRequest) -> Observations:
@@ -68,9 +75,11 @@ class ExternalSimulator(Simulator):
             return self.simulate_in(request, Path(folder))
 
     def simulate_in(self, request: TraceRequest, folder: Path) -> Observations:
+        """Make one trace within the timeout, with `folder` for scratch files."""
         return within_time(lambda: self.read(request, folder), self.timeout, str(self))
 
     def read(self, request: TraceRequest, folder: Path) -> Observations:
+        """Run the simulation, and read its data into pairs."""
         data, loads, ending = self.write(request, folder)
         try:
             pairs = read_observations(data, request.network, request.read)

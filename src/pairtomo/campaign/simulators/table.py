@@ -61,6 +61,7 @@ def _kind(
             f"no simulator {keys.name!r}; use one of: {known}, file.py:function, "
             "or {command: ...}"
         )
-    for key in arguments:
+    if arguments:
+        key = next(iter(arguments))
         raise InputError(f"unknown key '{key}'; {keys.name} takes its settings from the network")
     return SIMULATORS[keys.name], {}, []

@@ -22,7 +22,7 @@ _PACKAGE = Path(__file__).parents[2]
 
 
 def cache_key(*parts: Any) -> str:
-    """The hash of plain data, code hashes and validated models, with their defaults."""
+    """Return a short hash of plain data, code hashes and validated models, with their defaults."""
 
     def plain(part: "BaseModel | CodeHash") -> str:
         return part.value if isinstance(part, CodeHash) else part.model_dump_json()
@@ -31,7 +31,7 @@ def cache_key(*parts: Any) -> str:
 
 
 def file_hash(path: PathLike) -> str:
-    """The hash of a file's bytes, or `unreadable`. An edit can keep a file's size and time."""
+    """Return the hash of a file's bytes, or `unreadable`. Size and time can miss an edit."""
     try:
         with Path(path).open("rb") as file:
             return hashlib.file_digest(file, "sha256").hexdigest()[:32]
@@ -47,9 +47,10 @@ class CodeHash:
     alone: tuple[str, ...]
     value: str
     package_bytes: str
+    """The hash of every file of the package. If that is unchanged, nothing needs parsing."""
 
     def is_current(self) -> bool:
-        """Whether the code is still what it was, in this process, when the hash was made."""
+        """Return whether the code that this process sees is the code that was hashed."""
         unchanged = self.package_bytes == _package_bytes()
         return unchanged or self.value == code_hash(*self.modules, alone=self.alone).value
 
@@ -86,7 +87,7 @@ def _source_file(module: str) -> Path:
 
 @cache
 def _parsed(module: str) -> tuple[str, list[str]]:
-    """The hash of a module's syntax tree, and the modules of pairtomo that it imports.
+    """Return the hash of a module's syntax tree, and the modules of pairtomo that it imports.
 
     The netCDF files in a package, such as the shipped models, count as a part of it.
     """

@@ -12,6 +12,8 @@ from pairtomo.support.errors import InputError
 
 @dataclass(frozen=True)
 class Dependencies:
+    """The user's files that a result depends on, as they were when the run was planned."""
+
     folder: Path = Path()
     hashes: tuple[tuple[str, str], ...] = ()
     """Each file's path, relative to `folder`, with the hash of its content."""
@@ -33,7 +35,10 @@ class Dependencies:
         return cls(folder, tuple((name, file_hash(folder / name)) for name in dict.fromkeys(files)))
 
     def require_unchanged(self) -> None:
-        """Call it after the work, so that no result is stored under the hash of other content."""
+        """Raise an InputError if a file has changed since the run was planned.
+
+        Call it after the work, so that no result is stored under the hash of other content.
+        """
         for name, planned in self.hashes:
             if file_hash(self.folder / name) != planned:
                 raise InputError(

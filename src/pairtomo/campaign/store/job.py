@@ -22,10 +22,14 @@ from pairtomo.support.atomic_files import write_text
 from pairtomo.support.errors import InputError
 
 _INTERPRETER_MB = 450
+"""Megabytes allowed for one Python process with the numerical libraries loaded."""
 SNAKEMAKE_MB = 350
-"""On a cluster, two Snakemake processes run inside each job."""
+"""Megabytes for the two Snakemake processes that run inside each job on a cluster."""
 _SLOWER_MACHINE = 8
+"""A job's time limit over its estimated time. It is generous, as a cluster kills a job that
+overruns."""
 _WORTH_WORKERS_SECONDS = 10
+"""CPU seconds under which a job uses one process, as starting workers would outweigh the gain."""
 
 
 @dataclass
@@ -38,25 +42,27 @@ class JobRecord:
     warnings: list[str] = field(default_factory=list)
     """The command prints each of these once, however many jobs give it."""
     missed_targets: list[str] = field(default_factory=list)
-    """The command names each, and fails."""
+    """A message for each accuracy target that was missed. The command prints them, and fails."""
     headline: str = ""
     """Its result in a few words, for the top of the report."""
     runs: Any = None
     """An index of the finished runs, by which later jobs reuse them."""
     may_be_deleted: bool = False
-    """Whether the files are made again only once they are needed."""
+    """Whether the user may delete the files, which are then made again only when a job needs
+    them."""
 
 
 @dataclass(frozen=True, repr=False)
 class Job:
-    """Paths are relative to the folder `results/`."""
+    """One job of the workflow. Its paths are relative to the folder `results/`."""
 
     rule: str
     name: str
     """What tells it from the other jobs of its rule: a cache key, or the name of a campaign."""
     marker: str
     function: str
-    """`module:name`, called with that folder, the count of workers, and `arguments`."""
+    """`module:name`. It is called with the results folder, the number of workers, and
+    `arguments`."""
     arguments: tuple[Any, ...]
     effort: Effort
     code: tuple[CodeHash, ...]
@@ -65,9 +71,9 @@ class Job:
     outputs: dict[str, str] = field(default_factory=dict)
     """Files for the user, beside the marker, each with the name of its caption in the report."""
     category: str = ""
-    """Their heading in the report."""
+    """The heading of those files in the report."""
     file: str = ""
-    """What later jobs take as their input."""
+    """The file that later jobs take as their input."""
     key: str = ""
     """The cache key of the `outputs`. Files in the store have theirs in their names."""
 
@@ -83,15 +89,16 @@ class Job:
         return [f"{self.folder}/{name}" for name in self.outputs]
 
     def threads(self, most: int) -> int:
+        """Return the number of processes that the job can use well, up to `most`."""
         return 1 if self.effort.seconds < _WORTH_WORKERS_SECONDS else min(most, self.effort.parts)
 
     def mem_mb(self, threads: int, attempt: int) -> int:
-        """Each retry asks for more."""
+        """Return the megabytes of memory to request. Each retry asks for more."""
         interpreters = (threads + (threads > 1)) * _INTERPRETER_MB + SNAKEMAKE_MB
         return attempt * math.ceil(interpreters + threads * 1.5 * self.effort.megabytes)
 
     def runtime(self, threads: int, attempt: int) -> int:
-        """In minutes."""
+        """Return the minutes to request. Each retry asks for more."""
         return attempt * math.ceil(3 + _SLOWER_MACHINE * self.effort.seconds / threads / 60)
 
     def run(
@@ -114,13 +121,13 @@ class Job:
             write_text(json.dumps({**vars(record), "files": files, "key": self.key}), marker)
 
     def has_run(self, results: Path) -> bool:
-        """Whether it has run with the present config and code. Its files may be damaged since."""
+        """Return whether the job has run with this config and code. Its files may be damaged."""
         if not self.key:
             return (results / self.marker).exists()
         return read_marker(results / self.marker).get("key") == self.key
 
     def must_run_again(self, results: Path) -> bool:
-        """Whether files of it exist that are outdated or damaged, or that hold failed cases."""
+        """Return whether the job left files that are outdated or damaged, or hold failed cases."""
         if not self.has_run(results):
             own = filter(None, [self.marker, self.file, *self.output_paths])
             return any((results / path).exists() for path in own)
@@ -138,7 +145,7 @@ class Job:
             return False
 
     def is_done(self, results: Path) -> bool:
-        """Whether its files are current and whole, even if they hold failed cases."""
+        """Return whether the job's files are current and intact, even if they hold failed cases."""
         return self.has_run(results) and self._is_intact(results)
 
 
@@ -151,7 +158,7 @@ def _remove_markers(marker: Path) -> None:
 
 
 def read_marker(path: Path) -> dict[str, Any]:
-    """The fields of a `JobRecord`; none if the marker is missing or damaged."""
+    """Return the fields of a job's `JobRecord`, or nothing if its marker is missing or damaged."""
     with suppress(OSError, ValueError):
         if isinstance(record := json.loads(path.read_bytes()), dict):
             return record
@@ -175,5 +182,8 @@ def _is_intact(path: Path, fingerprint: list[Any], may_be_deleted: bool) -> bool
 
 @lru_cache(10_000)
 def _hash_in_state(path: Path, _: tuple[int, int]) -> str:
-    """Snakemake touches a job's outputs, so these are read through, but once in a command."""
+    """Return a file's hash, cached by its size and ctime.
+
+    Snakemake touches a job's outputs, so they must be hashed again, but only once in a command.
+    """
     return file_hash(path)

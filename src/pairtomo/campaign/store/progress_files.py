@@ -12,10 +12,10 @@ from pathlib import Path
 from pairtomo.campaign.store.cache_keys import cache_key
 
 FOLDER = Path("logs", "progress")
-"""Under `results/`."""
+"""The folder of the progress files, under `results/`."""
 FINISHED = ".finished"
 _VARIABLE = "PAIRTOMO_PROGRESS_FILE"
-"""The environment carries the path to a job's workers."""
+"""The environment variable that passes the file's path to a job's workers."""
 
 
 def file_name(marker: str) -> str:

@@ -30,14 +30,19 @@ from pairtomo.support.time_limits import within_time
 
 
 class StoredModel(NamedTuple):
+    """A trained model as a pickle, or the cause of the training's failure."""
+
     pickled: bytes
     cpu_seconds: float
     failure: str
 
 
 @dataclass
-class Examples:
-    """`(network, pairs, loads)` for each training trace. They are read one by one, on each pass."""
+class TrainingExamples:
+    """What a user's training function gets: `(network, pairs, loads)` for each training trace.
+
+    The traces are read one by one on each pass, so they need not fit in memory together.
+    """
 
     training: Training
     results: Path
@@ -64,17 +69,17 @@ class Examples:
     def _example(self, trace: Trace) -> tuple[Network, Observations, dict[str, float]]:
         network = probed_network(self.results, trace.case)
         pairs = load_trace(trace, network, self.results, self.limits, self.store)
-        told = assumed_network(network, self.training.assume)
+        assumed = assumed_network(network, self.training.assume)
         # An estimator gets its pairs without the provenance too, which names the true loads.
-        plain = replace(in_assumed_slots(pairs, network, told), provenance={}, warnings=())
-        return without_truth(told), plain, true_loads(trace.case, pairs)
+        plain = replace(in_assumed_slots(pairs, network, assumed), provenance={}, warnings=())
+        return without_truth(assumed), plain, true_loads(trace.case, pairs)
 
 
 def train_model(
     results: Path, _: int, training: Training, limits: Limits, store: bool
 ) -> JobRecord:
-    """Store the model or, if training fails, the cause, which each of its runs then gives."""
-    examples = Examples(training, results, limits, store)
+    """Train and store a user's model. If that fails, store the cause for its runs to report."""
+    examples = TrainingExamples(training, results, limits, store)
     try:
         stored = within_time(lambda: _trained(examples), training.timeout, str(training.function))
         training.dependencies.require_unchanged()
@@ -86,7 +91,8 @@ def train_model(
     return JobRecord([results / training.file], failures)
 
 
-def _trained(examples: Examples) -> StoredModel:
+def _trained(examples: TrainingExamples) -> StoredModel:
+    """Call the training function, and return its model with the CPU time that it took."""
     function, start = examples.training.function, _cpu_seconds()
     try:
         with function.running():
@@ -123,7 +129,10 @@ def fresh_model(stored: StoredModel, training: Training) -> Any:
 
 
 class _Unpickler(pickle.Unpickler):
-    """A user's file has a module name that follows its path, and the folder may have moved."""
+    """Loads a model whose classes are in a user's file, even if that file has moved.
+
+    The module name of a user's file depends on its path.
+    """
 
     def __init__(self, pickled: bytes, own_module: str) -> None:
         super().__init__(io.BytesIO(pickled))
