@@ -228,10 +228,11 @@ class Observations:
         Returns:
             One variable for each column of `to_frame`, on the dimension `pair`. The attributes
             `leaves` and `settings` hold the leaves and the `provenance`, as JSON.
+            A column of whole numbers is stored as integers, unless it has a NaN.
 
         Example:
             >>> Observations(("q2",), np.array([[1.0], [3.0]])).to_dataset()["q2"].values.tolist()
-            [1.0, 3.0]
+            [1, 3]
         """
         import xarray as xr
 
