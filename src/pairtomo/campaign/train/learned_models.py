@@ -12,12 +12,9 @@ from pairtomo.estimation.learned.settings import TrainingSettings
 from pairtomo.network import Network
 from pairtomo.support.errors import InputError
 
-_RUN_SECONDS = 0.04
-"""CPU seconds for one training run's summary statistics and its share of the fit."""
-_LINK_SECONDS = 0.035
-"""CPU seconds to simulate the slowest link in one training run. Faster links carry more packets."""
+_RUN_SECONDS, _LINK_SECONDS = 0.04, 0.035
+"""A training run's CPU time: the summaries and the fit, and simulating one link."""
 _RUN_MEGABYTES = 0.15
-"""Megabytes of memory for each training run."""
 
 
 def training_code() -> CodeHash:
@@ -56,7 +53,6 @@ def route_trainings(network: Network, settings: TrainingSettings) -> list[RouteT
 
 
 def train_learned_model(results: Path, workers: int, training: RouteTraining) -> JobRecord:
-    """Train the model of one route, and store it."""
     from pairtomo.estimation.learned.model_files import write_models
     from pairtomo.estimation.learned.training import train_route
 
