@@ -236,7 +236,7 @@ def test_a_tracker_returns_its_extra_numbers_at_its_end(folder):
         ({"command": COMMAND, "order": 3}, "to pass it on, write {order}"),
         ({"command": "no-such-program {data}"}, "no program no-such-program in PATH"),
         ({"command": "echo 'a"}, "no closing quotation"),
-        (TRAINED | {"method": "fit"}, "a model goes to a method of your own"),
+        (TRAINED | {"method": "fit"}, "a model goes to .* or your method"),
         (TRAINED | {"method": "mine.py:busy"}, "needs a third argument"),
         (TRAINED | {"train": {"function": "mine.py:train", "data": "x"}}, "which has: prior"),
     ],

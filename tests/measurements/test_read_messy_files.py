@@ -110,3 +110,9 @@ def test_a_duplicated_network_key_is_an_error(tmp_path):
     content = NETWORK.format(rate="2e8", size=1250) + "  rate: 1e7\n"
     with pytest.raises(InputError, match=r"line 7.*'rate' is given twice"):
         load_network(save(tmp_path / "net.yaml", content))
+
+
+def test_rows_between_a_commented_header_and_its_plain_copy_are_kept(tmp_path):
+    (path := tmp_path / "table.csv").write_text("# pair,q2\n0,2\n1,3\npair,q2\n2,4\n3,5\n")
+    found = read_observations(path, load_network({"topology": {"path": 2}}))
+    assert found.dispersion[:, 0].tolist() == [2, 3, 4, 5]

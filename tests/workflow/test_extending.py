@@ -1,11 +1,13 @@
 """Files by name, a rule of the user's own, and an executor other than Slurm's."""
 
+import shutil
+
 import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
 import yaml
-from support import run, without_times, write_yaml
+from support import LINK, ROOT, run, without_times, write_yaml
 
 from pairtomo import Network, distribution, estimate, init_campaign, read_observations
 
@@ -89,3 +91,28 @@ def test_shell_text_in_the_folders_name_is_never_run(tmp_path, name):
     assert "to a shell; use a folder without that character" in refused
     run(*start, "--", "results/my study/traces/path_separation-1/replicate-1.nc", cwd=tmp_path)
     assert not list(tmp_path.rglob("MARK"))
+
+
+def test_the_workflow_trains_learned_once_for_a_route_and_takes_a_model_file(tmp_path):
+    probes = {"pairs": [{"separation": 0}, {"separation": 0, "bytes": [125, 1250]}], "mean_gap": 60}
+    scenario = {"slots": 3e5, "queues": {"q1": {}}, "link": LINK, "probes": probes}
+    scenario["sweep"] = {"queues.q1.load": [0.2, 0.7]}
+    shutil.copy(ROOT / "tests/formats/3/model.nc", tmp_path / "my model.nc")
+    estimators = {
+        "trained": {"method": "learned", "train": {"runs": 140}},
+        "default": {"method": "auto", "train": {"runs": 140}},
+        "given": {"method": "learned_track", "model": "my model.nc"},
+    }
+    campaign = {"replicates": 1, "scenarios": {"link": scenario}, "estimators": estimators}
+    config = write_yaml(tmp_path / "config.yaml", {"campaigns": {"mine": campaign}})
+    start = "pairtomo", "run", config, "--out", tmp_path
+    run(*start, "--", "results/mine/runs.csv")
+    runs = pd.read_csv(tmp_path / "results/mine/runs.csv")
+    assert len(list(tmp_path.glob("results/store/models/*.nc"))) == 1
+    assert set(runs["chosen_method"].dropna()) == {"learned"}
+    assert len(runs) == 6 and runs["rmse"].max() < 0.1  # three times the error of so small a model
+
+    assert "6 already done" in run(*start, "--dry-run").stderr
+    with (tmp_path / "my model.nc").open("ab") as model:
+        model.write(b"another")
+    assert "6 already done" not in run(*start, "--dry-run").stderr

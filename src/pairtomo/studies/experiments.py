@@ -6,7 +6,7 @@ from scipy.optimize import minimize
 
 from pairtomo.estimation.paper.costs import CostFunction
 from pairtomo.estimation.paper.descent import Descent, hessian
-from pairtomo.estimation.paper.distances import Target
+from pairtomo.estimation.paper.distances import ObservedLaw
 from pairtomo.estimation.paper.settings import CostSettings, TrackerSettings
 from pairtomo.model.outcomes import UNSEEN, OutcomeLaw, Receiver
 from pairtomo.studies.paper_results import PaperResults
@@ -112,7 +112,10 @@ def optimizers(evidence: PaperResults) -> list[MeasuredValue]:
     targets = comparison.target(observed)
     starts = runs[["lambda1", "lambda2"]].to_numpy()
     minima = np.array(
-        [_minimum(comparison, law, Target(*t), s) for *t, s in zip(*targets, starts, strict=True)]
+        [
+            _minimum(comparison, law, ObservedLaw(*t), s)
+            for *t, s in zip(*targets, starts, strict=True)
+        ]
     )
 
     needed = {}
@@ -135,7 +138,9 @@ def optimizers(evidence: PaperResults) -> list[MeasuredValue]:
     ]
 
 
-def _minimum(comparison: CostFunction, law: OutcomeLaw, target: Target, start: Floats) -> Floats:
+def _minimum(
+    comparison: CostFunction, law: OutcomeLaw, target: ObservedLaw, start: Floats
+) -> Floats:
     def scaled(theta: Floats) -> tuple[float, Floats]:
         chances, slopes = law.with_slopes(theta)
         return 1e9 * float(comparison.cost(chances, target)), 1e9 * comparison.gradient(

@@ -39,6 +39,7 @@ def run_task(task: TraceTask, results: Path, batch: EstimationBatch) -> Runs:
     except Exception as error:
         for setting in task.settings:
             add_failure(runs, trace, setting, cause_of(error))
+        count_progress(len(task.settings))
         return runs
     if not trace.case.scenario.data:
         runs.counts += _counts(trace, pairs, batch.scoring.histograms)

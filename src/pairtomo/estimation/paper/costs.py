@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from pairtomo.estimation.paper.distances import TINY, Target
+from pairtomo.estimation.paper.distances import TINY, ObservedLaw
 from pairtomo.estimation.paper.settings import CostSettings
 from pairtomo.model.outcomes import (
     UNSEEN,
@@ -91,7 +91,7 @@ class CostFunction:
         """Return what the cost compares of a law: the law itself, or its moments."""
         return law if self._powers is None else (law[..., None, :] @ self._powers)[..., 0, :]
 
-    def target(self, observed: Floats) -> Target:
+    def target(self, observed: Floats) -> ObservedLaw:
         """Prepare observed frequencies for comparison, with each pattern weighted by its share."""
         if len(self._starts) == 1:
             weight = np.ones((*observed.shape[:-1], 1))
@@ -100,23 +100,23 @@ class CostFunction:
             weight = shares.take(self._feature_pattern, -1)
         value = self.features(observed)
         if self.distance.relative:
-            return Target(weight**2 / np.maximum(value, TINY), weight * (value > 0))
-        return Target(weight, value)
+            return ObservedLaw(weight**2 / np.maximum(value, TINY), weight * (value > 0))
+        return ObservedLaw(weight, value)
 
-    def cost(self, law: Floats, target: Target) -> Floats:
+    def cost(self, law: Floats, target: ObservedLaw) -> Floats:
         """Return the cost of the analytic probabilities `law` against an observed `target`."""
         return self.distance.value(self.features(law), target)
 
-    def gradient(self, law: Floats, slopes: list[Floats], target: Target) -> Floats:
+    def gradient(self, law: Floats, slopes: list[Floats], target: ObservedLaw) -> Floats:
         """Return the cost's gradient, given the law's derivative by each unknown in `slopes`."""
         directions = [self.features(slope) for slope in slopes]
         return np.stack(self.distance.slopes(self.features(law), directions, target), axis=-1)
 
-    def curvature(self, law: Floats, slope: Floats, target: Target) -> Floats:
+    def curvature(self, law: Floats, slope: Floats, target: ObservedLaw) -> Floats:
         """Return the Gauss-Newton second derivative of the cost as the law moves along `slope`."""
         return self.distance.curvature(self.features(law), self.features(slope), target)
 
-    def rankings(self, laws: Floats, targets: Target) -> Floats:
+    def rankings(self, laws: Floats, targets: ObservedLaw) -> Floats:
         """Return the costs as [target, law], each up to a constant that depends on its target."""
         features = laws if self._powers is None else laws @ self._powers
         return self.distance.rankings(features, targets)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from pairtomo.estimation.paper.costs import CostFunction
-from pairtomo.estimation.paper.distances import TINY, Target
+from pairtomo.estimation.paper.distances import TINY, ObservedLaw
 from pairtomo.estimation.paper.settings import TrackerSettings
 from pairtomo.model.outcomes import OutcomeLaw
 from pairtomo.model.tree import Model
@@ -27,7 +27,9 @@ def starting_points(model: Model, settings: Sequence[TrackerSettings]) -> Floats
     return np.clip(np.where(is_load, start, low + start * (high - low)), low, high)
 
 
-def hessian(law: OutcomeLaw, comparison: CostFunction, theta: Floats, target: Target) -> Floats:
+def hessian(
+    law: OutcomeLaw, comparison: CostFunction, theta: Floats, target: ObservedLaw
+) -> Floats:
     """Return the cost's Hessian at each row of `theta`, by differences of exact gradients."""
     size = theta.shape[-1]
     inward = np.where(theta > law.model.bounds.mean(axis=0), -_HESSIAN_STEP, _HESSIAN_STEP)
@@ -79,7 +81,7 @@ class Descent:
         self.theta = np.minimum(np.maximum(theta, self._low), self._high)
         self._chances, self._slopes = self._law.with_slopes(self.theta.T)
 
-    def advance(self, target: Target) -> None:
+    def advance(self, target: ObservedLaw) -> None:
         """Take one block's steps down the cost against `target`, and adapt the step sizes."""
         active = np.ones(len(self.theta), dtype=bool)
         cost = self._comparison.cost(self._chances, target)
@@ -101,21 +103,21 @@ class Descent:
             if not active.any():
                 break
 
-    def _step(self, gradient: Floats, length: Floats, target: Target, active: Bools) -> Floats:
+    def _step(self, gradient: Floats, length: Floats, target: ObservedLaw, active: Bools) -> Floats:
         if self._shared.optimizer == "newton":
             return self._newton_step(gradient, target)
         if self._shared.optimizer == "conjugate":
             return self._conjugate_step(gradient, target, active)
         return gradient * (-self.step_size / np.maximum(length, TINY))[:, None]
 
-    def _newton_step(self, gradient: Floats, target: Target) -> Floats:
+    def _newton_step(self, gradient: Floats, target: ObservedLaw) -> Floats:
         """Return a bounded Newton step. The cost is not convex, so curvatures count by size."""
         curvatures, axes = np.linalg.eigh(hessian(self._law, self._comparison, self.theta, target))
         along = np.vecdot(axes.swapaxes(1, 2), gradient[:, None, :])
         least = np.abs(along) / self.step_size[:, None] + TINY
         return -np.vecdot(axes, (along / np.maximum(np.abs(curvatures), least))[:, None, :])
 
-    def _conjugate_step(self, gradient: Floats, target: Target, active: Bools) -> Floats:
+    def _conjugate_step(self, gradient: Floats, target: ObservedLaw, active: Bools) -> Floats:
         """Return a Polak-Ribière step, to the minimum of a quadratic along its direction."""
         last = self._last_gradient
         size = np.vecdot(last, last)

@@ -11,7 +11,7 @@ TINY = 1e-300
 """It stands in for 0 in divisions and logarithms, and is near the smallest normal double."""
 
 
-class Target(NamedTuple):
+class ObservedLaw(NamedTuple):
     """An observed law, ready for comparison: `weight` times the analytic law should be `value`."""
 
     weight: Floats
@@ -33,22 +33,22 @@ class Distance:
     def needs_joint_law(self) -> bool:
         return not (self.on_moments or self.logarithmic)
 
-    def value(self, law: Floats, target: Target) -> Floats:
+    def value(self, law: Floats, target: ObservedLaw) -> Floats:
         """Return the distance between an analytic law and an observed one."""
         residual = target.weight * law - target.value
         return np.vecdot(residual, residual)
 
-    def slopes(self, law: Floats, directions: list[Floats], target: Target) -> list[Floats]:
+    def slopes(self, law: Floats, directions: list[Floats], target: ObservedLaw) -> list[Floats]:
         """Return the distance's derivative as the law moves in each direction."""
         pull = 2 * target.weight * (target.weight * law - target.value)
         return [np.vecdot(pull, direction) for direction in directions]
 
-    def curvature(self, law: Floats, direction: Floats, target: Target) -> Floats:
+    def curvature(self, law: Floats, direction: Floats, target: ObservedLaw) -> Floats:
         """Return the distance's second derivative as the law moves in one direction."""
         change = target.weight * direction
         return 2 * np.vecdot(change, change)
 
-    def rankings(self, laws: Floats, targets: Target) -> Floats:
+    def rankings(self, laws: Floats, targets: ObservedLaw) -> Floats:
         """Return the distances as [target, law], each up to a constant of its target."""
         weight, value = targets
         if weight.shape[-1] == 1:
@@ -59,18 +59,18 @@ class Distance:
 class KullbackLeibler(Distance):
     """The Kullback-Leibler divergence of the analytic law from the observed one."""
 
-    def value(self, law: Floats, target: Target) -> Floats:
+    def value(self, law: Floats, target: ObservedLaw) -> Floats:
         ratio = target.value / np.maximum(target.weight * law, TINY)
         return np.vecdot(target.value, np.log(np.maximum(ratio, TINY)))
 
-    def slopes(self, law: Floats, directions: list[Floats], target: Target) -> list[Floats]:
+    def slopes(self, law: Floats, directions: list[Floats], target: ObservedLaw) -> list[Floats]:
         pull = -target.value * _inverse(law)
         return [np.vecdot(pull, direction) for direction in directions]
 
-    def curvature(self, law: Floats, direction: Floats, target: Target) -> Floats:
+    def curvature(self, law: Floats, direction: Floats, target: ObservedLaw) -> Floats:
         return np.vecdot(target.value, (direction * _inverse(law)) ** 2)
 
-    def rankings(self, laws: Floats, targets: Target) -> Floats:
+    def rankings(self, laws: Floats, targets: ObservedLaw) -> Floats:
         return -targets.value @ np.log(np.maximum(laws, TINY)).T
 
 

@@ -10,7 +10,7 @@ import xarray as xr
 
 from pairtomo.diagnostics import diagnose
 from pairtomo.estimation.paper.costs import CostFunction
-from pairtomo.estimation.paper.distances import Target
+from pairtomo.estimation.paper.distances import ObservedLaw
 from pairtomo.estimation.paper.settings import CostSettings, SearchSettings
 from pairtomo.estimation.result import Z_95, Estimate, Value
 from pairtomo.estimation.sample import Sample
@@ -64,7 +64,7 @@ class GridSearch:
             rows = max(1, _CHUNK_ENTRIES // len(laws))
             for start in range(0, len(observed), rows):
                 part = slice(start, start + rows)
-                costs = self.comparison.rankings(laws, Target(*(t[part] for t in targets)))
+                costs = self.comparison.rankings(laws, ObservedLaw(*(t[part] for t in targets)))
                 lowest = costs.min(axis=1)
                 where[part] = np.where(lowest < least[part], offset + costs.argmin(1), where[part])
                 least[part] = np.minimum(least[part], lowest)

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from pairtomo.estimation.paper.distances import TINY, Distance, Target
+from pairtomo.estimation.paper.distances import TINY, Distance, ObservedLaw
 from pairtomo.estimation.user_function import UserFunction
 from pairtomo.support.arrays import Floats
 
@@ -21,7 +21,7 @@ class UserCost(Distance):
 
     function: UserFunction = field(kw_only=True)
 
-    def value(self, law: Floats, target: Target) -> Floats:
+    def value(self, law: Floats, target: ObservedLaw) -> Floats:
         """Call the user's cost, and refuse a result of the wrong shape or one not finite."""
         # Rounding leaves chances of -1e-16, which a root or a logarithm cannot take.
         observed, model = np.broadcast_arrays(target.value, np.maximum(target.weight * law, TINY))
@@ -39,16 +39,16 @@ class UserCost(Distance):
             raise self.function.error(f"returned {found}; note that `observed` holds zeros")
         return costs.reshape(model.shape[:-1])
 
-    def slopes(self, law: Floats, directions: list[Floats], target: Target) -> list[Floats]:
+    def slopes(self, law: Floats, directions: list[Floats], target: ObservedLaw) -> list[Floats]:
         ends = (self._either_side(law, _SLOPE_STEP * one, target) for one in directions)
         return [(after - before) / (2 * _SLOPE_STEP) for before, after in ends]
 
-    def curvature(self, law: Floats, direction: Floats, target: Target) -> Floats:
+    def curvature(self, law: Floats, direction: Floats, target: ObservedLaw) -> Floats:
         before, after = self._either_side(law, _CURVATURE_STEP * direction, target)
         return (before + after - 2 * self.value(law, target)) / _CURVATURE_STEP**2
 
-    def _either_side(self, law: Floats, step: Floats, target: Target) -> tuple[Floats, Floats]:
+    def _either_side(self, law: Floats, step: Floats, target: ObservedLaw) -> tuple[Floats, Floats]:
         return self.value(law - step, target), self.value(law + step, target)
 
-    def rankings(self, laws: Floats, targets: Target) -> Floats:
-        return np.array([self.value(laws, Target(*one)) for one in zip(*targets, strict=True)])
+    def rankings(self, laws: Floats, targets: ObservedLaw) -> Floats:
+        return np.array([self.value(laws, ObservedLaw(*one)) for one in zip(*targets, strict=True)])

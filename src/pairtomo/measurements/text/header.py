@@ -102,7 +102,9 @@ def _best_header(lines: list[str], expected: ExpectedColumns) -> Header | None:
         for delimiter in [*(d for d in DELIMITERS[1:] if d in text), DELIMITERS[0]]:
             layout = expected.layout(split_line(text, delimiter)[: limits.MOST_COLUMNS])
             header = Header(layout, delimiter, number)
-            if (rank := expected.rank(header, lines)) and rank > best_rank:
+            # A later copy of the header must not win, as the rows above it would be lost.
+            is_copy = best and (best.delimiter, best.layout.names) == (delimiter, layout.names)
+            if not is_copy and (rank := expected.rank(header, lines)) and rank > best_rank:
                 best, best_rank = header, rank
     return best
 
