@@ -8,25 +8,17 @@ from pairtomo.diagnostics import diagnose
 from pairtomo.measurements.captures.pcap_files import Capture
 from pairtomo.measurements.missing_times import NO_TIME
 from pairtomo.measurements.options import ReadOptions
-from pairtomo.measurements.read_report import Origin, ReadReport
-from pairtomo.measurements.sources import OpenFile, Source, opened
-from pairtomo.measurements.text.cells import (
-    DELIMITERS,
-    delimiter_of,
-    is_row,
-    split_line,
-    uncommented,
-)
-from pairtomo.measurements.text.columns import Layout, trace_layout
+from pairtomo.measurements.read_report import ReadReport
+from pairtomo.measurements.sources import DataSource, OpenFile, opened
 from pairtomo.measurements.text.decimals import NumberReader
 from pairtomo.measurements.text.delimited import rows_below
-from pairtomo.measurements.text.header import Header, described
+from pairtomo.measurements.text.expected_columns import TraceColumns
 from pairtomo.measurements.text.timestamps import read_times
-from pairtomo.measurements.text.unknown_columns import first_row_note, unknown_header
 from pairtomo.support.arrays import Floats, Ints
 from pairtomo.support.errors import InputError
 
 _LARGEST_PACKET = 1 << 24
+"""Bytes. No link or offload makes a packet of 16 MiB, so a larger size means damage."""
 
 
 @dataclass(frozen=True)
@@ -46,8 +38,9 @@ class TrafficTrace:
 
 
 def read_traffic_trace(path: str) -> TrafficTrace:
+    """Read the times and sizes of packets from a capture or a text table."""
     report = ReadReport()
-    with opened(Source(path)) as file:
+    with opened(DataSource(path)) as file:
         if file.format == "netcdf":
             raise InputError(f"{path}: is a netCDF file; a trace is a capture or a text table")
         nanoseconds, sizes = (_table if file.format == "text" else _capture)(file, report)
@@ -59,7 +52,7 @@ def read_traffic_trace(path: str) -> TrafficTrace:
 
 
 def _capture(file: OpenFile, report: ReadReport) -> tuple[Ints, Ints]:
-    """Every frame counts, with its length on the wire, however little of it was captured."""
+    """Return each frame's time in nanoseconds, and its length on the wire, even if it was cut."""
     capture, parts = Capture(file, report), [np.empty((3, 0), np.int64)]
     parts += [np.array([one.time, one.length, one.interface]) for one in capture.frames()]
     times, sizes, interfaces = np.concatenate(parts, axis=1)
@@ -73,7 +66,8 @@ def _capture(file: OpenFile, report: ReadReport) -> tuple[Ints, Ints]:
 
 
 def _table(file: OpenFile, report: ReadReport) -> tuple[Ints, Ints]:
-    rows = rows_below(_header, file, ReadOptions(), report)
+    """Return each row's time in nanoseconds, and its size in bytes."""
+    rows = rows_below(TraceColumns(), file, ReadOptions(), report)
     numbers, unit = NumberReader(rows, ReadOptions()), rows.layout.unit("time") or "s"
     times: list[Ints] = [np.empty(0, np.int64)]
     sizes = times.copy()
@@ -85,26 +79,3 @@ def _table(file: OpenFile, report: ReadReport) -> tuple[Ints, Ints]:
         numbers.refuse(block, "bytes", size > _LARGEST_PACKET, "is too large for one packet")
         sizes.append(size.astype(np.int64))
     return np.concatenate(times), np.concatenate(sizes)
-
-
-def _header(lines: list[str], origin: Origin) -> Header:
-    """The first line that names both columns. Two columns of numbers need no header."""
-    for number, line in enumerate(lines, start=1):
-        for delimiter in (one for one in DELIMITERS if one in line):
-            layout = trace_layout(split_line(uncommented(line), delimiter))
-            if len(layout.index) == 2:
-                if layout.problem:
-                    raise origin.error(number, described(layout))
-                return Header(layout, delimiter, number)
-    first = next(filter(is_row, lines), "")
-    delimiter = delimiter_of(first)
-    cells = split_line(first, delimiter)
-    if len(cells) == 2 and cells[0].strip()[:1].isdigit() and cells[1].strip().isdigit():
-        return Header(Layout(("1", "2"), False, {"time": 0, "bytes": 1}, None), delimiter, 0)
-    remedy = "a trace is a capture, or a table with a row for each packet"
-    if (unknown := unknown_header(lines)) and (layout := trace_layout(unknown.names)).problem:
-        raise origin.error(unknown.line, f"{described(layout)}; {remedy}")
-    raise InputError(
-        f"{origin.name}: no header names the columns time and bytes{first_row_note(lines)}; "
-        f"{remedy}"
-    )
