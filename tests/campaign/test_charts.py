@@ -108,11 +108,11 @@ def test_a_bar_that_runs_off_its_panel_is_marked(high, runs_off):
 
 @pytest.mark.parametrize("settings", [ONE_COLUMN, Figures(font_size=11)])
 def test_no_text_leaves_the_figure_or_covers_another(settings):
-    chart, names = Chart(), ["poisson", "negative_binomial", "on_off", "$x^{$"]
+    chart, names = Chart(), ["negative_binomial, bursty", "poisson", "on_off", "$x^{$"]
     for number in range(3):
         x = (
             named_scale("Traffic law of q1", names)
-            if number
+            if number != 1
             else swept_scale("Run length (slots)", range(9))
         )
         title = "two queues in series, mean gap = 1000 slots, load of q1 = 0.7"

@@ -9,9 +9,10 @@ from pairtomo import InputError, open_campaign
 from pairtomo.campaign.score import ranking
 from pairtomo.campaign.score.results import CampaignResults
 from pairtomo.report.latex import latex_table
+from pairtomo.report.main_tables import main_table
 from pairtomo.report.page import Page
 from pairtomo.report.sensitivity import add_good_settings, add_trends
-from pairtomo.report.winners import add_winners, headline, main_table
+from pairtomo.report.winners import add_winners, headline
 from pairtomo.runner.config import Config
 from pairtomo.runner.plan import WorkflowPlan
 from pairtomo.support.schema import validated

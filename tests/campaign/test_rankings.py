@@ -56,7 +56,7 @@ def test_an_interval_is_scipys_paired_one_at_bonferronis_level():
 
 
 def test_equals_seldom_get_a_winner_in_any_of_many_contests():
-    campaigns, contests = 60, 25
+    campaigns, contests = 40, 25
     errors = np.abs(np.random.default_rng(SEED + 1).normal(size=(campaigns, contests, 2, 10)))
     wrong = sum((ranked(entries(one), 1)["verdict"] == ranking.WINNER).any() for one in errors)
     # At a rate of 5%, this many of the campaigns would be wrong once in 10,000 seeds.

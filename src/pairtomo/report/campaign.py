@@ -15,11 +15,12 @@ from pairtomo.report.figure_choice import FigureChoice
 from pairtomo.report.figure_files import write_figures
 from pairtomo.report.headings import plainly
 from pairtomo.report.latex import latex_table
+from pairtomo.report.main_tables import main_table
 from pairtomo.report.page import Page
 from pairtomo.report.phrases import counted
 from pairtomo.report.sensitivity import add_good_settings, add_trends
 from pairtomo.report.texts import caption
-from pairtomo.report.winners import add_winners, headline, main_table
+from pairtomo.report.winners import add_winners, headline
 from pairtomo.support.atomic_files import write_text
 
 

@@ -37,10 +37,11 @@ def write_overview(
     for job in (job for job in finished if any(name.endswith(".html") for name in job.outputs)):
         studies[job.folder].append(job)
     sections = [_study(results / folder, own) for folder, own in studies.items()]
-    pages = (
-        [_others(results, paths)] if (paths := _other_pages(results, [*finished, *missing])) else []
-    )
-    pages += [_provenance(results, finished, jobs, config)] if finished else []
+    pages = []
+    if others := _other_pages(results, [*finished, *missing]):
+        pages.append(_others(results, others))
+    if finished:
+        pages.append(_provenance(results, finished, jobs, config))
     sections += [Section(page.title, page.blocks, results) for page in pages]
     top = Page("pairtomo report")
     if names := dict.fromkeys(job.category for job in missing):

@@ -11,9 +11,9 @@ from pairtomo.campaign.score import ranking, trends
 from pairtomo.campaign.score.results import CampaignResults
 from pairtomo.campaign.score.statistics import LEAST_TRACES
 from pairtomo.campaign.score.wording import Wording, capitalised
+from pairtomo.report.main_tables import contests
 from pairtomo.report.page import Page
 from pairtomo.report.phrases import counted, interval, listed
-from pairtomo.report.winners import contests
 
 _SCORES = {"error": "error", "spread": "spread", "settling_slots": "settling time"}
 _MOST_SENTENCES = 8

@@ -3,14 +3,18 @@
 import pandas as pd
 
 from pairtomo.campaign.expand.compared import SCENARIO
-from pairtomo.campaign.score import ranking
-from pairtomo.campaign.score.contests import ERROR, named
+from pairtomo.campaign.score.contests import ERROR
 from pairtomo.campaign.score.results import CampaignResults
 from pairtomo.campaign.score.statistics import LEAST_TRACES
-from pairtomo.report.cells import without_empty_columns
-from pairtomo.report.headings import plainly
+from pairtomo.report.main_tables import (
+    best_table,
+    contests,
+    estimates_table,
+    ranking_table,
+    summary_rows,
+)
 from pairtomo.report.page import Page
-from pairtomo.report.phrases import counted, interval, listed, percent
+from pairtomo.report.phrases import counted, listed
 from pairtomo.report.verdicts import in_brief, outcome, tally
 
 _MOST_SENTENCES = 12
@@ -36,23 +40,12 @@ def add_winners(page: Page, results: CampaignResults) -> None:
         if score == ERROR and not _has_contests(results) and len(results["best"]):
             has_choice = len(cases.settings) > len(cases.campaign.estimators)
             page.heading("The best settings" if has_choice else "The error in each scenario")
-            page.long_table(_best_table(results), "best.csv")
+            page.long_table(best_table(results), "best.csv")
             if has_choice:
                 page.paragraph(_how_chosen(results), style="note")
-    if len(estimates := _estimates_table(results)):
+    if len(estimates := estimates_table(results)):
         page.heading("Estimates where no truth is given")
         page.long_table(estimates, "runs.csv")
-
-
-def main_table(results: CampaignResults) -> pd.DataFrame:
-    """Return the table that the page opens with, in fewer columns."""
-    for compared in ("key", "estimator"):
-        if len(rows := contests(results, compared)):
-            table = _ranking_table(results, rows, compared)
-            return without_empty_columns(table.drop(columns=["Rank", "Pairs", "Failed runs"]))
-    return without_empty_columns(
-        _best_table(results) if len(results["best"]) else _estimates_table(results)
-    )
 
 
 def headline(results: CampaignResults) -> str:
@@ -62,12 +55,9 @@ def headline(results: CampaignResults) -> str:
             return in_brief(rows[rows["rank"] == 1])
     wording = results.wording
     if len(best := results["best"].dropna(subset="tracking_rmse")):
-        best = best.merge(
-            _summary_rows(results)[["variant", "setting", "on_grid"]].drop_duplicates()
-        )
-        errors = best.groupby(["estimator", "scenario"], sort=False)[
-            ["tracking_rmse", "on_grid"]
-        ].mean()
+        flags = summary_rows(results)[["variant", "setting", "on_grid"]].drop_duplicates()
+        groups = best.merge(flags).groupby(["estimator", "scenario"], sort=False)
+        errors = groups[["tracking_rmse", "on_grid"]].mean()
         each = [
             f"{error:.2g} for {wording.name(name)} in {wording.name(scenario)}"
             + (" (the true loads lie on its grid)" if on_grid else "")
@@ -80,16 +70,6 @@ def headline(results: CampaignResults) -> str:
     return f"Estimates: {listed(each)}." if each else "No run gave an estimate."
 
 
-def contests(
-    results: CampaignResults, compared: str, score: str = ERROR, pooled: bool = True
-) -> pd.DataFrame:
-    """Return these rows of the ranking, in the campaign's own words."""
-    table = results["ranking"]
-    is_wanted = (table["compared"] == compared) & (table["score"] == score)
-    table = named(table[is_wanted & (table["pooled"] == pooled)], results.cases, results.wording)
-    return table.assign(estimator_name=table["estimator"].map(results.wording.name))
-
-
 def _has_contests(results: CampaignResults) -> bool:
     table = results["ranking"]
     return bool(((table["compared"] != "setting") & (table["score"] == ERROR)).any())
@@ -99,10 +79,6 @@ def _compared_name(results: CampaignResults) -> str:
     return listed(
         key if key == SCENARIO else results.wording.key(key) for key in results.cases.compared
     )
-
-
-def _summary_rows(results: CampaignResults) -> pd.DataFrame:
-    return results["summary"].drop_duplicates(["variant_name", "estimator", "setting"])
 
 
 def _add_truths_on_grids(page: Page, results: CampaignResults) -> None:
@@ -131,9 +107,9 @@ def _add_contests(page: Page, results: CampaignResults, compared: str, score: st
         text = outcome(rows, results.wording.name(score))
         text += tally(leaders.merge(rows[alike].iloc[:1])) if can_tally else ""
         page.paragraph(text, f"{rows['case'].iloc[0]}:")
-    page.long_table(_ranking_table(results, pooled, compared), "ranking.csv", "The ranking")
+    page.long_table(ranking_table(results, pooled, compared), "ranking.csv", "The ranking")
     if len(by_case):
-        table = _ranking_table(results, by_case, compared)
+        table = ranking_table(results, by_case, compared)
         page.long_table(table, "ranking.csv", "The ranking in each swept case", fold=True)
     page.paragraph(_method(results, pooled, compared, score), style="note")
 
@@ -164,33 +140,8 @@ def _method(results: CampaignResults, rows: pd.DataFrame, compared: str, score: 
     return text if rows["held_out"].all() else text + _NOT_HELD_OUT
 
 
-def _ranking_table(results: CampaignResults, rows: pd.DataFrame, compared: str) -> pd.DataFrame:
-    wording, score = results.wording, results.wording.name(rows["score"].iloc[0])
-    subject = "Estimator"
-    if compared == "key":
-        rows = named(rows, results.cases, wording, short=True)
-        names = ["Scenario"] if SCENARIO in results.cases.compared else []
-        subject = ", ".join(filter(None, [*names, wording.compared_axis()]))
-    ends = zip(rows["behind_low"], rows["behind_high"], strict=True)
-    notes = rows["on_grid"].astype(bool) & (rows["verdict"] != ranking.ON_GRID)
-    columns = [
-        ("Case" if compared == "key" else "Scenario", rows["case"]),
-        ("Rank", rows["rank"]),
-        (subject, rows["name"]),
-        (f"Mean {score}", rows["mean"]),
-        ("Median", rows["median"]),
-        ("Gross errors", rows["gross_share"].map(percent)),
-        ("Behind the leader by", pd.Series([interval(*one) for one in ends], rows.index)),
-        ("Verdict", rows["verdict"].mask(notes, rows["verdict"] + f"; {ranking.ON_GRID}")),
-        ("Traces", rows["traces"]),
-        ("Pairs", rows["pairs"]),
-        ("Failed runs", rows["failed"].where(rows["failed"] > 0)),
-    ]
-    return pd.concat([column for _, column in columns], axis=1, keys=[name for name, _ in columns])
-
-
 def _name_those_left_out(page: Page, results: CampaignResults) -> None:
-    summary = _summary_rows(results)
+    summary = summary_rows(results)
     groups = summary.groupby(["estimator", "variant_name"], sort=False)
     is_left_out = (groups["failed_runs"].sum() > 0) & (groups["tracking_rmse"].count() == 0)
     for name, count in is_left_out.groupby("estimator", sort=False).sum().items():
@@ -218,46 +169,3 @@ def _how_chosen(results: CampaignResults) -> str:
     if campaign.choose_best_on == "odd" and results["best"]["tracking_rmse"].notna().any():
         return "Each was chosen on the odd replicates, and is scored on the even ones."
     return "Each was chosen on the traces that score it, which flatters it."
-
-
-def _best_table(results: CampaignResults) -> pd.DataFrame:
-    cases, wording, case = results.cases, results.wording, ["variant_name", "estimator"]
-    best = results["best"].drop_duplicates(case, ignore_index=True)
-    has_choice = len(cases.settings) > len(cases.campaign.estimators)
-    every = best[[*case, "setting"]].merge(_summary_rows(results), "left")
-    # Without a choice, no replicate needs to be held back from the score.
-    scored = best if has_choice and best["tracking_rmse"].notna().any() else every
-    table = {
-        "Scenario": best["variant_name"].map(wording.variant),
-        "Estimator": list(map(wording.setting, best["estimator"], best["setting"])),
-        **scored[
-            [
-                "tracking_rmse",
-                "tracking_rmse_low",
-                "tracking_rmse_high",
-                "median_error",
-                "gross_share",
-            ]
-        ],
-        "bound": every["bound"],
-    }
-    if has_choice and not cases.campaign.tuning_replicates:
-        typical = results["summary"].groupby(case)["tracking_rmse"].median().rename("typical")
-        table["Error of the median setting"] = best.join(typical, on=case)["typical"]
-    return plainly(pd.DataFrame(table), wording)
-
-
-def _estimates_table(results: CampaignResults) -> pd.DataFrame:
-    runs = results["runs"]
-    runs = runs[runs["truth"].isna() & runs["estimate"].notna() & runs["is_load"]]
-    columns = [
-        "estimator",
-        *results.cases.setting_axes,
-        "unknown",
-        "estimate",
-        "low",
-        "high",
-        "pairs",
-    ]
-    table = runs[columns].assign(Scenario=runs["variant_name"].map(results.wording.variant))
-    return plainly(table[["Scenario", *columns]], results.wording)

@@ -30,6 +30,7 @@ _NUMBER_SIZES = (0.8, 0.7, 0.62)
 _FULLEST_CELL = 0.92
 """Of its width. Wider numbers run into their neighbours."""
 _DIGIT_HEIGHT = 0.73
+"""In font sizes."""
 _DARK = 0.42
 """From this share of the scale on, white text reads better than black."""
 _MOST_VECTOR_CELLS = 1000

@@ -21,6 +21,7 @@ BAR_WIDTH = 0.9
 _GAP = 1.2
 """Between panels, besides their texts."""
 _NARROWEST_PANEL = 8.0
+"""Room for four tick labels."""
 _TALLEST_PANEL = 17.0
 """So that a lone panel across two columns does not fill the page."""
 _NAME_SHARE = 0.38
@@ -106,6 +107,8 @@ def _in_columns(chart: Chart, width: float, columns: int) -> Layout:
         lefts = [max(own[k] for own in needs if k < len(own)) for k in range(columns)]
         lefts = [left + _GAP if k else max(left + PAD, _GAP) for k, left in enumerate(lefts)]
         across = max((width - sum(lefts) - right) / columns, 1.0)
+        lefts[0] = max(lefts[0], *(_overhang(row[0][0].x, across) for row in rows))
+        across = max((width - sum(lefts) - right) / columns, 1.0)
         spare = max(across - _TALLEST_PANEL, 0) if chart.is_square else 0
         across, lefts[0] = across - spare, lefts[0] + spare * columns / 2
         heights = [max(_height(panel, across, chart.aspect) for panel, _ in row) for row in rows]
@@ -171,6 +174,15 @@ def _fitted_across(scale: Scale, length: float) -> tuple[Scale, bool]:
     if all(text_width(word) <= room for text in scale.texts for word in text.split() or [""]):
         return replace(scale, texts=tuple(wrapped(text, room) for text in scale.texts)), False
     return _thinned(scale, length * math.sin(math.radians(SLANT)) * 1.2, upright=True), True
+
+
+def _overhang(scale: Scale, length: float) -> float:
+    """Return how far an x axis's slanted names reach to the left of it."""
+    scale, is_slanted = _fitted_across(scale, length)
+    if not is_slanted:
+        return 0.0
+    reaches = (SMALL * text_width(text) * math.cos(math.radians(SLANT)) for text in scale.texts)
+    return float(max(list(reaches) - scale.share(scale.ticks) * length)) + _GAP
 
 
 def _thinned(scale: Scale, length: float, upright: bool) -> Scale:

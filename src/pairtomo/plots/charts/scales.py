@@ -23,6 +23,7 @@ _WIDE_RANGE = 6
 _CROWDED = 0.25
 """The median of a uniform sample is about half its largest value, or more."""
 _MOST_TICKS = 12
+"""A key with more values gets round ticks, and not one at each value."""
 
 
 @dataclass(frozen=True)
