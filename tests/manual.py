@@ -24,7 +24,7 @@ def written_text(page):
 
 
 def blocks(page, *languages):
-    """The fenced blocks in these languages. `sh` and `python` blocks are run, and others are not."""
+    """The fenced blocks in these languages. Only `sh` and `python` blocks are run."""
     found = re.findall(r"^```(\w*)\n(.*?)^```", written_text(page), re.DOTALL | re.MULTILINE)
     return [text for language, text in found if language in languages]
 
