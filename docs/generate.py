@@ -121,7 +121,7 @@ def _entry(module: str, name: str, thing: Any) -> Iterator[str]:
         return
     if issubclass(thing, Schema):
         yield f"Its fields are the keys of [{name}](config.md#{name.lower()})."
-    elif fields := list(_documented_names(inspect.getsource(thing))):
+    elif fields := [one for one in _documented_names(inspect.getsource(thing)) if one[1]]:
         yield _table(["Attribute", "Holds"], ((f"`{key}`", text) for key, text in fields)).strip()
     for key, member in vars(thing).items():
         function = getattr(member, "__func__", member)
