@@ -15,7 +15,7 @@ from pairtomo.plots.campaign.common import (
     with_series,
 )
 from pairtomo.plots.campaign.fronts import add_fronts, explain_tags
-from pairtomo.plots.charts.chart import REFERENCE, Chart, Panel, Series
+from pairtomo.plots.charts.chart import REFERENCE, WIDE, Chart, Panel, Series
 from pairtomo.plots.charts.scales import log_scale
 
 _SHORTEST_SECONDS = 1e-5
@@ -57,7 +57,11 @@ def pairs_chart(results: CampaignResults, key: str) -> Chart | None:
 
 def cpu_time_chart(results: CampaignResults) -> Chart | None:
     """Chart each setting's error against the median CPU time of its runs."""
-    case, wording, chart = ["variant", "setting"], results.wording, Chart()
+    case, wording, chart = (
+        ["variant", "setting"],
+        results.wording,
+        Chart(aspect=0.65, narrowest=WIDE),
+    )
     seconds = results["runs"].groupby(case)["cpu_seconds"].median().clip(lower=_SHORTEST_SECONDS)
     table = results["summary"].join(seconds, on=case).dropna(subset=ERROR)
     if table.empty:

@@ -5,7 +5,7 @@ import numpy as np
 from pairtomo.campaign.score.contests import ERROR, named
 from pairtomo.campaign.score.results import CampaignResults
 from pairtomo.plots.campaign.common import first_groups, note_omitted
-from pairtomo.plots.charts.chart import REFERENCE, Chart, Panel, Series
+from pairtomo.plots.charts.chart import REFERENCE, WIDE, Chart, Panel, Series
 from pairtomo.plots.charts.scales import named_scale, size_scale
 
 _MOST_ENTRANTS = 30
@@ -17,7 +17,7 @@ def ranking_chart(results: CampaignResults, compared: str) -> Chart | None:
     table = table[(table["compared"] == compared) & (table["score"] == ERROR)]
     if not len(table := table[table["pooled"].astype(bool)]):
         return None
-    chart = Chart(most_columns=2)
+    chart = Chart(most_columns=2, narrowest=WIDE)
     note_omitted(chart, _MOST_ENTRANTS, table["rank"].max(), "of each ranking")
     table = named(table[table["rank"] <= _MOST_ENTRANTS], results.cases, wording, short=True)
     label = wording.compared_axis() if compared == "key" else ""

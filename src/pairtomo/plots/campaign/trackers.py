@@ -12,7 +12,7 @@ from pairtomo.plots.campaign.common import (
     first_groups,
 )
 from pairtomo.plots.campaign.fronts import add_fronts, explain_tags
-from pairtomo.plots.charts.chart import REFERENCE, Chart, Panel, Series
+from pairtomo.plots.charts.chart import REFERENCE, WIDE, Chart, Panel, Series
 from pairtomo.plots.charts.scales import fixed_scale, linear_scale, log_scale
 
 _SPREAD = "stationary_sd"
@@ -20,7 +20,12 @@ _SPREAD = "stationary_sd"
 
 def front_chart(results: CampaignResults) -> Chart | None:
     """Chart the trackers' error against their spread, where the loads change if they ever do."""
-    cases, table, wording, chart = results.cases, results["summary"], results.wording, Chart()
+    cases, table, wording, chart = (
+        results.cases,
+        results["summary"],
+        results.wording,
+        Chart(narrowest=WIDE),
+    )
     trackers = [one.key for one in cases.settings if one.method.kind == "track"]
     table = table[table["setting"].isin(trackers)].dropna(subset=[ERROR, _SPREAD])
     moving = table[table["variant"].isin([c.key for c in cases.scenarios if not c.is_stationary])]
@@ -42,7 +47,10 @@ def tracks_chart(results: CampaignResults) -> Chart | None:
     tracks, wording = results["tracks"].dropna(subset="estimate"), results.wording
     if tracks.empty:
         return None
-    chart, shown = Chart(most_columns=2, aspect=0.45), at_best_settings(results, tracks)
+    chart, shown = (
+        Chart(most_columns=2, aspect=0.45, narrowest=WIDE),
+        at_best_settings(results, tracks),
+    )
     looks = {name: look for look, name in enumerate(shown["unknown"].unique())}
     x = fixed_scale("Share of the run", 0, 1)
     for (variant, estimator), rows in first_groups(shown, ["variant_name", "estimator"], chart):

@@ -13,6 +13,8 @@ Mark = Literal[
 ]
 """`joined` is points on a line, `cloud` is many small points, and `level` is a horizontal stroke.
 `region` is the area from `low` to `high`. `cells` and `dots` are coloured by their `value`."""
+WIDE = 14.0
+"""As `narrowest`, it keeps one panel to a row in a column of a page."""
 REFERENCE = -1
 """The look of a truth or a bound: black."""
 FAINT = -2
@@ -54,6 +56,8 @@ class Chart:
     most_columns: int = 3
     aspect: float = 0.75
     """A panel's height over its width."""
+    narrowest: float = 8.0
+    """A panel's least width, in font sizes. The default has room for four tick labels."""
     is_square: bool = False
     """Whether panels that would be too tall become narrower, and so keep their shape."""
     panels: list[Panel] = field(default_factory=list)

@@ -20,8 +20,6 @@ SLANT = 40
 BAR_WIDTH = 0.9
 _GAP = 1.2
 """Between panels, besides their texts."""
-_NARROWEST_PANEL = 8.0
-"""Room for four tick labels."""
 _TALLEST_PANEL = 17.0
 """So that a lone panel across two columns does not fill the page."""
 _NAME_SHARE = 0.38
@@ -77,7 +75,7 @@ def lay_out(chart: Chart, width: float) -> Layout:
         is_even = columns == -(-max(sizes) // -(-max(sizes) // columns))
         if is_even or columns == 1:
             layout = _in_columns(chart, width, columns)
-            if layout.panels[0].box.width >= _NARROWEST_PANEL:
+            if layout.panels[0].box.width >= chart.narrowest:
                 break
     return layout
 
