@@ -36,7 +36,10 @@ def run(tmp_path):
     def results(scenario, estimators=MEAN, **keys):
         campaign = {"scenarios": {"one": scenario}, "estimators": estimators, "replicates": 6}
         plan = run_jobs(
-            campaign | {"store_traces": False} | keys, tmp_path, data_folder=str(tmp_path)
+            campaign | {"store_traces": False} | keys,
+            tmp_path,
+            data_folder=str(tmp_path),
+            seed=SEED,
         )
         return CampaignResults.read(tmp_path, plan.cases["mine"])
 
