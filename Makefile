@@ -30,6 +30,11 @@ report: $(READY)
 test: $(READY)
 	$(BIN)/pytest -q -n 2 --dist loadgroup --ignore tests/workflow
 
+# About a minute: the doctests, the model, the network files, the docs and the method learned.
+test-quick: $(READY)
+	$(BIN)/pytest -q -n 2 --dist loadgroup src tests/model tests/test_network.py tests/test_docs.py \
+	  tests/test_diagnostics.py tests/test_storage.py tests/estimation/test_learned.py
+
 # Whole Snakemake runs: both studies at a small scale, an installed wheel, kills and resumes.
 test-workflow: $(READY)
 	$(BIN)/pytest -q -n 2 --dist loadgroup tests/workflow

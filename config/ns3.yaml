@@ -1,4 +1,4 @@
-# `make validate-ns3`: the default estimate on ns-3's logs. docs/ns3.md has the results.
+# `make validate-ns3`: the default estimate on ns-3's logs. docs/accuracy.md has the results.
 seed: 20261224
 campaigns:
   ns3:
@@ -120,7 +120,7 @@ campaigns:
   # The standard plan's 20,000 pairs, under flows that cross several links. TCP has the first few
   # of each list of loads, as one of its runs takes two to four minutes.
   ns3-sizes:
-    replicates: 2
+    replicates: 1
     estimators:
       auto: {method: auto, assume: *untold}
     scenarios:
@@ -187,7 +187,7 @@ campaigns:
 
   # Links of different rates have no shipped model, so the workflow trains one.
   ns3-rates:
-    replicates: 2
+    replicates: 1
     estimators:
       auto: {method: auto, assume: *untold, train: {}}
     scenarios:

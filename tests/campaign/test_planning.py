@@ -139,7 +139,7 @@ STAR = {"q1": {"load": 0.5}} | {f"q{n}": {"after": "q1", "load": 0.5} for n in r
         ({"estimator": {"method": "paper", "sweep": {"a": [0.1, 0.1]}}}, "given twice"),
         (
             {"estimator": {"method": "magic"}},
-            "no method 'magic'; use one of: auto, fit, idle, through, grid",
+            "no method 'magic'; use one of: auto, fit, idle, through, learned, grid",
         ),
         ({"estimator": {"method": ["fit", "kl"]}}, "list them under `sweep`"),
         ({"estimator": {"method": "paper", "a": [0.1, 0.2]}}, "list them under `sweep`"),

@@ -12,7 +12,7 @@ from pairtomo.campaign.config.scoring_settings import Scoring
 from pairtomo.campaign.estimate.scoring import settling_blocks
 from pairtomo.campaign.score.results import CampaignResults
 from pairtomo.campaign.score.statistics import medians
-from pairtomo.studies.verdicts import Check, geometric_mean, verdict
+from pairtomo.studies.verdicts import ClaimCheck, geometric_mean, verdict
 
 STEP = [[0, 0.3], [0.5, 0.3], [0.5, 0.7], [1, 0.7]]
 EXAMPLES = ROOT / "examples"
@@ -157,7 +157,7 @@ def test_the_medians_interval_is_the_sign_tests():
 
 
 def test_verdicts_follow_the_stated_rule():
-    check = Check("ratio", above=1, below=3)
+    check = ClaimCheck("ratio", above=1, below=3)
     outcomes = [check.outcome(*ends) for ends in ((1.1, 2), (0.9, 2), (0.2, 0.9), (3.1, 4))]
     assert outcomes == ["passes", "is open", "fails", "fails"]
     found = [verdict(outcomes[part]) for part in (slice(1), slice(2), slice(3), slice(1, 3))]

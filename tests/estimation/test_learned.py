@@ -67,6 +67,16 @@ def test_a_tree_pools_its_routes_and_keeps_a_fixed_load():
     assert estimate(known, pairs).loads["q3"] == 0.25
 
 
+def test_the_fit_takes_over_only_where_it_is_sharper():
+    network = chain(0.6, link=LINK, probes=PROBES)
+    pairs = simulate(network, 1.5e7, SEED + 12)
+    many, few = estimate(network, pairs), estimate(network, pairs[:20_000])
+    assert few.method == "learned"
+    # The fit's checks reject a true model in about one run of 30, which leaves `learned`.
+    assert many.method == "fit" or estimate(network, pairs[:120_000]).method == "fit"
+    assert many["q1"].stderr <= estimate(network, pairs, "learned")["q1"].stderr
+
+
 def test_intervals_cover_and_widen_with_fewer_pairs():
     rng, scores, widths = np.random.default_rng(SEED), [], {1e5: [], 8e5: []}
     for number in range(48):

@@ -15,7 +15,7 @@ _LONG_TEXT = 60
 _LEADING_NUMBER = re.compile(r"-?[0-9]+(\.[0-9]+)?(e[-+]?[0-9]+)?(?=$|[ %])")
 
 
-class Link(NamedTuple):
+class Hyperlink(NamedTuple):
     """A table's cell that downloads a copy of a file, which the page then holds."""
 
     text: str
@@ -34,7 +34,7 @@ def data_url(content: bytes, kind: str) -> str:
 
 def page_cell(value: Any, infinite: str) -> tuple[str, str, str]:
     """Return a cell's text, its kind in the template, and its full number or its address."""
-    if isinstance(value, Link):
+    if isinstance(value, Hyperlink):
         return value.text, "download", data_url(value.file.read_bytes(), "text/plain")
     if isinstance(value, PageLink):
         return value.path, "link", quote(value.path)

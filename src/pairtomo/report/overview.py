@@ -15,7 +15,7 @@ from pairtomo.campaign.config.figure_settings import NUMBERS_FOLDER
 from pairtomo.campaign.expand.cases import CampaignCases
 from pairtomo.campaign.store.job import Job, read_marker
 from pairtomo.estimation.user_function import UserFunction
-from pairtomo.report.cells import Link, PageLink
+from pairtomo.report.cells import Hyperlink, PageLink
 from pairtomo.report.page import Page
 from pairtomo.report.rendering import Section, write_html
 from pairtomo.report.rule_graph import rule_graph
@@ -119,7 +119,7 @@ def _file_rows(results: Path, finished: Sequence[Job]) -> Iterator[tuple[Any, fl
                 if name.startswith(NUMBERS_FOLDER):
                     # The page holds the figure itself, and would be twice as large with these.
                     is_held, content = False, "What a figure shows."
-                yield Link(shown, path) if is_held else shown, size / 1000, content
+                yield Hyperlink(shown, path) if is_held else shown, size / 1000, content
 
 
 def _job_table(results: Path, jobs: Sequence[Job]) -> pd.DataFrame:

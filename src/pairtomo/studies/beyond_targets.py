@@ -74,7 +74,8 @@ def _fit_targets(beyond: Beyond, fits: pd.DataFrame, delays: bool) -> Iterator[R
     what = f"Error over the Cramér-Rao bound, two-queue paths{end}"
     yield _row(what, "not given", _efficiency(two), 1.15)
     what = f"Coverage of the 95% intervals, all cases{end}"
-    yield _row(what, "none", _mean(fits, "covered"), 0.97, 0.93)
+    # A withheld interval counts as a miss.
+    yield _row(what, "none", _mean(fits.fillna({"covered": 0}), "covered"), 0.97, 0.93)
     if len(three):
         what = f"Error of the worst load, three-queue paths{end}"
         yield _row(what, "no convergence", _worst_error(three), _THREE_QUEUES)

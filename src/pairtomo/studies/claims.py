@@ -19,7 +19,7 @@ from pairtomo.studies.experiments import ARRIVED, MOST_ITERATIONS
 from pairtomo.studies.paper_results import PaperResults
 from pairtomo.studies.settings import Paper
 from pairtomo.studies.tracking import FACTORS
-from pairtomo.studies.verdicts import VERDICT_RULE, Check, MeasuredValue, verdict
+from pairtomo.studies.verdicts import VERDICT_RULE, ClaimCheck, MeasuredValue, verdict
 from pairtomo.support.storage import write_csv
 
 _OTHER_VERDICTS = {
@@ -35,7 +35,7 @@ class Claim:
     text: str
     experiment: str
     measure: Callable[[PaperResults], list[MeasuredValue]]
-    checks: tuple[Check, ...]
+    checks: tuple[ClaimCheck, ...]
 
 
 CLAIMS = (
@@ -45,8 +45,8 @@ CLAIMS = (
         "the range. As a control, the idle queue gets a load of 0.05.",
         experiments.idle_queue,
         (
-            Check("difference of the laws", below=1e-12),
-            Check("the same, for the control", above=1e-6),
+            ClaimCheck("difference of the laws", below=1e-12),
+            ClaimCheck("the same, for the control", above=1e-6),
         ),
     ),
     Claim(
@@ -54,8 +54,8 @@ CLAIMS = (
         "Root-mean-square errors over all of Table 1's cases; the interval resamples replicates.",
         experiments.comparable_costs,
         (
-            Check("Euclidean over KL error, pairs disturbing each other", 1 / 1.5, 1.5),
-            Check("Euclidean over KL error, with the guard time", 1 / 1.5, 1.5),
+            ClaimCheck("Euclidean over KL error, pairs disturbing each other", 1 / 1.5, 1.5),
+            ClaimCheck("Euclidean over KL error, with the guard time", 1 / 1.5, 1.5),
         ),
     ),
     Claim(
@@ -64,8 +64,8 @@ CLAIMS = (
         "diagonal; and the Hessian of the exact cost at the surface's and Table 1's loads (range).",
         experiments.valley,
         (
-            Check("share of the grid that is not convex", above=0.01),
-            Check("larger over smaller eigenvalue of the Hessian", above=100),
+            ClaimCheck("share of the grid that is not convex", above=0.01),
+            ClaimCheck("larger over smaller eigenvalue of the Hessian", above=100),
         ),
     ),
     Claim(
@@ -74,8 +74,8 @@ CLAIMS = (
         "tune it.",
         experiments.follows,
         (
-            Check("relative error, two-queue path", below=0.5),
-            Check("relative error, three-queue tree", below=0.5),
+            ClaimCheck("relative error, two-queue path", below=0.5),
+            ClaimCheck("relative error, three-queue tree", below=0.5),
         ),
     ),
     Claim(
@@ -83,7 +83,7 @@ CLAIMS = (
         "The tuned tracker's error on the two-queue path and on the three-queue tree, whose first "
         "two loads follow the same schedules.",
         experiments.tree_beats_path,
-        (Check("error on the path over error on the tree", above=2),),
+        (ClaimCheck("error on the path over error on the tree", above=2),),
     ),
     Claim(
         "A three-queue path does not converge, and its valley is two-dimensional",
@@ -92,8 +92,8 @@ CLAIMS = (
         "directions.",
         experiments.three_queues,
         (
-            Check("error of the worst load", above=0.05),
-            Check("largest over second largest eigenvalue", above=100),
+            ClaimCheck("error of the worst load", above=0.05),
+            ClaimCheck("largest over second largest eigenvalue", above=100),
         ),
     ),
     Claim(
@@ -101,7 +101,8 @@ CLAIMS = (
         "The tuned tracker's error for each load.",
         experiments.series_in_tree,
         tuple(
-            Check(f"error of {name} over the worse of q1 and q3", above=1) for name in ("q2", "q4")
+            ClaimCheck(f"error of {name} over the worse of q1 and q3", above=1)
+            for name in ("q2", "q4")
         ),
     ),
     Claim(
@@ -116,8 +117,8 @@ CLAIMS = (
             check
             for factor in FACTORS
             for check in (
-                Check(f"{factor}: factor on the tracking error", below=1),
-                Check(f"{factor}: factor on the spread", above=1),
+                ClaimCheck(f"{factor}: factor on the tracking error", below=1),
+                ClaimCheck(f"{factor}: factor on the spread", above=1),
             )
         ),
     ),
@@ -128,7 +129,7 @@ CLAIMS = (
         f"{MOST_ITERATIONS} steps.",
         experiments.optimizers,
         tuple(
-            Check(f"steps of steepest descent over {name}", above=1)
+            ClaimCheck(f"steps of steepest descent over {name}", above=1)
             for name in ("conjugate gradient", "Newton")
         ),
     ),
@@ -137,7 +138,7 @@ CLAIMS = (
         "Exhaustive search on Table 1's runs with the guard time, by the squared distance between "
         "the first ten moments.",
         experiments.moments,
-        (Check("error with moments over error with the Euclidean cost", above=2),),
+        (ClaimCheck("error with moments over error with the Euclidean cost", above=2),),
     ),
     Claim(
         "Faster probing gives more samples, and more bias",
@@ -145,8 +146,8 @@ CLAIMS = (
         "samples show as less spread. Both are root mean squares over the loads.",
         experiments.probing_rate,
         (
-            Check("spread, fast over slow probing", below=1),
-            Check("bias, fast over slow probing", above=1),
+            ClaimCheck("spread, fast over slow probing", below=1),
+            ClaimCheck("bias, fast over slow probing", above=1),
         ),
     ),
 )

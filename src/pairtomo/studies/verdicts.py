@@ -22,7 +22,7 @@ MeasuredValue = tuple[float, float, float]
 
 
 @dataclass(frozen=True)
-class Check:
+class ClaimCheck:
     """What is measured, and the thresholds that it must lie above and below."""
 
     what: str

@@ -39,7 +39,7 @@ TABLE = (
         "learned",
         lambda found: found.learned,
         lambda found: found.learned,
-        "the probes have several sizes, which show each link's load under traffic of any kind.",
+        "the probes have several sizes, which also show flows that cross several links.",
     ),
     Row(
         "The measurement is unreliable, and has delays",

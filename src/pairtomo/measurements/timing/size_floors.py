@@ -22,6 +22,8 @@ from pairtomo.support.arrays import Floats
 Finder = Callable[[Floats, ReadReport], tuple[Floats, Clock | None]]
 _LEAST_SPREAD = 1e-4
 """In slots: more than the rounding of a simulated delay."""
+_WIDEST_DEVIATION = 0.01
+"""In transmissions. Among few idle probes, a wider cluster takes in probes that waited."""
 _LEAST_SIZE_STEP = 0.25
 """As a share of `probe_bytes`: the least difference between two sizes. Closer sizes would magnify
 an error in their floors over fourfold."""
@@ -62,8 +64,8 @@ def by_size(
     delays, floors, unit = delays.copy(), {f"{main:g}": 0.0}, max(transmissions)
     for size in others:
         own = above[(first == size) & ~np.isnan(above)]
-        if spike := idle_spike(own / unit, spread / unit / 2):
-            height = floors[f"{size:g}"] = unit * spike.centre
+        if (height := _least_of_many(own, spread, unit)) is not None:
+            floors[f"{size:g}"] = height
         else:
             stated = sum(transmissions) * (size - main) / network.link.probe_bytes
             height = _highest_under(own, (0.0, stated), 2 * spread)
@@ -71,6 +73,14 @@ def by_size(
     if clock and sent is not None and len(floors) > 1:
         clock = clock | {"size_floors": floors}
     return delays, clock
+
+
+def _least_of_many(values: Floats, spread: float, unit: float) -> float | None:
+    """Return the least value that many share, within the idle probes' `spread`, if there is one."""
+    spike = idle_spike(values[~np.isnan(values)] / unit, spread / unit / 2)
+    if spike is None or spike.deviation > max(spread / unit, _WIDEST_DEVIATION):
+        return None
+    return unit * spike.centre
 
 
 def _highest_under(delays: Floats, floors: tuple[float, ...], slack: float) -> float:
@@ -99,13 +109,9 @@ def measured_transmissions(pairs: Observations, leaf: str, network: Network) -> 
     first, second = pairs.sizes.T / link.probe_bytes
     is_close = (pairs.delay[:, column] <= spread) & (pairs.separation <= BACK_TO_BACK * unit)
 
-    def least(values: Floats) -> float | None:
-        spike = idle_spike(values[~np.isnan(values)] / unit, spread / unit / 2)
-        return unit * spike.centre if spike else None
-
     # After a first probe that met no queue, cross traffic can only hold the second one up.
     dispersion = pairs.dispersion[:, column]
-    slowest = least(dispersion[is_close & (first == 1) & (second == 1)])
+    slowest = _least_of_many(dispersion[is_close & (first == 1) & (second == 1)], spread, unit)
     floors = {
         float(size) / link.probe_bytes: at for size, at in clock.get("size_floors", {}).items()
     }
@@ -115,5 +121,7 @@ def measured_transmissions(pairs: Observations, leaf: str, network: Network) -> 
     rows = is_close & (first == np.nanmin(first)) & (second == 1)
     if (step := 1 - np.nanmin(first)) < _LEAST_SIZE_STEP:
         return Transmissions(None, slowest)
-    lag = least((dispersion - np.maximum(pairs.separation, first * stated[0]))[rows])
+    lag = _least_of_many(
+        (dispersion - np.maximum(pairs.separation, first * stated[0]))[rows], spread, unit
+    )
     return Transmissions(None if lag is None else float(lag / step), slowest)

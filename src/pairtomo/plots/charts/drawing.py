@@ -14,7 +14,7 @@ from pairtomo.plots.charts.layout import (
     PAD,
     SLANT,
     Box,
-    Layout,
+    PanelLayout,
     Placed,
     foot_height,
     lay_out,
@@ -53,7 +53,7 @@ def draw(chart: Chart, settings: Figures, fonts: Sequence[str] = (DEFAULT_FONT,)
     return figure
 
 
-def _draw_marks(axes: list[Any], chart: Chart, layout: Layout, font_size: float) -> bool:
+def _draw_marks(axes: list[Any], chart: Chart, layout: PanelLayout, font_size: float) -> bool:
     runs_off, numbers = False, chart.numbers
     for (place, number), rows in numbers.groupby(["panel", "series"], sort=False):
         ax, panel, series = axes[place - 1], chart.panels[place - 1], chart.series[number - 1]

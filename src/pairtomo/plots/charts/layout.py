@@ -45,7 +45,7 @@ class Placed:
 
 
 @dataclass(frozen=True)
-class Layout:
+class PanelLayout:
     panels: list[Placed]
     colour_bars: list[tuple[Box, Scale]]
     height: float
@@ -66,7 +66,7 @@ def foot_height(scale: Scale, is_slanted: bool) -> float:
     return SMALL * height + PAD if height else 0.0
 
 
-def lay_out(chart: Chart, width: float) -> Layout:
+def lay_out(chart: Chart, width: float) -> PanelLayout:
     """Return the layout with the most columns in which the panels are wide enough to read."""
     sizes = [len(list(own)) for _, own in itertools.groupby(chart.panels, lambda p: p.group)]
     most = min(chart.most_columns, max(sizes))
@@ -89,7 +89,7 @@ def _rows(chart: Chart, columns: int) -> list[list[tuple[Panel, str]]]:
     return rows
 
 
-def _in_columns(chart: Chart, width: float, columns: int) -> Layout:
+def _in_columns(chart: Chart, width: float, columns: int) -> PanelLayout:
     rows = _rows(chart, columns)
     sides = [_sides([panel for panel, _ in row], _NAME_SHARE * width / columns) for row in rows]
     bars = {panel.group: panel.colour for panel in chart.panels if panel.colour}
@@ -137,7 +137,7 @@ def _in_columns(chart: Chart, width: float, columns: int) -> Layout:
         box = Box(width - right + _GAP / 2, start, BAR_WIDTH, min(end - start, _TALLEST_PANEL))
         scale = replace(scale, label=wrapped(scale.label, box.height + 2))
         colour_bars.append((box, _thinned(scale, box.height, upright=True)))
-    return Layout(placed, colour_bars, top)
+    return PanelLayout(placed, colour_bars, top)
 
 
 def _sides(row: list[Panel], name_room: float) -> list[Scale]:
