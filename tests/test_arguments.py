@@ -76,7 +76,7 @@ def test_zero_negative_nan_and_wrongly_typed_arguments(function, name, tmp_path,
         ),
         (
             lambda: pairtomo.track(NETWORK, PAIRS, "kl"),
-            "use one of: filter, idle_track, adaptive, paper",
+            "use one of: filter, idle_track, learned_track, adaptive, paper",
         ),
         (lambda: pairtomo.run_campaign("c.yaml", "out", cores=0), "cores: input should be greater"),
         (lambda: pairtomo.run_campaign("c.yaml", "out", 1, "-n"), "snakemake_args: "),

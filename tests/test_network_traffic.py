@@ -113,7 +113,6 @@ def test_the_exact_law_refuses_each_by_name(ask, first, rest, key):
         ask(chain(first, 0.5, link=LINK, **rest))
 
 
-def test_send_ignores_the_traffic_and_refuses_sizes():
+def test_send_ignores_the_traffic():
     assert len(draw_schedule(EVERY_KEY.with_probes(pairs=[{"separation": 2}]), 5, None, 0)) == 5
-    with pytest.raises(InputError, match=r"probes\.pairs: `send` sends only"):
-        draw_schedule(EVERY_KEY, 5, None, 0)
+    assert len(draw_schedule(EVERY_KEY, 5, None, 0)) == 5

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from support import draw, fit, run_jobs
+from support import LINK, draw, fit, run_jobs
 
 from pairtomo import Network, simulate
 from pairtomo.estimation.methods import METHODS, method_names
@@ -66,8 +66,8 @@ def test_a_pilot_changes_the_probes_and_keeps_the_schedule():
 
 
 def test_every_name_of_a_method_works_in_a_campaign(tmp_path):
-    names = method_names()
-    assert set(names) > {*METHODS, "kl", "paper"}
+    assert set(method_names()) > {*METHODS, "kl", "paper"}
+    names = [name for name in method_names() if not name.startswith("learned")]
     scenario = {
         "slots": 4e6,
         "queues": {"q1": {"load": 0.6}},
@@ -81,3 +81,8 @@ def test_every_name_of_a_method_works_in_a_campaign(tmp_path):
     np.testing.assert_allclose(found, 0.6, atol=0.15)
     assert found["paper"] == found["adaptive"]
     assert found["grid"] == found["euclidean"]
+
+    scenario |= {"slots": 1e6, "link": LINK, "probes": {"pairs": "standard", "guard": 100}}
+    estimators = {"each": {"sweep": {"method": ["learned", "learned_track"]}}}
+    run_jobs({"replicates": 1, "scenarios": {"one": scenario}, "estimators": estimators}, tmp_path)
+    np.testing.assert_allclose(table(tmp_path, "runs")["estimate"], [0.6, 0.6], atol=0.06)

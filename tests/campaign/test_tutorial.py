@@ -2,7 +2,7 @@
 
 import pytest
 import yaml
-from support import ROOT, draw, run, run_jobs, write_yaml
+from support import ROOT, draw, run_jobs
 
 from pairtomo import open_campaign
 
@@ -29,19 +29,6 @@ def test_each_config_is_short_and_stands_in_the_tutorial(name):
     text = (FOLDER / f"{name}.yaml").read_text()
     assert len(text.splitlines()) < 25
     assert text.partition("\n")[2] in (ROOT / "docs/guides/campaign-examples.md").read_text()
-
-
-def test_an_own_method_through_the_command(tmp_path):
-    config = {
-        "campaigns": {"mine": smaller("own-method", 2, slots=1e6)},
-        "data_folder": str(FOLDER),
-    }
-    start = "pairtomo", "run", write_yaml(tmp_path / "c.yaml", config), "--out", tmp_path
-    assert "pairtomo: 18 cases, 0 already done. The rest will take" in run(*start).stderr
-    assert len(open_campaign(tmp_path).differences) == 3 * 3
-    (tmp_path / "results" / "report.html").write_text("damaged")
-    assert "18 cases, 18 already done. Nothing is left" in run(*start).stderr
-    assert "two_statistics.py:match" in (tmp_path / "results" / "report.html").read_text("utf-8")
 
 
 def test_the_plane(tmp_path):

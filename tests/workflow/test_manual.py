@@ -3,7 +3,11 @@
 import re
 
 import pytest
+import yaml
 from manual import DOCS, PAGES, blocks, follow, page_name
+from support import ROOT, run, write_yaml
+
+from pairtomo import open_campaign
 
 TUTORIAL = DOCS / "tutorial.md"
 RUNNABLE = [page for page in PAGES if blocks(page, "sh", "python") and page != TUTORIAL]
@@ -22,3 +26,16 @@ def test_the_tutorial_runs_and_prints_what_it_shows(tmp_path):
     assert (tmp_path / "fit.png").read_bytes().startswith(b"\x89PNG")
     loads = re.findall(r"^q\d +load +(\S+)", printed, re.MULTILINE)[-2:]
     assert list(map(float, loads)) == pytest.approx([0.55, 0.5], abs=0.04)
+
+
+def test_an_own_method_through_the_command(tmp_path):
+    folder = ROOT / "examples" / "campaigns"
+    campaign = yaml.safe_load((folder / "own-method.yaml").read_text())["campaigns"]["own-method"]
+    campaign["scenarios"]["path"]["slots"] = 1e6
+    config = {"campaigns": {"mine": campaign | {"replicates": 2}}, "data_folder": str(folder)}
+    start = "pairtomo", "run", write_yaml(tmp_path / "c.yaml", config), "--out", tmp_path
+    assert "pairtomo: 18 cases, 0 already done. The rest will take" in run(*start).stderr
+    assert len(open_campaign(tmp_path).differences) == 3 * 3
+    (tmp_path / "results" / "report.html").write_text("damaged")
+    assert "18 cases, 18 already done. Nothing is left" in run(*start).stderr
+    assert "two_statistics.py:match" in (tmp_path / "results" / "report.html").read_text("utf-8")
