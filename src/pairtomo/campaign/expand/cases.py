@@ -252,7 +252,8 @@ class EstimatorSetting:
 
     def route_trainings(self, case: ScenarioCase) -> list[RouteTraining]:
         """Return the trainings of the method `learned` that its runs on a scenario need."""
-        if self.learning is None:
+        # A measurement may have sizes that its network does not state, and a simulation cannot.
+        if self.learning is None or not (case.scenario.data or case.scenario.has_probe_sizes):
             return []
         return route_trainings(assumed_network(case.scenario.network, self.assume), self.learning)
 

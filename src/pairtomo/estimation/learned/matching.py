@@ -65,7 +65,7 @@ def matched_leaves(sample: Sample, files: Sequence[str]) -> list[Leaf]:
     if shaped := [leaf for leaf, links in sample.screening.links.items() if links == "shapers"]:
         raise NoModelError(
             f"the links to {shaped[0]} seem to be shapers, which do not store and forward",
-            "use the default method",
+            "use a method for one size, such as idle",
         )
     found = []
     for leaf in network.leaves:
