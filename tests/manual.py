@@ -36,5 +36,9 @@ def follow(page, folder):
     printed = ""
     for language, runner in (("sh", ["sh", "-ec"]), ("python", [sys.executable, "-c"])):
         if script := "\n".join(blocks(page, language)):
-            printed += subprocess.check_output([*runner, script], cwd=folder, env=env, text=True)
+            done = subprocess.run(
+                [*runner, script], cwd=folder, env=env, capture_output=True, text=True
+            )
+            assert done.returncode == 0, done.stderr
+            printed += done.stdout
     return printed
