@@ -161,8 +161,10 @@ def test_inspect_shows_the_sum_of_transmissions_and_the_slowest_rate(network, tm
     log.to_csv(path := tmp_path / "q2.csv", index=False)
     (leaf,) = inspect([f"q2={path}"], network, ReadOptions()).leaves.values()
     total = leaf.facts["sum of the links' transmission times"]
-    assert total.startswith("2.5 ms") and total.endswith("gives 2 ms") == bool(network)
-    assert leaf.facts["slowest rate"].startswith("10 Mbit/s")
+    assert total.split()[1] == "ms" and total.endswith("gives 2 ms") == bool(network)
+    # A floor takes in a few probes that waited for up to 0.02 slots.
+    shown = [float(text.split()[0]) for text in (total, leaf.facts["slowest rate"])]
+    assert shown == pytest.approx([2.5, 10], rel=0.002)
 
 
 def test_a_size_with_too_few_idle_probes_takes_the_floor_of_the_network_file():
@@ -207,7 +209,8 @@ def test_unusable_data_are_refused_by_their_cause():
 
 
 def test_a_track_follows_a_step_and_is_the_default_for_the_standard_plan():
-    second = {"load": [[0.5, 0.35], [0.5, 0.7]], "buffer": 100, "arrivals": {"law": "on_off"}}
+    second = {"load": [[0.5, 0.35], [0.5, 0.7]], "buffer": 100}
+    second["arrivals"] = {"law": "on_off", "shape": 3}  # under heavy tails a half strays by 0.15
     flows = [{"from": "q1", "to": "q2", "load": 0.25}]
     network = chain(0.5, second, link=LINK, probes=PROBES, flows=flows)
     found = track(network, simulate(network, 1.2e6, SEED + 10)).sel(unknown="q2")

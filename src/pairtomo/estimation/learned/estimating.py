@@ -21,6 +21,9 @@ _DISAGREEMENT = 2.5
 errors, which is 3.5 standard errors of the difference or more."""
 _MOST_OFF_PLAN = 0.1
 """Of the whole pairs. A busy sender is late with fewer."""
+_BRIEF_WAITS_WIDENING = 2.0
+"""On a route's standard errors. Links that are busy enough to show brief waits are rare in the
+prior, and a tenfold faster one at a load of 0.5 biases a load by about two standard errors."""
 _NOT_ESTIMATED = Value(math.nan, math.nan, (math.nan, math.nan))
 
 
@@ -46,6 +49,8 @@ def estimate_at_leaves(sample: Sample, leaves: list[Leaf]) -> Learned:
         count = leaf.pairs.counts(route).min(keepdims=True)
         found = leaf.model.predict(summaries(route, leaf.pairs)[None], count)
         means, errors, novelty = found.mean[0].tolist(), found.stderr[0].tolist(), found.novelty[0]
+        if leaf.name in sample.screening.brief_waits:
+            errors = [_BRIEF_WAITS_WIDENING * error for error in errors]
         for name, mean, error in zip(queues, means, errors, strict=False):
             by_queue[name][leaf.name] = mean, error
         shows_through_traffic |= bool(np.any((found.mean > 2 * found.stderr)[0, len(queues) :]))
