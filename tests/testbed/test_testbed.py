@@ -86,7 +86,9 @@ def test_a_receiver_pipes_into_track(plan, tmp_path):
         (network := tmp_path / "net.yaml").write_text(json.dumps(network_keys(bed, plan)))
         receiver = start_receiver(bed, "q2", "-", 100, stdout=subprocess.PIPE)
         sender = start_sender(bed, network, "--pairs", 200)
-        rows = run("pairtomo", "track", network, "-", "--block-size", 100, stdin=receiver.stdout)
+        # The default for several sizes is `learned`, which refuses these shapers.
+        options = "--block-size", 100, *(("--method", "filter") if plan is STANDARD_PROBES else ())
+        rows = run("pairtomo", "track", network, "-", *options, stdin=receiver.stdout)
         assert (sender.wait(), receiver.wait()) == (0, 0)
     assert [row.split(",")[0] for row in rows.stdout.splitlines()] == ["block", "0", "1"]
 
