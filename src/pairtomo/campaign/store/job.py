@@ -23,7 +23,7 @@ from pairtomo.support.errors import InputError
 
 _INTERPRETER_MB = 450
 """Megabytes allowed for one Python process with the numerical libraries loaded."""
-SNAKEMAKE_MB = 350
+SNAKEMAKE_MB = 420
 """Megabytes for the two Snakemake processes that run inside each job on a cluster."""
 _SLOWER_MACHINE = 8
 """A job's time limit over its estimated time. It is generous, as a cluster kills a job that
