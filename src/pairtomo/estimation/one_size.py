@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from pairtomo.diagnostics import diagnose
+from pairtomo.estimation.missing_pairs import missing_before
 from pairtomo.measurements.observations import Observations
 from pairtomo.network import Network
 from pairtomo.support.arrays import Bools, Floats, Ints
@@ -20,8 +21,7 @@ def pairs_of_one_size(network: Network, pairs: Observations) -> tuple[Observatio
     size = network.link.probe_bytes if network.link else 0  # slotted links take none of them
     kept = _may_have_size(pairs.sizes, size)
     rows = np.flatnonzero(kept)
-    steps = np.diff(pairs.pair) if pairs.pair is not None else np.ones_like(kept[1:], int)
-    missing = np.append(0, np.cumsum(steps // max(int(np.gcd.reduce(steps)), 1) - 1))
+    missing = np.cumsum(missing_before(pairs))
     share = len(rows) / max(len(pairs), 1)
     note = diagnose("one-size-used", count=len(rows), total=len(pairs), size=size)
     chosen = replace(

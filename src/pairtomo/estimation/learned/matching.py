@@ -49,7 +49,7 @@ class Leaf(NamedTuple):
 
 
 def matched_leaves(sample: Sample, files: Sequence[str]) -> list[Leaf]:
-    """Return each leaf's model and pairs. The models in `files` come before the shipped ones."""
+    """Return each leaf's model and pairs. The models in `files` replace the shipped ones."""
     network, pairs = sample.network, sample.observations
     given = [model for file in files for model in _models_in(file)]
     if network.link is None or pairs.sizes is None:

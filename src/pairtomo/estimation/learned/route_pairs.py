@@ -5,6 +5,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from pairtomo.estimation.learned.probed_route import ProbedRoute, is_same_size
+from pairtomo.estimation.missing_pairs import missing_before
 from pairtomo.measurements.observations import Observations
 from pairtomo.support.arrays import Floats, Ints
 
@@ -42,9 +43,7 @@ class RoutePairs(NamedTuple):
             error = (pairs.separation - separation) / unit
             fits = is_same_size(sizes, planned).all(axis=1) & (np.abs(error) < np.abs(lateness))
             kind[fits], lateness[fits] = number, error[fits]
-        steps = np.ones(len(pairs), int) if pairs.pair is None else np.diff(pairs.pair, prepend=0)
-        # A sender may count in steps, and the first pair may have any number.
-        missing = np.append(0, steps[1:] // max(int(np.gcd.reduce(steps[1:])), 1) - 1)
+        missing = missing_before(pairs)
         gap = np.ptp(pairs.slot) / max(len(pairs) - 1 + int(missing.sum()), 1)
         work = 2 * unit * np.nansum(sizes) / max(int(np.sum(~np.isnan(sizes))), 1)
         times = pairs.delay[:, column] / unit, pairs.dispersion[:, column] / unit, lateness

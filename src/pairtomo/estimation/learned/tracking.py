@@ -12,7 +12,6 @@ from pairtomo.diagnostics.diagnostic import unreliable
 from pairtomo.estimation.learned.estimating import estimate_at_leaves
 from pairtomo.estimation.learned.matching import (
     Leaf,
-    NoModelError,
     TooFewPairsError,
     matched_leaves,
 )
@@ -78,9 +77,7 @@ def follow_learned(
         sample = recent.as_given()
         try:
             found = _in_window(sample, matched_leaves(sample, files), slice(-window, None))
-        except NoModelError as error:
-            if not isinstance(error, TooFewPairsError):  # later blocks would fail alike
-                raise
+        except TooFewPairsError as error:  # any other cause would fail later blocks alike
             refused = diagnose("block-refused", why_a_live_block_has_no_estimate=error)
             yield _track(network, [None], len(pairs), [refused])
         else:
