@@ -10,6 +10,7 @@ from support import LINK, ROOT, SEED, chain, fork, untold
 
 from pairtomo import InputError, ReadOptions, estimate, load_network, simulate, track
 from pairtomo.estimation.following import follow
+from pairtomo.estimation.learned.models import has_shipped_models
 from pairtomo.estimation.methods import method_from
 from pairtomo.estimation.tracks import track_warnings
 from pairtomo.measurements.inspection import inspect
@@ -197,6 +198,23 @@ def test_without_a_model_the_result_says_to_train_one(changes, cause):
     if cause == "plan":
         found = estimate(network, pairs)
         assert found.method != "learned" and "model-needed" in codes(found)
+
+
+@pytest.mark.parametrize(
+    ("changes", "is_shipped"),
+    [
+        ({}, True),
+        ({"topology": {"tree": 3}}, True),
+        ({"topology": {"path": 5}}, False),
+        ({"topology": {"path": 7}}, False),
+        ({"queues": {"q2": {"rate": "5 Mbit/s"}}}, False),
+        ({"link": LINK | {"probe_bytes": 500}}, False),
+        ({"probes": {"separation": [0, 1]}}, False),
+    ],
+)
+def test_planning_knows_which_networks_the_shipped_models_serve(changes, is_shipped):
+    network = load_network({"topology": {"path": 2}, "link": LINK, "probes": PROBES} | changes)
+    assert has_shipped_models(network) == is_shipped
 
 
 def test_unusable_data_are_refused_by_their_cause():

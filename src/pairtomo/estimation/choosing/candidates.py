@@ -12,7 +12,7 @@ from pairtomo.estimation.fitting.fit import Fit, FitOptions
 from pairtomo.estimation.idle.estimating import estimate_idle
 from pairtomo.estimation.idle.first_probes import why_no_idle_shares
 from pairtomo.estimation.learned.estimating import Learned, estimate_learned
-from pairtomo.estimation.learned.matching import NoModelError
+from pairtomo.estimation.learned.probed_route import NoModelError
 from pairtomo.estimation.result import Check, Estimate
 from pairtomo.estimation.sample import Sample
 from pairtomo.estimation.thresholds import Thresholds
@@ -27,11 +27,14 @@ from pairtomo.support.progress import step
 _FIT_ERROR = 0.8
 """The fit's standard error with delays, times the root of its pairs, at middling loads."""
 _LEAST_FIT_PAIRS = 20_000
-"""Of one size. With fewer the fit is no sharper than the method learned, which uses all sizes."""
+"""The fewest pairs of one size for which the fit is tried too. With fewer it is no sharper than
+the method learned, which uses all sizes."""
 
 
 @dataclass
 class Candidates:
+    """One sample's estimates and checks, which the rows of `choice.TABLE` ask for."""
+
     sample: Sample
     options: FitOptions
     thresholds: Thresholds
@@ -90,6 +93,7 @@ class Candidates:
 
     @cached_property
     def idle(self) -> Estimate | None:
+        """The estimate from idle shares, or None if the data do not allow one."""
         with suppress(InputError):
             return estimate_idle(self.sample, thresholds=self.thresholds)
         return None
@@ -102,11 +106,13 @@ class Candidates:
 
     @cached_property
     def _replicas(self) -> Replicas | str:
+        """The simulator of data like these, or the reason why there is none."""
         cause = why_no_replicas(self.sample.network, self.sample.observations)
         return cause or Replicas(self.sample, self.seed)
 
     @cached_property
     def clear_memory(self) -> Check | None:
+        """The check of independent pairs, if it fails so clearly that no fit is needed."""
         if self.idle is None or isinstance(self._replicas, str):
             return None
         return clear_memory(self.idle, self._replicas, self.thresholds)
@@ -156,6 +162,7 @@ class Candidates:
         return f"{', '.join(others)} and {last}" if others else last
 
     def simulated_as_stated(self) -> Estimate:
+        """Return the estimate of the method through, under the traffic that the file states."""
         return estimate_through(self.sample, self.seed, self.thresholds)
 
     def checked_fit(self) -> Estimate:
@@ -174,6 +181,7 @@ class Candidates:
         return replace(fit, assumptions=(doubt,))
 
     def checked_through(self) -> Estimate:
+        """Return the estimate with through shares, with the checks of both fits."""
         through, found = self.through, self.fit_checks
         assert through is not None and through.goodness_of_fit is not None
         freedom = through.goodness_of_fit.degrees_of_freedom
@@ -195,6 +203,7 @@ class Candidates:
         return replace(idle, warnings=warnings, checks=(*checks, *idle.checks))
 
     def rejected_fit(self) -> Estimate:
+        """Return the fit with the diagnostic that no method suits the data."""
         sample = self.sample
         obstacle = why_no_idle_shares(sample.network, sample.observations)
         obstacle = obstacle or "there are too few pairs with delays"

@@ -11,8 +11,10 @@ from pairtomo.network.traffic import needs_events
 
 
 class Row(NamedTuple):
+    """One condition of the default method, and the method that it leads to."""
+
     condition: str
-    """As the manual states it."""
+    """The condition in words, for the manual."""
     method: str
     holds: Callable[[Candidates], Any]
     estimate: Callable[[Candidates], Estimate | None]
@@ -131,6 +133,7 @@ TABLE = (
 
 
 def choose_and_estimate(candidates: Candidates) -> Estimate:
+    """Return the estimate of the first row that holds, with the reason for that choice."""
     row = next(row for row in TABLE if row.holds(candidates))
     found = row.estimate(candidates)
     assert found is not None and found.method == row.method

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 from pairtomo.estimation.effort import Effort
 from pairtomo.estimation.fitting.method import FitSettings
 from pairtomo.estimation.learned.method import LearnedSettings, UsesModels
+from pairtomo.estimation.learned.models import has_shipped_models
 from pairtomo.estimation.result import Estimate
 from pairtomo.estimation.thresholds import Thresholds
 from pairtomo.estimation.through.method import ThroughSettings
@@ -16,7 +17,7 @@ if TYPE_CHECKING:
     from pairtomo.estimation.sample import Sample
 
 _MOST_PAIRS_WITHOUT_FIT = 50_000
-"""Of the standard plan. From here on, the default method may also try the fit."""
+"""From this many pairs of the standard plan on, the default method may also try the fit."""
 
 
 class AutoSettings(UsesModels, Thresholds, FitSettings):
@@ -43,8 +44,7 @@ class AutoSettings(UsesModels, Thresholds, FitSettings):
 
     def effort(self, network: Network, pairs: float) -> Effort:
         every = super().effort(network, pairs) + ThroughSettings().effort(network, pairs)
-        is_equal = all(network.probe_slots(name) == 1 for name in network.queues)
-        if network.probes.pairs == "standard" and is_equal and pairs < _MOST_PAIRS_WITHOUT_FIT:
+        if pairs < _MOST_PAIRS_WITHOUT_FIT and has_shipped_models(network):
             # A shipped model is the likely choice. The memory must do for any other.
             return Effort(3 * LearnedSettings().effort(network, pairs).seconds, every.megabytes)
         return every

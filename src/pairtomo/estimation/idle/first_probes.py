@@ -6,6 +6,7 @@ import numpy as np
 
 from pairtomo.estimation.encoding import has_delays
 from pairtomo.estimation.idle.idle_shares import IdleCut
+from pairtomo.estimation.missing_pairs import missing_before
 from pairtomo.estimation.sample import Sample
 from pairtomo.measurements.observations import Observations
 from pairtomo.measurements.timing.shaping import Shaping, is_back_to_back
@@ -99,11 +100,11 @@ def first_probes(sample: Sample) -> FirstProbes:
 
 def _rows_among_all_sent(observations: Observations) -> np.ndarray:
     """Return each pair's index among all that were sent, from the gaps in their numbers."""
-    if not observations.timestamped or observations.pair is None or len(observations) < 2:
+    if not observations.timestamped or len(observations) < 2:
         return np.arange(len(observations))
-    steps = np.diff(observations.pair)
-    steps = steps // max(int(np.gcd.reduce(steps)), 1)
-    return np.append(0, np.cumsum(np.clip(steps, 1, _OUTAGE + 2)))
+    # An outage is left out whatever its length, so a longer gap needs no more rows.
+    missing = np.clip(missing_before(observations), 0, _OUTAGE + 1)
+    return np.arange(len(observations)) + np.cumsum(missing)
 
 
 def _spread_out(column: Floats, rows: np.ndarray) -> Floats:

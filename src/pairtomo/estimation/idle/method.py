@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 from pairtomo.estimation.effort import Effort
 from pairtomo.estimation.method import Method, Result
 from pairtomo.estimation.result import Estimate
+from pairtomo.estimation.window_method import WindowMethod
 from pairtomo.network import Network
-from pairtomo.support.schema import Count
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -36,29 +36,21 @@ class IdleSettings(Method):
         return Effort(0.01 * queues + 1e-7 * pairs * queues, 100 + pairs * 80 * queues / 1e6)
 
 
-class IdleTrackSettings(Method):
+class IdleTrackSettings(WindowMethod):
     """The method `idle` on a sliding window. `pairtomo track` also takes it as `idle`."""
-
-    kind = "track"
-    gives_band = True
-    can_follow = True
 
     method: str = "idle_track"
     """The name by which it was chosen."""
-    block_size: Count = 500
-    """Pairs in a block."""
-    window: Count = 2000
-    """The latest pairs that each estimate is made from; never fewer than a block."""
 
     def run(self, sample: "Sample") -> Result:
         from pairtomo.estimation.idle.tracking import track_idle
 
-        return track_idle(sample, self.block_size, self.window)
+        return track_idle(sample, self.block_size, self.window_pairs)
 
     def follow(self, network: Network, blocks: Iterable["SampleBlock"]) -> Iterator["xr.Dataset"]:
         from pairtomo.estimation.idle.tracking import follow_idle
 
-        return follow_idle(network, blocks, max(self.window, self.block_size))
+        return follow_idle(network, blocks, self.window_pairs)
 
     @classmethod
     def warm_up(cls) -> None:

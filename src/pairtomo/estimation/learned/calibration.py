@@ -12,9 +12,11 @@ from pairtomo.estimation.result import Z_95
 from pairtomo.support.arrays import Bools
 
 _LENGTHS = {"short runs": (0, 400), "medium runs": (400, 2000), "long runs": (2000, np.inf)}
-"""By the pairs of the rarest kind. With the standard plan, a long run has over 10,000 pairs."""
+"""The groups of runs by length: the range of the count of pairs of their rarest kind. With the
+standard plan, a long run has over 10,000 pairs in all."""
 _LEAST_RUNS = 80
-"""In a group that may set the width. Among fewer, the 95% quantile rests on three runs or less."""
+"""The fewest runs in a group that may set the width. Among fewer, the 95% quantile rests on
+three runs or less."""
 
 
 def _groups(held_out: Examples) -> Iterator[tuple[str, Bools]]:

@@ -20,17 +20,22 @@ _DISAGREEMENT = 2.5
 """Two routes' loads of a shared link may differ by this many times the sum of their standard
 errors, which is 3.5 standard errors of the difference or more."""
 _MOST_OFF_PLAN = 0.1
-"""Of the whole pairs. A busy sender is late with fewer."""
+"""The largest share of the complete pairs that may be off the plan without a warning. A busy
+sender is late with fewer."""
 _BRIEF_WAITS_WIDENING = 2.0
-"""On a route's standard errors. Links that are busy enough to show brief waits are rare in the
-prior, and a tenfold faster one at a load of 0.5 biases a load by about two standard errors."""
+"""The factor on a route's standard errors if its delays show brief waits. Links that are busy
+enough to cause those are rare in the prior, and a tenfold faster one at a load of 0.5 biases a
+load by about two standard errors."""
 _NOT_ESTIMATED = Value(math.nan, math.nan, (math.nan, math.nan))
 
 
 class Learned(NamedTuple):
+    """The method's estimate, and what the default method needs to know of it."""
+
     estimate: Estimate
     shows_through_traffic: bool
-    """Whether some link's load that came through the link before is over two standard errors."""
+    """Whether some link's through load, which came over the link before, is over two standard
+    errors."""
 
 
 def estimate_learned(sample: Sample, files: Sequence[str]) -> Learned:
@@ -88,14 +93,17 @@ def estimate_at_leaves(sample: Sample, leaves: list[Leaf]) -> Learned:
 
 
 def _pooled(by_leaf: dict[str, tuple[float, float]]) -> Value:
-    """Return the weighted mean of the routes' loads. They saw the same probes on a shared link, so
-    their errors are taken to be fully correlated."""
+    """Return the weighted mean of the loads that several routes give one link.
+
+    The routes saw the same probes on that link, so their errors are taken to be fully correlated.
+    """
     means, errors = np.array(list(by_leaf.values())).T
     mean, error = (float(np.average(one, weights=errors**-2)) for one in (means, errors))
     return Value(mean, error, (mean - Z_95 * error, mean + Z_95 * error))
 
 
 def _disagreements(by_queue: dict[str, dict[str, tuple[float, float]]]) -> Iterator[Diagnostic]:
+    """Yield a diagnostic if two routes give a shared link loads that are too far apart."""
     for name, by_leaf in by_queue.items():
         for (leaf, one), (other_leaf, other) in combinations(by_leaf.items(), 2):
             if abs(one[0] - other[0]) > _DISAGREEMENT * (one[1] + other[1]):
@@ -108,6 +116,7 @@ def _disagreements(by_queue: dict[str, dict[str, tuple[float, float]]]) -> Itera
 
 
 def _off_plan(leaf: Leaf) -> Iterator[Diagnostic]:
+    """Yield a diagnostic if many pairs have sizes or separations that the model does not know."""
     kinds = leaf.pairs.kind[~np.isnan(leaf.pairs.dispersion)]
     if (share := float(np.mean(kinds == OTHER_KIND))) > _MOST_OFF_PLAN:
         yield diagnose("pairs-off-plan", share=share, leaf=leaf.name)

@@ -4,33 +4,27 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from pairtomo.estimation.learned.models import shipped_model_file
-from pairtomo.estimation.learned.probed_route import ProbedRoute
+from pairtomo.estimation.learned.probed_route import NoModelError, ProbedRoute
 from pairtomo.estimation.learned.route_model import LEAST_COUNT, RouteModel
 from pairtomo.estimation.learned.route_pairs import RoutePairs
 from pairtomo.estimation.sample import Sample
-from pairtomo.support.errors import InputError
 
 _TRAIN = (
     "run `pairtomo train NET -o MODEL.nc`, and give `--model MODEL.nc` (in a campaign, give the "
     "estimator the key `train: {}`)"
 )
 _DENSER = 1.15
-"""Than a model's least gap allows. A short measurement's own gap varies by that much."""
-
-
-class NoModelError(InputError):
-    """The method learned cannot take these data, and another method may."""
-
-    def __init__(self, cause: str, remedy: str) -> None:
-        super().__init__(f"the method learned cannot be used: {cause}; {remedy}")
-        self.cause, self.remedy = cause, remedy
+"""Probes may be this many times as dense as in the model's densest training runs. The mean gap
+of a short measurement varies by that much."""
 
 
 class TooFewPairsError(NoModelError):
-    """More pairs may mend it, so a track goes on."""
+    """The data have too few usable pairs so far. A track goes on, as more may come."""
 
 
 class Leaf(NamedTuple):
+    """One leaf's pairs, and the model of its route."""
+
     name: str
     model: RouteModel
     pairs: RoutePairs
@@ -69,18 +63,14 @@ def matched_leaves(sample: Sample, files: Sequence[str]) -> list[Leaf]:
         )
     found = []
     for leaf in network.leaves:
-        try:
-            wanted = ProbedRoute.to_leaf(network, leaf)
-        except InputError as error:
-            raise NoModelError(*str(error).split("; ", 1)) from None
-        causes = []
+        wanted, causes = ProbedRoute.to_leaf(network, leaf), []
         for model in _candidates(wanted, given):
-            own = RoutePairs.at_leaf(model.route, pairs, leaf, network.link.probe_bytes)
-            if cause := model.route.why_not_for(wanted) or _why_too_dense(model.route, own):
-                causes.append(cause)
-                continue
-            found.append(Leaf(leaf, model, own))
-            break
+            if (cause := model.route.why_not_for(wanted)) is None:
+                own = RoutePairs.at_leaf(model.route, pairs, leaf, network.link.probe_bytes)
+                if (cause := _why_too_dense(model.route, own)) is None:
+                    found.append(Leaf(leaf, model, own))
+                    break
+            causes.append(cause)
         else:
             cause = causes[0] if causes else f"it has {len(wanted.transmissions)} links"
             which = f"model in {', '.join(files)}" if files else "shipped model"

@@ -8,8 +8,8 @@ from pairtomo.estimation.effort import Effort
 from pairtomo.estimation.learned.settings import ModelFiles
 from pairtomo.estimation.method import Method, Result
 from pairtomo.estimation.result import Estimate
+from pairtomo.estimation.window_method import WindowMethod
 from pairtomo.network import Network
-from pairtomo.support.schema import Count
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -47,30 +47,23 @@ class LearnedSettings(UsesModels):
         return Effort(leaves * (0.05 + 1e-6 * pairs), 150 + pairs * 200 * leaves / 1e6)
 
 
-class LearnedTrackSettings(UsesModels):
+class LearnedTrackSettings(WindowMethod, UsesModels):
     """The method `learned` on a sliding window. `pairtomo track` also takes it as `learned`."""
 
-    kind = "track"
-    gives_band = True
-    can_follow = True
     takes_all_sizes = True
 
     method: str = "learned_track"
     """The name by which it was chosen."""
-    block_size: Count = 500
-    """Pairs in a block."""
-    window: Count = 2000
-    """The latest pairs that each estimate is made from; never fewer than a block."""
 
     def run(self, sample: "Sample") -> Result:
         from pairtomo.estimation.learned.tracking import track_learned
 
-        return track_learned(sample, self.model, self.block_size, max(self.window, self.block_size))
+        return track_learned(sample, self.model, self.block_size, self.window_pairs)
 
     def follow(self, network: Network, blocks: Iterable["SampleBlock"]) -> Iterator["xr.Dataset"]:
         from pairtomo.estimation.learned.tracking import follow_learned
 
-        return follow_learned(network, blocks, self.model, max(self.window, self.block_size))
+        return follow_learned(network, blocks, self.model, self.window_pairs)
 
     @classmethod
     def warm_up(cls) -> None:

@@ -62,6 +62,7 @@ def read_models(path: PathLike) -> list[RouteModel]:
 
 @lru_cache(8)
 def _read(path: str, _: tuple[int, ...]) -> list[RouteModel]:
+    """Read and check a file. The second argument only makes the cache notice a changed file."""
     dataset = read_dataset(path, "model")
     if dataset.attrs.get("summaries_version") != summaries.VERSION:
         raise InputError(f"{path}: was trained by another version of pairtomo; train it again")

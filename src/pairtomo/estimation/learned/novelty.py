@@ -11,13 +11,15 @@ import numpy as np
 from pairtomo.support.arrays import Bools, Floats
 
 _AXES = 256
-"""With fewer, fair queueing is missed more often. More would not fit a file of 2 MB."""
+"""The principal axes that the distance is taken along. With fewer, fair queueing is missed more
+often. More would not fit a file of 2 MB."""
 _FALSE_ALARMS = 0.005
 """The share of the held-out runs that count as unlike the training runs."""
 _SMALL_SHARE = 0.002
-"""Added under the root, so that a share which rests on a pair or two does not seem to vary most."""
+"""This is added to a share before its root is taken, so that one which rests on a pair or two
+does not seem to vary most."""
 _LEAST_VARIANCE = 1e-9
-"""Of an axis that never varied in training, in place of a division by 0."""
+"""The variance of an axis that never varied in training, which avoids a division by 0."""
 
 
 def stabilised(summaries: Floats) -> Floats:
@@ -32,6 +34,8 @@ def principal_axes(centred: Floats, count: int) -> tuple[Floats, Floats]:
 
 
 class Novelty(NamedTuple):
+    """The distance of summaries from the training runs, and the largest one that is accepted."""
+
     centre: Floats
     axes: Floats
     variances: Floats

@@ -13,14 +13,18 @@ from pairtomo.support.arrays import Floats
 Layers = list[Floats]
 """Each layer's weights, [input, output], with the biases as one more row."""
 _WIDTHS = (96, 64, 64)
+"""The units in each hidden layer, chosen on held-out runs."""
 _BATCH = 256
+"""The examples in one step. Smaller batches spend their time in NumPy's overhead."""
 _HIGHEST_STEP = 7e-3
 """Adam's step size. It rises over the first epoch, and then falls to 0 along a cosine."""
 _WEIGHT_DECAY = 0.4
-"""It and the widths were chosen on held-out runs; half or twice as much does about as well."""
+"""The decoupled weight decay, chosen on held-out runs. Half or twice as much does about as well."""
 _MOMENTS = (0.9, 0.99)
+"""Adam's two decay rates, for the mean and the mean square of the gradient."""
 _LEAST_DEVIATION = 0.004
-"""In standard deviations of the target. Without it, a few exact fits would outweigh all others."""
+"""The least predicted deviation, in standard deviations of the target. Without it, a few exact
+fits would outweigh all others."""
 _EVEN_WEIGHTS = 0.5
 """Each error is weighted by its deviation to this power, so that the fit does not give up on hard
 cases by calling them noisy (Seitzer et al., 2022)."""
@@ -68,7 +72,7 @@ def fit(inputs: Floats, targets: Floats, epochs: int, rng: np.random.Generator) 
         rng.normal(0, before**-0.5, (before + 1, after)).astype(np.float32)
         for before, after in pairwise(sizes)
     ]
-    layers[-1] *= 0.1
+    layers[-1] *= 0.1  # so that the first predictions are near the targets' mean
     inputs, targets = inputs.astype(np.float32), targets.astype(np.float32)
     means, squares = ([np.zeros_like(one) for one in layers] for _ in range(2))
     batches = max(len(inputs) // _BATCH, 1)

@@ -85,6 +85,8 @@ def draw_run(route: ProbedRoute, rng: np.random.Generator) -> Draw:
 
 
 class _Drawing:
+    """The random choices for one training run, which all come from `rng`."""
+
     def __init__(self, route: ProbedRoute, rng: np.random.Generator) -> None:
         self.route, self.rng = route, rng
         self.names = [f"q{number + 1}" for number in range(len(route.transmissions))]
@@ -96,12 +98,14 @@ class _Drawing:
         }[self.one_of(PRIOR["largest_packet"])]
 
     def happens(self, what: str) -> bool:
+        """Return True with the prior's `chance_of_WHAT`."""
         return bool(self.rng.random() < PRIOR[f"chance_of_{what}"])
 
     def one_of(self, chances: dict[str, float]) -> str:
         return str(self.rng.choice(list(chances), p=list(chances.values())))
 
     def between(self, corners: tuple[float, float, float]) -> float:
+        """Draw from a law that is triangular on a logarithmic scale."""
         return float(np.exp(self.rng.triangular(*np.log(corners))))
 
     def run(self) -> Draw:
@@ -243,6 +247,7 @@ class _Drawing:
             queues[names[place]]["after"] = _FASTER_LINK
 
     def sizes(self) -> dict[int, float]:
+        """Draw the cross traffic's packet sizes in bytes, with their weights."""
         if self.route.packet_bytes and self.happens("stated_packets"):
             return self.route.packet_bytes
         sizes = {self.largest_packet: 1.0}
@@ -270,6 +275,7 @@ class _Drawing:
         return {"pairs": pairs, "mean_gap": gap, "guard": guard, "delays": True}
 
     def slots(self, network: Network) -> int:
+        """Draw the length of the run, and cut it where its packets would take too long."""
         ranges = PRIOR["pairs"]
         least, most, _ = ranges[self.rng.choice(len(ranges), p=[one[2] for one in ranges])]
         pairs, gap = least * (most / least) ** self.rng.random(), network.probes.mean_gap

@@ -1,4 +1,4 @@
-"""What a model is specific to: the links from the sender to one leaf, and the kinds of pair."""
+"""A route and its probe plan, which together decide whether a model can be used."""
 
 from typing import Annotated, Self
 
@@ -17,16 +17,33 @@ MOST_LINKS = 6
 MOST_KINDS = 12
 """Each kind of pair adds a hundred summaries, which more training runs would have to pay for."""
 USUAL_LEAST_GAP = 25.0
-"""In transmissions of the slowest link. Probes that dense take 5% of it; few plans are denser."""
+"""The least mean gap between pairs in training, in transmissions of the slowest link. Probes
+that dense take 5% of it, and few plans are denser."""
+_GAP_MARGIN = 0.8
+"""A denser plan is trained down to this share of its mean gap, so that its own gap does not lie
+at the edge of the training runs."""
 _SAME_SIZE = 0.02
-"""Of `probe_bytes`. Sizes differ by less if they were rounded, or are counted with a VLAN tag."""
+"""Two sizes are the same if they differ by at most this share of `probe_bytes`. Rounding, or a
+VLAN tag, changes a size by less."""
 _SAME_RATE = 0.01
 """Links whose rates differ by a smaller share than this move a load by under 0.01."""
 _PROBE_BYTES_RANGE = (0.8, 1.2)
-"""Over the size trained on. The prior's cross packets vary so much, relative to the probes."""
+"""The range of `probe_bytes` that a model serves, as shares of the size that it was trained on.
+The prior's cross packets vary that much, relative to the probes."""
 
 Kind = tuple[NonNegative, Positive, Positive]
 """The separation in slots, and the two probes' sizes as shares of `probe_bytes`."""
+
+
+class NoModelError(InputError):
+    """The method learned cannot take this network or these data, and another method may."""
+
+    def __init__(self, cause: str, remedy: str) -> None:
+        super().__init__(f"the method learned cannot be used: {cause}; {remedy}")
+        self.cause, self.remedy = cause, remedy
+
+    def __reduce__(self) -> tuple[type[Self], tuple[str, str]]:
+        return type(self), (self.cause, self.remedy)
 
 
 class ProbedRoute(Schema):
@@ -46,12 +63,12 @@ class ProbedRoute(Schema):
     def to_leaf(cls, network: Network, leaf: str) -> Self:
         """Return a leaf's route. A network that states no sizes gets the standard plan."""
         if (link := network.link) is None:
-            raise InputError("the method learned needs unslotted links; add a `link:` block")
+            raise NoModelError("it needs unslotted links", "add a `link:` block")
         times = tuple(map(network.probe_slots, network.route(leaf)))
         if len(times) > MOST_LINKS:
-            raise InputError(
-                f"the route to {leaf} has {len(times)} links, and the method learned takes up to "
-                f"{MOST_LINKS}; leave out the links that are much faster than the slowest"
+            raise NoModelError(
+                f"the route to {leaf} has {len(times)} links, and it takes up to {MOST_LINKS}",
+                "leave out the links that are much faster than the slowest",
             )
         plan = network.probes if network.has_probe_sizes else None
         plan = plan or network.with_probes(pairs="standard").probes
@@ -60,9 +77,9 @@ class ProbedRoute(Schema):
             kind = float(separation), first / link.probe_bytes, second / link.probe_bytes
             shares[kind] = shares.get(kind, 0.0) + share
         if len(shares) > MOST_KINDS:
-            raise InputError(
-                f"probes.pairs: the method learned takes up to {MOST_KINDS} kinds of pair, and "
-                f"this plan has {len(shares)}"
+            raise NoModelError(
+                f"it takes up to {MOST_KINDS} kinds of pair, and this plan has {len(shares)}",
+                "list fewer under probes.pairs",
             )
         return cls(
             transmissions=times,
@@ -70,7 +87,7 @@ class ProbedRoute(Schema):
             shares=tuple(shares.values()),
             probe_bytes=link.probe_bytes,
             packet_bytes=link.sizes if link.packet_bytes else {},
-            least_gap=min(USUAL_LEAST_GAP * max(times), 0.8 * network.probes.mean_gap),
+            least_gap=min(USUAL_LEAST_GAP * max(times), _GAP_MARGIN * network.probes.mean_gap),
         )
 
     @property

@@ -10,11 +10,14 @@ from pairtomo.estimation.learned.novelty import Novelty, stabilised
 from pairtomo.estimation.learned.probed_route import ProbedRoute
 from pairtomo.support.arrays import Floats
 
-LEAST_COUNT, MOST_COUNT = 40, 20_000
-"""Usable pairs of the rarest kind, in the shortest and the longest training runs. A longer
-measurement gets the intervals of the longest."""
-LOAD_CENTRE, LOAD_SCALE = 0.4, 0.25
-"""About the mean and the spread of the prior's loads. The networks give loads in these units."""
+LEAST_COUNT = 40
+"""The usable pairs of the rarest kind in the shortest training runs. Fewer are refused."""
+MOST_COUNT = 20_000
+"""The same in the longest training runs. A longer measurement gets the intervals of these."""
+LOAD_CENTRE = 0.4
+"""About the mean of the prior's loads. The networks give a load's distance from it."""
+LOAD_SCALE = 0.25
+"""About the standard deviation of the prior's loads, which is the unit of that distance."""
 ERROR_SCALE = 0.02
 """A typical error of a load, which is the unit of the network that predicts errors."""
 
@@ -57,6 +60,8 @@ def member_loads(members: list[perceptron.Layers], inputs: Floats) -> Floats:
 
 @dataclass(frozen=True)
 class RouteModel:
+    """An ensemble of neural networks for one route, with its error model and its novelty test."""
+
     route: ProbedRoute
     projection: Projection
     members: list[perceptron.Layers]
@@ -65,14 +70,14 @@ class RouteModel:
     """A network that was fitted to the members' errors on the runs that they did not see."""
     novelty: Novelty
     widening: float
-    """The factor on the standard errors that the held-out runs ask for."""
+    """The factor on the standard errors that gives the held-out runs 95% coverage."""
     record: dict[str, Any]
     """How it was trained: the prior, the count of runs, the seed, and the held-out scores."""
     check_summaries: Floats
     """The summaries of a few short runs. Other values show that the simulator has changed."""
 
     def predict(self, summaries: Floats, counts: Floats) -> Prediction:
-        """Return the prediction for rows of summaries, and the pairs of each one's rarest kind."""
+        """Return the loads for rows of summaries. `counts` has each row's rarest kind's pairs."""
         counts = np.clip(counts, LEAST_COUNT, MOST_COUNT)
         inputs, novelty = self.projection.inputs(summaries, counts), self.novelty(summaries, counts)
         each = member_loads(self.members, inputs)

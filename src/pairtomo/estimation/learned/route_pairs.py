@@ -11,19 +11,19 @@ from pairtomo.support.arrays import Floats, Ints
 
 OTHER_KIND = -1
 _SEPARATION_ERROR = 0.15
-"""In transmissions. A pair that a host sent further off its plan is left out. The prior has
-senders that are late by up to 0.1."""
+"""A pair is left out if its separation is off the plan by more than this, in transmissions. The
+prior has senders that are late by up to 0.1."""
 
 
 class RoutePairs(NamedTuple):
     """An entry per pair, in order of sending. Times are in transmissions of the slowest link."""
 
     kind: Ints
-    """The place among the route's kinds, or OTHER_KIND."""
+    """The index among the route's kinds of pair, or OTHER_KIND."""
     delay: Floats
-    """The first probe's. NaN where it was lost, or where the delays have no floor."""
+    """The first probe's delay. NaN where it was lost, or where the delays have no floor."""
     dispersion: Floats
-    """NaN where a probe was lost."""
+    """The dispersion. NaN where a probe was lost."""
     lateness: Floats
     """The separation as sent, less the planned one."""
     missing: Ints

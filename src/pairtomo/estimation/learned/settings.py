@@ -25,4 +25,4 @@ class TrainingSettings(Schema):
     """The simulated runs for each distinct route. More give smaller errors, in proportionally
     more time. A seventh is held out, and at least 20 of those are needed for a 95% interval."""
     seed: Natural = 0
-    """Of the simulations and the fit."""
+    """The seed of the simulations and of the fit."""

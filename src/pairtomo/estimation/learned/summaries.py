@@ -14,17 +14,23 @@ from pairtomo.support.arrays import Floats
 VERSION = 1
 """Raise it with any change to the numbers here, so that older models are refused."""
 _IDLE = (0.06, 0.1)
-"""A wait fades from none to some between these: over a host's noise, and under most packets."""
+"""A wait counts as none below the first of these, as a wait above the second, and in part
+between them. They lie above a host's noise, and below the time of most packets."""
 _DELAY_KNOTS = (*_IDLE, 0.25, 0.5, 0.8, 1.1, 1.5, 2, 3, 5, 10, 20, 40, 80, 160)
+"""The grid of the delay's own law. It is fine up to a few packets, and doubles from there to a
+long buffer."""
 _DELAY_CLASSES = (*_IDLE, 0.7, 1.6, 4, 20)
+"""The delay's coarser grid in the joint laws: none, under a packet, one packet, a few, and many."""
 _STRETCH_KNOTS = (*_IDLE, 0.35, 0.7, 1, 1.3, 1.7, 2.1, 2.6, 3.3, 4.5, 8, 24)
-"""Of the dispersion beyond the least that is possible. Packets take from 0.03 to 1.5."""
+"""The grid of the dispersion beyond the least that is possible. Cross packets take from 0.03 to
+1.5."""
 _NEAR_KNOTS = (-0.3, -0.15, -0.07, -0.03, 0.03, 0.07, 0.15, 0.3)
-"""Around an idle route's values, where timing noise and faster links show."""
+"""The grid around an idle route's values, where timing noise and faster links show."""
 _LONG_WAIT = 10.0
 """A wait that hints at a full buffer, of which the smallest in the prior holds 12 packets."""
 _LAGS = (1, 4)
-"""In pairs. Bursts make pairs this far apart alike."""
+"""The lags, in pairs, at which long waits are correlated. Bursts make pairs this far apart
+alike."""
 
 
 def summaries(route: ProbedRoute, pairs: RoutePairs) -> Floats:
@@ -46,12 +52,14 @@ def _between(values: Floats, knots: tuple[float, ...]) -> tuple[Floats, Floats]:
 
 
 def _law(values: Floats, knots: tuple[float, ...], weights: Floats | float = 1.0) -> Floats:
+    """Return the weighted share of the values at each knot."""
     below, upper = _between(values, knots)
     total = np.bincount(below, weights * (1 - upper), len(knots))
     return (total + np.bincount(below + 1, weights * upper, len(knots))) / max(len(values), 1)
 
 
 def _by_delay_class(delay: Floats, values: Floats, knots: tuple[float, ...]) -> Floats:
+    """Return the joint law of the delay's class and the values, flattened."""
     (row, down), (column, right) = _between(delay, _DELAY_CLASSES), _between(values, knots)
     cell, size = row * len(knots) + column, len(_DELAY_CLASSES) * len(knots)
     total = np.zeros(size)
@@ -62,6 +70,7 @@ def _by_delay_class(delay: Floats, values: Floats, knots: tuple[float, ...]) -> 
 
 
 def _of_one_kind(route: ProbedRoute, kind: Kind, delay: Floats, dispersion: Floats) -> list[Floats]:
+    """Return the laws of the delay and of the dispersion, for the pairs of one kind."""
     stretch = dispersion - kind[2] * route.transmissions[-1] / route.slowest
     change = dispersion - route.idle_dispersion(kind) / route.slowest
     is_idle, is_unchanged = (np.interp(np.abs(one), _IDLE, (1, 0)) for one in (delay, change))

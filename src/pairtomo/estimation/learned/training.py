@@ -30,16 +30,19 @@ from pairtomo.support.progress import step
 _HELD_OUT = 7
 """One run in this many is kept from the fit, and calibrates the intervals."""
 _MEMBERS = 5
-"""Each leaves out one of as many parts of the runs, on which its errors are then measured."""
-_EPOCHS, _ERROR_EPOCHS = 50, 8
-"""More do not lower the error on held-out runs. The errors are mostly noise, and soon overfit."""
+"""The networks in the ensemble. Each leaves out one fold of the runs, on which its errors are
+then measured."""
+_EPOCHS = 50
+"""For the networks that give the loads. More do not lower the error on held-out runs."""
+_ERROR_EPOCHS = 8
+"""For the network that predicts errors. Those are mostly noise, so it soon overfits."""
 _COMPONENTS = 112
-"""From 80 to 160 do about equally well."""
+"""The principal components that the networks read. From 80 to 160 do about equally well."""
 _WHITENING = 0.1
 """Each component is divided by its variance to this power. At 0.5, its noise would weigh as much
 as the loads."""
 _INPUT_VARIANCE = 40.0
-"""Of all components together, for which the networks' starting weights are made."""
+"""The total variance of the components, which suits the networks' starting weights."""
 
 
 def train_route(route: ProbedRoute, settings: TrainingSettings, workers: int) -> RouteModel:
@@ -85,6 +88,7 @@ def _projection(seen: Examples) -> Projection:
 
 
 def _member(inputs: Floats, truth: Floats, part: Ints, seed: int, number: int) -> list[Floats]:
+    """Fit one network of the ensemble, on all folds but its own."""
     rows, rng = part != number, np.random.default_rng([seed, number])
     return perceptron.fit(inputs[rows], (truth[rows] - LOAD_CENTRE) / LOAD_SCALE, _EPOCHS, rng)
 

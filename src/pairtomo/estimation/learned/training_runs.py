@@ -15,20 +15,27 @@ from pairtomo.simulation import simulate
 from pairtomo.support.arrays import Bools, Floats, Ints
 
 _WARMUP = 3000
-"""In transmissions: enough to fill the largest buffer. The truth is the load that a run had, so a
-start that is not quite stationary does no harm."""
+"""The warm-up, in transmissions, which is enough to fill the largest buffer. The truth is the
+load that a run had, so a start that is not quite stationary does no harm."""
 _STRIDES = (1, 1, 2, 3, 6, 12)
 """Every nth pair of a run is a shorter measurement of the same loads, which costs no simulation."""
-_CHECK_SEED, _CHECK_RUNS, _CHECK_PAIRS = 1, 16, 500
-"""These runs hold every family. They are short, so that rounding errors cannot grow in them."""
+_LEAST_MARGIN = 1.5
+"""A stride is used if it leaves this many times LEAST_COUNT, as the count of a kind varies."""
+_CHECK_SEED = 1
+_CHECK_RUNS = 16
+"""The fixed runs of `check_summaries`. With this seed, they hold every family of traffic."""
+_CHECK_PAIRS = 500
+"""The pairs in each of those runs. They are few, so that rounding errors cannot grow."""
 
 
 class Run(NamedTuple):
+    """The pairs and the true loads of one training run."""
+
     pairs: RoutePairs
     truth: Floats
     """Each link's load, and then each later link's load that came through the link before."""
     family: int
-    """The place of its traffic among FAMILIES."""
+    """The index of its traffic in FAMILIES."""
 
 
 def simulate_run(route: ProbedRoute, seed: int, number: int, most_pairs: float = math.inf) -> Run:
@@ -65,7 +72,7 @@ def examples_of_run(route: ProbedRoute, seed: int, number: int) -> Examples:
     run, rng = simulate_run(route, seed, number), np.random.default_rng([seed, number, 1])
     rows, rarest = [], run.pairs.counts(route).min()
     for stride in _STRIDES:
-        is_too_short = rarest < 1.5 * LEAST_COUNT * stride
+        is_too_short = rarest < _LEAST_MARGIN * LEAST_COUNT * stride
         step = 1 if is_too_short else stride
         pairs = with_host_noise(run.pairs.rows(slice(rng.integers(step), None, step)), rng)
         count = np.clip(pairs.counts(route).min(), LEAST_COUNT, MOST_COUNT)
