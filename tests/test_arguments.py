@@ -91,6 +91,12 @@ def test_the_message_names_the_cause(call, message):
     assert message in str(raised.value)
 
 
+def test_a_tracks_title_is_not_read_as_mathematics(tmp_path):
+    figure = plots.track_figure(pairtomo.track(NETWORK, PAIRS), r"$\nosuchcommand$")
+    plots.save(figure, tmp_path / "track.svg")
+    assert "nosuchcommand" in (tmp_path / "track.svg").read_text()
+
+
 def test_numpy_numbers_are_numbers():
     pairs = pairtomo.simulate(NETWORK, np.float64(1e4), np.int64(1), warmup=np.int32(0))
     assert pairs.provenance["seed"] == 1

@@ -60,6 +60,12 @@ def words(results):
     return " ".join(text for own in parts for text in own if text)
 
 
+@pytest.mark.parametrize(("start", "is_flagged"), [(0.52, True), (0.2, False)])
+def test_a_tracker_that_starts_at_the_truth_is_flagged(run, start, is_flagged):
+    results = run(ONE, {"tracker": {"method": "paper", "start": start}, "fit": {"method": "fit"}})
+    assert ("estimate of tracker is already near the true loads" in words(results)) == is_flagged
+
+
 def test_a_search_that_hits_a_truth_on_its_grid_does_not_win_and_loses_at_other_loads(run):
     results = run(ONE, COARSE | {"own": {"method": "mine.py:rounded"}})
     assert results["summary"]["on_grid"].tolist() == [False, True, True]

@@ -1,4 +1,4 @@
-"""Before a run starts: how many cases it has, how many are done, and what the rest will cost."""
+"""Forecast a run: how many cases it has, how many are done, and what the rest will cost."""
 
 from collections import defaultdict
 from dataclasses import dataclass, field
@@ -45,7 +45,7 @@ class Forecast:
     disk_bytes: float = 0.0
     has_unpriced_methods: bool = False
     work: dict[str, Work] = field(default_factory=dict)
-    """By marker, for each job that will run."""
+    """What is left of each job that will run, by the job's marker."""
 
     def __str__(self) -> str:
         noun = "case" if self.cases == 1 else "cases"

@@ -10,8 +10,9 @@ from pairtomo.estimation.effort import Effort
 from pairtomo.support.errors import InputError
 
 _DEFAULT_STEP = 0.01
+"""The step of the paper's grid."""
 _GRID_EFFORT = Effort(20, 1500)
-"""Of the largest dense law that is written."""
+"""The time and memory for the largest grid that is written."""
 _MOST_NAMES_SHOWN = 10
 
 
@@ -83,6 +84,7 @@ def _add_job(
 
 
 def _variant(cases: CampaignCases, name: str) -> ScenarioCase:
+    """Return the scenario variant of this name, or raise an InputError that lists close names."""
     names = cases.variant_names
     if name in names:
         return cases.scenarios[names.index(name)]

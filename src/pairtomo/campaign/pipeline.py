@@ -17,10 +17,14 @@ from pairtomo.model.grid_axes import topology_of
 from pairtomo.network import Network
 
 _MOST_STORED_GRIDS = 30
+"""Each stored grid is a job. A sweep that needs more lets each run compute its own."""
 _STORING = Effort(0.1)
+"""The rough cost of writing one trace."""
 _COMPILING = Effort(30, 1000)
+"""The rough cost of compiling the ns-3 program."""
 _TRAINING = Effort(60, 2000)
-_DIFFERENCES = ("differences.csv", "pooled_differences.csv", "ranking.csv", "trends.csv")
+"""The cost that is assumed for a user's training, unless its `resources` say otherwise."""
+_COMPARISONS = ("differences.csv", "pooled_differences.csv", "ranking.csv", "trends.csv")
 SCORE_FILES = (
     "summary.csv",
     "best.csv",
@@ -28,14 +32,29 @@ SCORE_FILES = (
     "tracks.csv",
     "cube.nc",
     "scores.nc",
-    *_DIFFERENCES,
+    *_COMPARISONS,
 )
-"""What every campaign gets."""
-_IN_THE_REPORT = ("summary.csv", "best.csv", *_DIFFERENCES, "influence.csv")
+"""The result files that every campaign gets."""
+_IN_THE_REPORT = ("summary.csv", "best.csv", *_COMPARISONS, "influence.csv")
 
 
 class Pipeline:
-    """The jobs of any number of campaigns, which share their grids, traces and runs."""
+    """The jobs of any number of campaigns, which share their grids, traces and runs.
+
+    Args:
+        shared: The master seed, the limits and the size of jobs.
+
+    Example:
+        >>> from pairtomo.campaign.config import Campaign
+        >>> from pairtomo.campaign.expand.expanding import expand
+        >>> scenario = {"queues": {"q1": {"load": 0.5}}}
+        >>> campaign = Campaign(scenarios={"one": scenario}, estimators={"fit": {"method": "fit"}})
+        >>> pipeline = Pipeline(RunSettings())
+        >>> pipeline.add_campaign(expand("example", campaign, pipeline.shared, "example")).rule
+        'score'
+        >>> list(dict.fromkeys(job.rule for job in pipeline.jobs.values()))
+        ['simulate', 'estimate', 'score']
+    """
 
     def __init__(self, shared: RunSettings) -> None:
         self.shared = shared
@@ -46,6 +65,7 @@ class Pipeline:
         self.campaigns: dict[str, CampaignCases] = {}
 
     def add(self, job: Job) -> Job:
+        """Add a job, unless one with its marker is there already, and return the one that stays."""
         return self.jobs.setdefault(job.marker, job)
 
     def add_campaign(self, cases: CampaignCases) -> Job:
@@ -61,15 +81,16 @@ class Pipeline:
         runs = [*tuners, *self._add_estimations(cases, scored, grids, tuners)]
 
         self.campaigns[cases.name] = cases
-        files, code = (
-            [job.file for job in runs],
-            code_hash("pairtomo.campaign.score.tables"),
-        )
-        names = [*SCORE_FILES, *["tuning.csv"] * bool(tuning)]
-        names += ["influence.csv"] * any(key.is_sampled for key in cases.swept)
-        names += ["histograms.csv"] * cases.campaign.scoring.histograms
-        names += ["metric_differences.csv"] * bool(cases.metrics)
-        names += ["targets.csv"] * bool(cases.campaign.targets)
+        files = [job.file for job in runs]
+        code = code_hash("pairtomo.campaign.score.tables")
+        optional = {
+            "tuning.csv": bool(tuning),
+            "influence.csv": any(key.is_sampled for key in cases.swept),
+            "histograms.csv": cases.campaign.scoring.histograms,
+            "metric_differences.csv": bool(cases.metrics),
+            "targets.csv": bool(cases.campaign.targets),
+        }
+        names = [*SCORE_FILES, *(name for name, is_written in optional.items() if is_written)]
         metrics = [function.describe() for function in cases.metrics.values()]
         count = (len(tuning) + len(scored)) * len(cases.settings)
         shapes = {case.name: case.scenario.network for case in cases.scenarios}
@@ -93,7 +114,7 @@ class Pipeline:
         return self.add(job)
 
     def needed_for(self, targets: Iterable[Job]) -> list[Job]:
-        """The targets and every job that they need, in the order in which they can run."""
+        """Return the targets and every job that they need, in an order in which they can run."""
         wanted = {job.marker for job in targets}
         for marker, job in reversed(self.jobs.items()):
             wanted.update(job.needs if marker in wanted else ())
@@ -125,7 +146,7 @@ class Pipeline:
         return self.add(Job(rule, name, marker, *call, needed, file=file or marker))
 
     def _add_grids(self, cases: CampaignCases) -> dict[str, dict[float, Job]]:
-        """Each scenario's grids, by step. Where there are very many, runs compute their own."""
+        """Add the jobs of the grids, and return them by scenario and step."""
         truthful = (setting for setting in cases.settings if not setting.assume)
         steps = sorted({step for one in truthful if (step := one.method.shared_grid_step())})
         # Measured or designed separations, and ticks, are not known yet.
@@ -162,7 +183,7 @@ class Pipeline:
         return self._add_stored("compile_ns3", name, *call, _COMPILING, [], file=file)
 
     def _sources_of(self, traces: list[Trace]) -> list[Job]:
-        """The jobs that store these traces, and those that are needed to simulate them again."""
+        """Return the jobs that store these traces, and those needed to simulate them again."""
         stored = (job for trace in traces if (job := self._simulated_by.get(trace.key)))
         return [*self.add_prerequisites(traces), *stored]
 
@@ -220,6 +241,7 @@ class Pipeline:
         grids: dict[str, dict[float, Job]],
         tuners: list[Job],
     ) -> list[Job]:
+        """Add the jobs that run the estimators on these traces, after the `tuners` if any."""
         campaign, jobs = cases.campaign, []
         files = {key: {step: job.file for step, job in own.items()} for key, own in grids.items()}
         tuning, choices = None, None

@@ -1,4 +1,4 @@
-"""The paper's methods beside ours."""
+"""The figures of the study `beyond`, which set the paper's methods beside pairtomo's."""
 
 import numpy as np
 import pandas as pd
@@ -15,8 +15,10 @@ from pairtomo.plots.charts.scales import (
 )
 
 _GOLDEN = 0.618
-"""Multiples of it spread evenly, and so keep the replicates' points apart."""
+"""The golden ratio less 1. Its multiples spread evenly modulo 1, and so keep the replicates'
+points apart."""
 _Z_95 = 1.96
+"""The half-width of a 95% interval in standard errors, as the legend gives it."""
 
 
 def comparison_chart(errors: pd.DataFrame, tracks: xr.Dataset) -> Chart:

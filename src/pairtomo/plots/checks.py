@@ -1,4 +1,4 @@
-"""Measured figures with their intervals, against the thresholds that decide a claim."""
+"""The figure of one claim: each measured value with its interval, against its thresholds."""
 
 import math
 
@@ -13,7 +13,7 @@ _LOOKS = {"passes": 0, "fails": 4, "is open": 1}
 
 
 def checks_chart(checks: pd.DataFrame) -> Chart:
-    """Chart one strip per check. The shaded part is where its rule wants the whole interval."""
+    """Chart one strip per check. The check passes if its whole interval lies in the shaded part."""
     chart, strip = Chart(most_columns=2), named_scale("", [""])
     for check in checks.itertuples():
         thresholds = [one for one in (check.above, check.below) if 0 < one < math.inf]

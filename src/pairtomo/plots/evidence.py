@@ -1,4 +1,4 @@
-"""The checks behind an estimate, and the probes that met no queue."""
+"""Draw the checks behind an estimate, and the distribution of the probes' delays."""
 
 import textwrap
 from typing import Any
@@ -14,21 +14,27 @@ from pairtomo.measurements import Observations
 from pairtomo.plots.style import COLOURS, TRUTH, plain, wrapped_panels
 from pairtomo.support.arrays import Floats
 
-_MOST_LEAVES, _MOST_ROWS = 4, 12
+_MOST_LEAVES = 4
+"""More curves or panels of delays would crowd the figure."""
+_MOST_ROWS = 12
+"""The most values that a check's panel shows. It picks those furthest from their expectation."""
 _LEGENDS = {
     MEMORY: ("correlation, by how many pairs apart", "measured", "the model"),
     SEPARATIONS: ("load, by slots between the probes", "that separation", "all"),
     THROUGH: ("through share", "measured", "none"),
     BRANCHES: ("difference", "measured", "independent queues"),
 }
-"""By check: its axis, and what the observed and the expected values are."""
+"""By check: the label of its axis, and the legend's names for the observed and the expected
+values."""
 
 
 def drawable_checks(found: Estimate) -> list[Check]:
+    """Return the estimate's checks that kept the values which they compared."""
     return [check for check in found.checks if check.evidence.get("observed")]
 
 
 def evidence_figure(found: Estimate, observations: Observations) -> Figure:
+    """Return a figure of the delays and the checks, for a method that uses no exact law."""
     checks, has_delays = (
         drawable_checks(found),
         found.delays_used and observations.delay is not None,
@@ -70,7 +76,7 @@ def _draw_delays(ax: Any, by_label: dict[str, Floats]) -> None:
 
 
 def draw_check(ax: Any, check: Check) -> None:
-    """Each measured value, with the range that chance explains around the expected one."""
+    """Draw each observed value, and the 95% range of chance around its expected value."""
     labels = check.evidence["labels"]
     observed, expected, stderr = (
         np.array(check.evidence[k]) for k in ("observed", "expected", "stderr")

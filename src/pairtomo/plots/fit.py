@@ -1,4 +1,4 @@
-"""A fit: the observed against the fitted law, and the likelihood's contours."""
+"""Draw a fit: the observed against the fitted law, and the contours of the likelihood."""
 
 from collections.abc import Callable
 from typing import Any
@@ -21,15 +21,38 @@ from pairtomo.support.schema import require_instance
 
 _MOST_LEAVES = 4
 _NEAR = 0.03
-"""How far to look around an estimate that has no interval."""
+"""In load: how far the figure reaches to each side of an estimate that has no interval."""
 _JOINT_LEVELS = {1.15: "68%", 3.0: "95%", 6.9: "99.9%"}
+"""The drops in log-likelihood that bound joint regions of two unknowns: half the quantiles of
+chi-square with two degrees of freedom."""
 
 
 @styled()
 def fit_figure(found: Estimate, observations: Observations) -> Figure:
-    """The evidence behind an estimate: a panel for each of its checks and, unless it was made
-    without the exact law, that law at the first four leaves and the likelihood of the two least
-    certain unknowns."""
+    """Draw the evidence behind an estimate, as `pairtomo estimate --plot` does.
+
+    Each check gets a panel. A method that uses the exact law also gets the observed and fitted law
+    at the first four leaves, and the log-likelihood of its two least certain unknowns. The methods
+    `idle`, `through` and `learned` get the distribution of the delays. Times are in slots.
+
+    Args:
+        found: The result of `estimate`.
+        observations: The pairs from which it was estimated.
+
+    Returns:
+        A Matplotlib figure, which `save` writes.
+
+    Raises:
+        InputError: if an argument has another type, or the estimate lacks some unknown.
+
+    Example:
+        >>> import pairtomo
+        >>> network = pairtomo.Network.path([0.6])
+        >>> pairs = pairtomo.simulate(network, 1e6, seed=1)
+        >>> figure = fit_figure(pairtomo.estimate(network, pairs, method="fit"), pairs)
+        >>> figure.axes[0].get_title()
+        'Law at q1'
+    """
     require_instance(found, Estimate, "found", "what `estimate` returns")
     require_instance(observations, Observations, "observations", "Observations")
     if found.method in ("idle", "through", "learned"):

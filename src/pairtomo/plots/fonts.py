@@ -47,7 +47,10 @@ def quick_fonts() -> list[str]:
 
 
 def add_fallback_fonts(figure: Figure) -> tuple[bool, bool]:
-    """Returns whether any text now uses another font, and whether some character has none."""
+    """Give each text of the figure the fonts that its characters need.
+
+    Returns whether any text now uses another font, and whether some character has no font.
+    """
     changed = incomplete = False
     for text in figure.findobj(Text):
         if text.get_text().isascii():
@@ -69,6 +72,7 @@ def _characters(path: str) -> frozenset[int]:
 
 @cache
 def _families_for(wanted: frozenset[int]) -> tuple[list[str], bool]:
+    """Return installed font families that have these characters, and whether they have all."""
     families = []
     for font in _installed_fonts():
         if wanted & (characters := _characters(font.fname)):
@@ -79,7 +83,7 @@ def _families_for(wanted: frozenset[int]) -> tuple[list[str], bool]:
 
 
 def _installed_fonts() -> Iterator[font_manager.FontEntry]:
-    """Upright fonts, the plain sans-serif ones first."""
+    """Yield the installed upright fonts, the plain sans-serif ones first."""
     _add_new_fonts()
     fonts = sorted(
         font_manager.fontManager.ttflist,
@@ -94,7 +98,7 @@ def _installed_fonts() -> Iterator[font_manager.FontEntry]:
 
 @cache
 def _add_new_fonts() -> None:
-    """Matplotlib lists the system's fonts once, and misses those that were installed later."""
+    """Add the fonts that were installed after Matplotlib cached its list of them."""
     known = {font.fname for font in font_manager.fontManager.ttflist}
     for path in sorted(set(font_manager.findSystemFonts()) - known):
         with suppress(OSError, RuntimeError, ValueError, NotImplementedError):

@@ -21,10 +21,11 @@ from pairtomo.support.schema import require_instance
 COLOURS = sns.color_palette("colorblind")
 TRUTH = "0.15"
 SMALL = 0.875
-"""The font of ticks and of panels' headings, over that of the labels."""
+"""The font size of ticks and panel titles, as a share of that of the axis labels."""
 DPI = 200
 _SAVING: Any = {"savefig.bbox": "standard", "svg.hashsalt": "pairtomo"}
-"""A figure keeps its width whatever the user's own settings, and an SVG its names."""
+"""These keep a figure's width whatever the user's own settings, and make the ids in an SVG
+repeatable."""
 _OPTIONS: dict[str, Any] = {
     ".pdf": {"metadata": {"CreationDate": None}},
     ".png": {"pil_kwargs": {"compress_level": 3}},  # as small as at the default, and quicker
@@ -34,7 +35,7 @@ _OPTIONS: dict[str, Any] = {
 
 @contextmanager
 def styled() -> Iterator[None]:
-    """A context, and as `@styled()` a decorator."""
+    """Apply pairtomo's style, as a context or as the decorator `@styled()`."""
     settings: Any = {**sns.axes_style("whitegrid"), **sns.plotting_context("paper", 1.1)}
     settings |= {"font.family": DEFAULT_FONT, "axes.prop_cycle": cycler(color=COLOURS)}
     with mpl.rc_context({**settings, "grid.color": "0.92"}):
@@ -43,7 +44,7 @@ def styled() -> Iterator[None]:
 
 @contextmanager
 def for_print(font_size: float, fonts: Sequence[str] = (DEFAULT_FONT,)) -> Iterator[None]:
-    """The style of a figure that goes into a paper at its own size, with fonts of this size."""
+    """Apply the style of a figure that is printed at its own size. `font_size` is in points."""
     settings: Any = dict.fromkeys(("font.size", "axes.labelsize", "legend.fontsize"), font_size)
     settings |= {"axes.titlesize": SMALL * font_size, "font.family": list(fonts)}
     settings |= {"axes.linewidth": 0.5, "axes.edgecolor": "0.45", "grid.linewidth": 0.5}
@@ -58,7 +59,7 @@ def for_print(font_size: float, fonts: Sequence[str] = (DEFAULT_FONT,)) -> Itera
 def panels(
     rows: int, columns: int, size: tuple[float, float] = (4.2, 3.2), **options: Any
 ) -> tuple[Figure, Any]:
-    """A figure, and its axes as a two-dimensional array. `size` is one panel's, in inches."""
+    """Return a figure, and its axes as a 2-D array. `size` is that of one panel, in inches."""
     figure = Figure(figsize=(size[0] * columns, size[1] * rows + 0.4), layout="constrained")
     return figure, figure.subplots(rows, columns, squeeze=False, **options)
 
@@ -66,7 +67,7 @@ def panels(
 def wrapped_panels(
     count: int, most_columns: int, size: tuple[float, float] = (4.2, 3.2), **options: Any
 ) -> tuple[Figure, Any]:
-    """`count` panels in rows, as a flat array."""
+    """Return a figure with `count` panels in rows, and its axes as a flat array."""
     columns = min(count, most_columns)
     figure, axes = panels(-(-count // columns), columns, size, **options)
     for spare in np.ravel(axes)[count:]:
@@ -75,18 +76,19 @@ def wrapped_panels(
 
 
 def notice_figure(text: str) -> Figure:
+    """Return a figure that holds only a line of text."""
     figure = Figure(figsize=(7, 0.6))
     figure.text(0.5, 0.5, text, ha="center", va="center", size=8, family=quick_fonts())
     return figure
 
 
 def plain(text: object) -> str:
-    """Users' text, kept from being read as mathematics."""
+    """Escape a user's text, so that Matplotlib does not read it as mathematics."""
     return str(text).replace("$", r"\$")
 
 
 def shared_legend(figure: Figure, axes: Any, columns: int = 4) -> None:
-    """One legend below the figure, with each label once."""
+    """Replace the legends of the axes by one below the figure, with each label once."""
     entries: dict[str, Any] = {}
     for ax in np.ravel(axes):
         handles, labels = ax.get_legend_handles_labels()
@@ -103,7 +105,21 @@ def shared_legend(figure: Figure, axes: Any, columns: int = 4) -> None:
 
 
 def save(figure: Figure, *paths: PathLike) -> None:
-    """Write a figure in the format of each path's suffix."""
+    """Write a figure to one or more files.
+
+    The files hold no date, so the same figure gives the same bytes. If no installed font has some
+    character of the figure's text, a warning goes to standard error.
+
+    Args:
+        figure: A Matplotlib figure.
+        *paths: The files. Each suffix, such as `.png`, `.pdf` or `.svg`, sets that file's format.
+
+    Raises:
+        InputError: if a suffix names no format, or a file cannot be written.
+
+    Example:
+        >>> save(track_figure(track), "track.png", "track.pdf")  # doctest: +SKIP
+    """
     require_instance(figure, Figure, "figure", "a Matplotlib figure")
     if not write_figure(figure, paths):
         _warn_of_missing_font()
@@ -116,7 +132,7 @@ def _warn_of_missing_font() -> None:
 
 @styled()
 def write_figure(figure: Figure, paths: Iterable[PathLike]) -> bool:
-    """Returns whether the installed fonts have every character."""
+    """Write the figure to each path, and return whether every character had a font."""
     uses_other_fonts, lacks_characters = add_fallback_fonts(figure)
     # Many CJK fonts hold PostScript outlines, which cannot go into a PDF as TrueType.
     embedding = mpl.rc_context({"pdf.fonttype": 3 if uses_other_fonts else 42, **_SAVING})
@@ -135,7 +151,7 @@ def write_figure(figure: Figure, paths: Iterable[PathLike]) -> bool:
 
 
 def _fix_layout(figure: Figure) -> None:
-    """Lay the figure out, once. With any engine, even "none", `savefig` draws everything twice."""
+    """Run the layout engine once and remove it, as `savefig` draws twice if there is one."""
     if engine := figure.get_layout_engine():
         own_dpi, figure.dpi = figure.dpi, DPI  # text is measured in the pixels of the file
         try:

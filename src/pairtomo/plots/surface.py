@@ -1,4 +1,4 @@
-"""The cost over the loads of a two-queue path, at the width of one column."""
+"""Draw the cost over the loads of a two-queue path, at the width of one column."""
 
 from typing import Any
 
@@ -15,6 +15,7 @@ _FIRST, _SECOND = "Load of q1, λ₁", "Load of q2, λ₂"
 
 @for_print(ONE_COLUMN.font_size)
 def surface_figure(cost: xr.DataArray) -> Figure:
+    """Return the cost as a surface in three dimensions."""
     figure = Figure(figsize=(ONE_COLUMN.width, 2.7))
     ax: Any = figure.add_axes((-0.04, 0.07, 0.98, 1), projection="3d")
     first, second = np.meshgrid(*(cost[name] for name in cost.dims), indexing="ij")
@@ -34,6 +35,7 @@ def surface_figure(cost: xr.DataArray) -> Figure:
 
 @for_print(ONE_COLUMN.font_size)
 def contour_figure(cost: xr.DataArray, truth: tuple[float, float]) -> Figure:
+    """Return the contours of the cost's logarithm, with the truth and the minimum marked."""
     figure = Figure(figsize=(ONE_COLUMN.width, 2.95), layout="constrained")
     ax, axes = figure.subplots(), [cost[name].to_numpy() for name in cost.dims]
     logarithm = np.log10(np.maximum(cost.to_numpy(), 1e-16))

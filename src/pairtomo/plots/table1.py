@@ -7,11 +7,11 @@ from pairtomo.plots.charts.scales import linear_scale, named_scale
 
 _PRINTED = "printed in the paper"
 _APART = 0.29
-"""Between the sources of one cost, in places of the axis."""
+"""The distance between the groups of points of one cost, where the two costs are 1 apart."""
 
 
 def spread_chart(runs: pd.DataFrame, printed: pd.DataFrame) -> Chart:
-    """Chart the first load only: along the valley, the second mirrors it."""
+    """Chart Table 1's estimates of the first load. The errors of the second load mirror them."""
     runs = runs[runs["cost"].isin(printed["cost"])]
     kinds = runs["guard"].map(
         lambda guard: f"guard time {guard}" if guard else "pairs disturb each other"

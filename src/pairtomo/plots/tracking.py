@@ -1,4 +1,4 @@
-"""Estimates over time, beside the truth where it is known."""
+"""Draw a track's estimates over time, beside the truth where it is known."""
 
 from typing import Any
 
@@ -7,12 +7,12 @@ import seaborn as sns
 import xarray as xr
 from matplotlib.figure import Figure
 
-from pairtomo.plots.style import COLOURS, TRUTH, panels, shared_legend, styled
+from pairtomo.plots.style import COLOURS, TRUTH, panels, plain, shared_legend, styled
 from pairtomo.support.schema import require_instance
 
 
 def _draw_series(ax: Any, time: Any, series: Any, colour: Any, label: str) -> None:
-    """One unknown: `estimate`, and `truth`, `low` and `high` where `series` has them."""
+    """Draw one unknown's `estimate`, and its `truth`, `low` and `high` if `series` has them."""
     if "low" in series:
         ax.fill_between(time, series["low"], series["high"], color=colour, alpha=0.25, lw=0)
     sns.lineplot(
@@ -30,7 +30,25 @@ def _draw_series(ax: Any, time: Any, series: Any, colour: Any, label: str) -> No
 
 @styled()
 def track_figure(track: xr.Dataset, title: str = "") -> Figure:
-    """A track over its blocks, with a panel for each unknown."""
+    """Draw a track over its blocks, with a panel for each unknown, as `pairtomo track --plot` does.
+
+    Args:
+        track: The result of `track`. Its band and its true loads are drawn if it has them.
+        title: A heading for the figure.
+
+    Returns:
+        A Matplotlib figure, which `save` writes.
+
+    Raises:
+        InputError: if `track` is not an xarray dataset.
+
+    Example:
+        >>> import pairtomo
+        >>> network = pairtomo.Network.path([0.6])
+        >>> track = pairtomo.track(network, pairtomo.simulate(network, 1e6, seed=1))
+        >>> track_figure(track).axes[0].get_ylabel()
+        'load of q1'
+    """
     require_instance(track, xr.Dataset, "track", "what `track` returns")
     names = track["unknown"].to_numpy()
     figure, axes = panels(len(names), 1, (7.5, 1.8), sharex=True)
@@ -42,6 +60,6 @@ def track_figure(track: xr.Dataset, title: str = "") -> Figure:
         if series["estimate"].max() <= 1:
             ax.set_ylim(0, 1)
     axes[-1, 0].set_xlabel(f"block of {track.attrs['block_size']} pairs")
-    figure.suptitle(title)
+    figure.suptitle(plain(title))
     shared_legend(figure, axes)
     return figure

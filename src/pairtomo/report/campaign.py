@@ -1,4 +1,4 @@
-"""A campaign's figures, and its page: who won, the main figures, failures, warnings, and tables."""
+"""Write a campaign's figures and its page: rankings, figures, failures, warnings and tables."""
 
 from pathlib import Path
 
@@ -27,6 +27,7 @@ from pairtomo.support.atomic_files import write_text
 def write_report(
     root: Path, _: int, cases: CampaignCases, figures: list[FigureChoice]
 ) -> JobRecord:
+    """Write `summary.html`, `summary.tex` and the figures of a scored campaign."""
     results, folder = CampaignResults.read(root, cases), root / cases.name
     captions, has_fonts = write_figures(results, figures, folder)
     drawn = [one for one in figures if one.name in captions]
@@ -59,7 +60,9 @@ def write_report(
 def _add_overview(page: Page, cases: CampaignCases, runs: int, failed: int) -> None:
     sizes = counted(len(cases.scenarios), "scenario"), counted(len(cases.settings), "setting")
     estimators = counted(len(cases.campaign.estimators), "estimator")
-    total = counted(runs, "run") + ", after the tuning" * bool(cases.campaign.tuning_replicates)
+    total = counted(runs, "run") + (
+        ", after the tuning" if cases.campaign.tuning_replicates else ""
+    )
     page.paragraph(f"{total}: {sizes[0]}, and {estimators} with {sizes[1]} in all.", style="note")
     if failed:
         text = f"{failed:,} of the runs failed. Their causes are under Failed cases."

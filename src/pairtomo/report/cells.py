@@ -1,4 +1,4 @@
-"""The cells of a table, as a page and Markdown show them."""
+"""Format the cells of a table, for an HTML page or for Markdown."""
 
 import base64
 import math
@@ -11,19 +11,19 @@ import pandas as pd
 from tabulate import tabulate
 
 _LONG_TEXT = 60
-"""Characters, beyond which a cell may take several lines."""
+"""A cell with more characters than this may wrap over several lines."""
 _LEADING_NUMBER = re.compile(r"-?[0-9]+(\.[0-9]+)?(e[-+]?[0-9]+)?(?=$|[ %])")
 
 
 class Hyperlink(NamedTuple):
-    """A table's cell that downloads a copy of a file, which the page then holds."""
+    """A table cell that links to a copy of a file, which is embedded in the page."""
 
     text: str
     file: Path
 
 
 class PageLink(NamedTuple):
-    """A table's cell that opens another page, by its path relative to this one."""
+    """A table cell that links to another page, by its path relative to this one."""
 
     path: str
 
@@ -33,7 +33,7 @@ def data_url(content: bytes, kind: str) -> str:
 
 
 def page_cell(value: Any, infinite: str) -> tuple[str, str, str]:
-    """Return a cell's text, its kind in the template, and its full number or its address."""
+    """Return a cell's text, its kind in the template, and its sort value or link address."""
     if isinstance(value, Hyperlink):
         return value.text, "download", data_url(value.file.read_bytes(), "text/plain")
     if isinstance(value, PageLink):
@@ -48,6 +48,7 @@ def page_cell(value: Any, infinite: str) -> tuple[str, str, str]:
 
 
 def cell_text(value: object, infinite: str = "never") -> str:
+    """Return a cell's value as text, with three digits for a number."""
     if pd.isna(value):
         return ""
     if isinstance(value, float):

@@ -1,4 +1,4 @@
-"""Which figures a campaign gets. That follows from what it sweeps, before anything has run."""
+"""Choose a campaign's figures from what it sweeps, so that they are known before any run."""
 
 import itertools
 from collections.abc import Iterator
@@ -10,25 +10,28 @@ from pairtomo.network import unknowns
 from pairtomo.support.errors import InputError
 
 PLOTS = "pairtomo.plots.campaign"
-_HEAT_METRICS = ("tracking_rmse", "stationary_sd", "settling_blocks")
 _KEYS_THAT_SET_THE_PAIRS = ("slots", "probes.mean_gap")
 _MOST_CHOSEN_HEAT_MAPS = 4
+"""More would make the page long. The key `heat_maps` asks for others."""
 
 
 class FigureChoice(NamedTuple):
+    """One figure of a campaign, and the function that makes it."""
+
     name: str
-    """Of its files."""
+    """The name of its files, without a suffix."""
     function: str
-    """`module:name` in `PLOTS`, called with the results and `arguments`. It returns a
-    chart, or None if the results hold nothing for it."""
+    """`module:name` under `PLOTS`. It is called with the results and `arguments`, and returns a
+    chart, or None if the results hold nothing to draw."""
     caption: str
+    """The name of its caption in `workflow/report/`."""
     arguments: tuple[str, ...] = ()
     is_main: bool = True
     """Main figures come before the failed cases and warnings, and the others after."""
 
 
 def chosen_figures(cases: CampaignCases) -> list[FigureChoice]:
-    """In the order of the report."""
+    """Return the campaign's figures, in the order of its page."""
     trackers = sum(setting.method.kind == "track" for setting in cases.settings)
     key_pairs = _heat_map_keys(cases)
     has_truth = any(
@@ -63,7 +66,10 @@ def chosen_figures(cases: CampaignCases) -> list[FigureChoice]:
 
 
 def _sets_the_pairs(cases: CampaignCases, key: str) -> bool:
-    """A compared mean gap does not, once the budgets are made equal."""
+    """Return whether the campaign sweeps this key, and so varies the number of pairs.
+
+    A compared mean gap does not vary it when the probe budgets are made equal.
+    """
     return key in cases.scenario_axes and not (
         key == "probes.mean_gap" and key in cases.compared and cases.campaign.equal_budgets
     )
@@ -76,7 +82,7 @@ def _plain(name: str, module: str, is_main: bool = True) -> FigureChoice:
 def _metric_figures(
     cases: CampaignCases, key_pairs: list[tuple[str, str]]
 ) -> Iterator[FigureChoice]:
-    """Each of the user's metrics along each swept key, and over the first pair of keys."""
+    """Yield a figure for each of the user's metrics, and its heat map over each pair of keys."""
     for name in cases.metrics:
         yield FigureChoice(f"metric_{name}", "effects:effects_chart", "metric", (name,))
         for keys in key_pairs:
@@ -87,24 +93,29 @@ def _metric_figures(
 def _heat_maps(
     key_pairs: list[tuple[str, str]], has_trackers: bool, has_replicates: bool
 ) -> Iterator[FigureChoice]:
-    """Every score over the first pair of keys, and the error over the others."""
-    function, metrics = (
-        "heat_maps:heat_chart",
-        _HEAT_METRICS[: 3 if has_trackers else 1 + has_replicates],
-    )
+    """Yield heat maps of every score over the first key pair, and of the error over the rest."""
+    function, metrics = "heat_maps:heat_chart", ["tracking_rmse"]
+    if has_trackers or has_replicates:
+        metrics.append("stationary_sd")
+    if has_trackers:
+        metrics.append("settling_blocks")
     for number, keys in enumerate(key_pairs, start=1):
         for metric in metrics if number == 1 else metrics[:1]:
-            name = f"heat_{metric}" + f"_{number}" * (number > 1)
+            name = f"heat_{metric}_{number}" if number > 1 else f"heat_{metric}"
             yield FigureChoice(
                 name, function, f"heat_{metric}", (metric, *keys), metric == metrics[0]
             )
 
 
 def _heat_map_keys(cases: CampaignCases) -> list[tuple[str, str]]:
-    """Two keys of each estimator and of each scenario or, failing that, one of either."""
+    """Return the pairs of swept keys that get a heat map.
+
+    Each estimator and scenario gives its two keys with the most values. If none has two, a
+    scenario's key is paired with an estimator's. The pairs under `heat_maps` come last.
+    """
     own: dict[tuple[bool, str], dict[int, SweptKey]] = {}
     for key in cases.swept:
-        own.setdefault((key.of_scenario, key.owner), {}).setdefault(key.axis, key)
+        own.setdefault(key.entry, {}).setdefault(key.axis, key)
     largest = {
         owner: sorted(keys.values(), key=lambda key: -key.size) for owner, keys in own.items()
     }
@@ -122,6 +133,7 @@ def _heat_map_keys(cases: CampaignCases) -> list[tuple[str, str]]:
 
 
 def _asked(cases: CampaignCases, *keys: str) -> tuple[str, str]:
+    """Return the columns of a pair of keys under `heat_maps`, or raise an InputError."""
     swept = list(dict.fromkeys(key.label for key in cases.swept))
     x, y = (key if key in swept else setting_label(key, False) for key in keys)
     place = f"campaigns.{cases.name}.heat_maps"

@@ -14,6 +14,7 @@ from pairtomo.report.texts import caption
 from pairtomo.support.storage import write_csv
 
 _NAMES = ["effects", "front", "tracks", "estimates", "truth", "pairs", "cpu_time", "influence"]
+"""Patterns for the name of every figure that a campaign can have."""
 _NAMES += ["heat_tracking_rmse*", "heat_stationary_sd", "heat_settling_blocks", "metric_*"]
 _NAMES += ["ranking", "comparison"]
 _NOTHING = "The results hold nothing for this figure. summary.html lists any runs that failed."
@@ -22,7 +23,11 @@ _NOTHING = "The results hold nothing for this figure. summary.html lists any run
 def write_figures(
     results: CampaignResults, figures: list[FigureChoice], folder: Path
 ) -> tuple[dict[str, str], bool]:
-    """Return the captions of those that show something, and whether the fonts sufficed."""
+    """Write the figures and their numbers into `folder`.
+
+    Returns the captions of the figures that show something, and whether the installed fonts had
+    every character.
+    """
     _remove_earlier_figures(folder)
     settings, charts, captions, has_fonts = results.cases.campaign.figures, {}, {}, True
     for choice in figures:

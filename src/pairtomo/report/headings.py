@@ -35,7 +35,7 @@ _SHARES = ("gross_share", "coverage", "band_coverage")
 
 
 def plainly(table: pd.DataFrame, wording: Wording | None = None) -> pd.DataFrame:
-    """Return a result table for a reader: with words as headings, and each interval in one cell.
+    """Return a result table with plain headings, and with each interval in one cell.
 
     With a campaign's `wording`, its swept keys, scenarios and estimators get their names too.
     """

@@ -24,7 +24,7 @@ def report_job(
     category: str,
     also_depends_on: Any = None,
 ) -> Job:
-    """A job that runs again when the scores, its own code or `also_depends_on` change."""
+    """Return a job that runs again when the scores, its own code or `also_depends_on` change."""
     needs, code = tuple(job.marker for job in scored), code_hash(function.partition(":")[0])
     effort = Effort(5 + len(outputs) / 3, max(job.effort.megabytes for job in scored))
     texts = [templates(), *(caption(one) for one in outputs.values() if one)]
@@ -40,6 +40,7 @@ def figure_files(name: str, caption_name: str, settings: Figures) -> dict[str, s
 
 
 def campaign_report_job(cases: CampaignCases, scored: Job) -> Job:
+    """Return the job that writes a campaign's page and figures."""
     check_labels(cases)
     figures, settings = chosen_figures(cases), cases.campaign.figures
     outputs = {"summary.html": "summary.html", "summary.tex": "summary.tex", CHARTS_FILE: ""}

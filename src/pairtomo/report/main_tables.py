@@ -17,7 +17,7 @@ _OF_THE_BEST += ["gross_share"]
 def contests(
     results: CampaignResults, compared: str, score: str = ERROR, pooled: bool = True
 ) -> pd.DataFrame:
-    """Return these rows of the ranking, in the campaign's own words."""
+    """Return the rows of `ranking.csv` for one kind of contest, with the campaign's labels."""
     table = results["ranking"]
     is_wanted = (table["compared"] == compared) & (table["score"] == score)
     table = named(table[is_wanted & (table["pooled"] == pooled)], results.cases, results.wording)
@@ -25,7 +25,7 @@ def contests(
 
 
 def main_table(results: CampaignResults) -> pd.DataFrame:
-    """Return the table that the page opens with, in fewer columns."""
+    """Return the first table of the campaign's page, with fewer columns, for `summary.tex`."""
     for compared in ("key", "estimator"):
         if len(rows := contests(results, compared)):
             table = ranking_table(results, rows, compared)
@@ -36,7 +36,7 @@ def main_table(results: CampaignResults) -> pd.DataFrame:
 
 
 def ranking_table(results: CampaignResults, rows: pd.DataFrame, compared: str) -> pd.DataFrame:
-    """Return rows from `contests` under plain headings."""
+    """Return rows from `contests` as a table with plain headings."""
     wording, score = results.wording, results.wording.name(rows["score"].iloc[0])
     subject = "Estimator"
     if compared == "key":
@@ -92,5 +92,5 @@ def estimates_table(results: CampaignResults) -> pd.DataFrame:
 
 
 def summary_rows(results: CampaignResults) -> pd.DataFrame:
-    """Return the summary with one row for settings that are equal under two labels."""
+    """Return the summary, with a single row for equal settings that have different labels."""
     return results["summary"].drop_duplicates(["variant_name", "estimator", "setting"])

@@ -21,26 +21,25 @@ if TYPE_CHECKING:
     from pairtomo.plots.charts.chart_files import StoredCharts
 
 _TEXT_COLUMNS = ["scenario", "estimator", "versus", "method", "unknown", "file", "key", "column"]
-_TEXT_COLUMNS += [
-    "warnings",
-    "diagnostics",
-    "failure",
-    "spread_and_bias_from",
-    "variant",
-    "metric",
-    "what",
-    "case",
-    "name",
-    "among",
-]
+_TEXT_COLUMNS += ["warnings", "diagnostics", "failure", "spread_and_bias_from", "variant"]
+_TEXT_COLUMNS += ["metric", "what", "case", "name", "among"]
 
 
 @dataclass(frozen=True, repr=False)
 class CampaignTables:
-    """Each table is the CSV file of its name, and is empty where the campaign has no such file."""
+    """A finished campaign, as `open_campaign` returns it.
+
+    `summary`, `best`, `runs`, `ranking` and the other tables are DataFrames of the CSV files of
+    those names. A table is empty if the campaign has no such file.
+
+    Example:
+        >>> open_campaign("study").summary[["estimator", "tracking_rmse"]]  # doctest: +SKIP
+    """
 
     folder: Path
+    """The campaign's folder."""
     cube: xr.Dataset
+    """The scores, with a dimension for the scenario, each swept key and the replicate."""
     summary: pd.DataFrame
     best: pd.DataFrame
     runs: pd.DataFrame
@@ -71,7 +70,7 @@ class CampaignTables:
         """Draw one of the campaign's figures from its stored numbers.
 
         Args:
-            name: That of its files, such as `effects`. `captions` lists the names.
+            name: The name of its files, such as `effects`. `captions` lists the names.
             width: `one-column`, `two-column` or inches. Default: the campaign's.
             font_size: In points. Default: the campaign's.
 
@@ -79,10 +78,11 @@ class CampaignTables:
             A Matplotlib figure, which `pairtomo.plots.save` writes.
 
         Raises:
-            InputError: If there is no such figure, or its numbers are missing or edited.
+            InputError: if there is no such figure, or its numbers are missing or edited.
 
         Example:
-            `open_campaign("study").figure("effects", width="one-column").axes[0].set_ylim(0, 0.1)`
+            >>> figure = open_campaign("study").figure("effects", "one-column")  # doctest: +SKIP
+            >>> figure.axes[0].set_ylim(0, 0.1)  # doctest: +SKIP
         """
         from pairtomo.plots.charts.chart_files import with_numbers
         from pairtomo.plots.charts.drawing import draw
@@ -122,13 +122,13 @@ def open_campaign(folder: PathLike) -> CampaignTables:
         folder: `results/NAME`, or the folder of a study that has only one campaign.
 
     Returns:
-        The tables as attributes such as `summary` and `ranking`, the `cube`, and the `figures`.
+        A `CampaignTables`, with tables such as `summary` and `ranking`, the `cube`, and `figures`.
 
     Raises:
-        InputError: If the folder holds no campaign or several, or a table is damaged or edited.
+        InputError: if the folder holds no campaign or several, or a table is damaged or edited.
 
     Example:
-        `open_campaign("study/results/example").figure("ranking")`
+        >>> open_campaign("study/results/example").figure("ranking")  # doctest: +SKIP
     """
     folder = _campaign_folder(as_path(folder, "folder"))
     _require_intact(folder, ".scores*")

@@ -1,4 +1,4 @@
-"""`results/report.html`: the finished studies' pages in one file, then how they were made."""
+"""Write `results/report.html`: the pages of all finished studies, and their provenance."""
 
 import csv
 import platform
@@ -23,15 +23,21 @@ from pairtomo.report.texts import caption
 from pairtomo.support.versions import library_versions
 
 _LARGEST_EMBEDDED_TABLE = 1_000_000
+"""In bytes. A larger table is only named, so that the page stays small enough to mail."""
 _PAGES = ("summary.html", "table1.html", "claims.html", "beyond.html", "robustness.html")
 
 
 def write_overview(
     results: Path, finished: Sequence[Job], jobs: Sequence[Job], config: str, missing: Sequence[Job]
 ) -> None:
-    """`finished` are the studies' last jobs, and `jobs` are those with all that they needed.
+    """Write `report.html` into the folder `results`.
 
-    `missing` are the last jobs of the studies that were asked for and did not finish.
+    Args:
+        results: The folder of the results.
+        finished: The last job of each study or campaign that finished.
+        jobs: Those jobs, and every job that they needed.
+        config: The text of the config, which the page lists.
+        missing: The last job of each study that was asked for and did not finish.
     """
     studies: dict[str, list[Job]] = defaultdict(list)
     for job in (job for job in finished if any(name.endswith(".html") for name in job.outputs)):
@@ -54,7 +60,7 @@ def write_overview(
 
 
 def _study(folder: Path, jobs: Sequence[Job]) -> Section:
-    """Return a study's pages as one section, which starts with the openings of them all."""
+    """Return a study's pages as one section, with the opening lines of all of them first."""
     names = [name for job in jobs for name in job.outputs if name.endswith(".html")]
     first, *others = pages = [Page.read(folder / name) for name in names]
     whole = Page(first.title)
@@ -140,6 +146,7 @@ def _job_table(results: Path, jobs: Sequence[Job]) -> pd.DataFrame:
 
 
 def _user_functions(jobs: Sequence[Job]) -> dict[str, str]:
+    """Return the hash of each user function that the jobs ran, by the function's name."""
     campaigns = (one for job in jobs for one in job.arguments if isinstance(one, CampaignCases))
     functions: list[UserFunction | None] = []
     for cases in campaigns:

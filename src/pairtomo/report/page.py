@@ -1,4 +1,4 @@
-"""A page's content, as plain data. The same blocks make its own file and its part of the report."""
+"""A page's content as plain data, from which both its own file and `report.html` are rendered."""
 
 import json
 from dataclasses import dataclass, field
@@ -14,14 +14,14 @@ from pairtomo.report.rendering import Block, write_html
 from pairtomo.support.atomic_files import PathLike, write_text
 
 _MOST_OPEN_ROWS = 25
-"""These fit a screen. A longer table is folded, and gets a filter."""
+"""This many rows fit a screen. A longer table is folded, and gets a filter."""
 _MOST_ROWS = 1000
-"""More would make the page slow to open and to sort."""
+"""More rows would make the page slow to open and to sort."""
 
 
 @dataclass
 class Page:
-    """All text stays text. The template `blocks.html` shows each kind of block."""
+    """A title and a list of blocks. The template `blocks.html` renders them, with text escaped."""
 
     title: str
     opening: list[Block] = field(default_factory=list)
@@ -29,13 +29,14 @@ class Page:
     blocks: list[Block] = field(default_factory=list)
 
     def open_with(self, text: str, label: str = "") -> None:
+        """Add a paragraph to the page's opening lines."""
         self.opening.append({"kind": "paragraph", "text": text, "label": label, "style": ""})
 
     def heading(self, text: str) -> None:
         self.blocks.append({"kind": "heading", "text": text, "depth": 1})
 
     def paragraph(self, text: str, label: str = "", style: str = "") -> None:
-        """`style` is `note`, `alert` or empty."""
+        """Add a paragraph, after a bold `label`. Its `style` is `note`, `alert` or empty."""
         self.blocks.append({"kind": "paragraph", "text": text, "label": label, "style": style})
 
     def bullets(self, label: str, texts: list[str]) -> None:
@@ -60,7 +61,7 @@ class Page:
     def long_table(
         self, table: pd.DataFrame, file: str, summary: str = "The table", fold: bool = False
     ) -> None:
-        """Add a table without its empty columns; of a very long one, the first rows."""
+        """Add a table without its empty columns. Rows beyond `_MOST_ROWS` are left to `file`."""
         if len(table) > _MOST_ROWS:
             text = f"The first {_MOST_ROWS:,} of {len(table):,} rows. All are in {file}."
             self.paragraph(text, style="note")
@@ -84,7 +85,7 @@ class Page:
         ]
 
     def write(self, path: PathLike) -> Path:
-        """Write the page, and its content for the report. Return the path of that content."""
+        """Write the page as HTML, and its blocks as JSON for the report. Return the JSON's path."""
         write_html(Path(path), self.title, [*self.opening, *self.blocks])
         write_text(json.dumps(vars(self)), content := content_file(Path(path)))
         return content
@@ -96,4 +97,5 @@ class Page:
 
 
 def content_file(page: Path) -> Path:
+    """Return the path of the JSON file that holds a page's blocks."""
     return page.parent / ".pages" / f"{page.stem}.json"

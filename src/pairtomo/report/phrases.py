@@ -1,4 +1,4 @@
-"""Counts, lists and intervals as a sentence has them."""
+"""Format counts, lists, intervals and percentages for sentences."""
 
 import math
 from collections.abc import Iterable
@@ -6,11 +6,13 @@ from collections.abc import Iterable
 from pairtomo.campaign.expand.levels import number_text
 
 _NARROW = 0.2
-"""Of its upper end. Two digits would misstate the width of a narrower interval by up to half."""
+"""An interval is narrow if its width is under this share of its upper end. Two digits would then
+misstate the width by up to half."""
 
 
 def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
+    """Return a count with its noun, in the plural unless the count is 1."""
+    return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"
 
 
 def listed(parts: Iterable[str], most: int = 4, separator: str = ", ") -> str:
@@ -40,5 +42,5 @@ def interval(low: float, high: float) -> str:
 
 
 def percent(share: float) -> str:
-    """Return a share, of which a rare event does not round to none."""
+    """Return a share as a percentage, with a decimal below 1% so that it does not round to 0."""
     return "" if math.isnan(share) else f"{share:.1%}" if 0 < share < 0.01 else f"{share:.0%}"

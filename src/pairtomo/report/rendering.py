@@ -14,14 +14,17 @@ from pairtomo.support.atomic_files import write_text
 
 Block = dict[str, Any]
 _SCREEN_OVER_FILE_PIXELS = 0.66
-"""A figure's 8-point text is then about as large as the page's own."""
+"""The scale at which a page shows a PNG. A figure's 8-point text is then about as large as the
+page's own."""
 
 
 class Section(NamedTuple):
+    """One study's part of `report.html`."""
+
     title: str
     blocks: list[Block]
     folder: Path
-    """Where its figures are."""
+    """The folder of its figures."""
 
 
 def write_html(
@@ -47,6 +50,7 @@ def _environment() -> Environment:
 
 
 def _picture(png: Path) -> dict[str, Any]:
+    """Return a PNG as a data URL, with its width and height on the page."""
     content = png.read_bytes()
     width, height = (
         round(n * _SCREEN_OVER_FILE_PIXELS) for n in struct.unpack(">2I", content[16:24])

@@ -1,4 +1,4 @@
-"""The rules that a run's jobs belong to, laid out for the template `rule_graph.svg`."""
+"""Lay out the graph of a run's rules, for the template `rule_graph.svg`."""
 
 from collections import Counter, defaultdict
 from collections.abc import Sequence
@@ -8,10 +8,14 @@ from pairtomo.campaign.store.job import Job
 from pairtomo.report.phrases import counted
 
 _BOX_WIDTH, _BOX_HEIGHT, _COLUMN, _ROW = 132, 42, 148, 72
+"""In pixels. A column has room for the longest rule's name."""
 
 
 def rule_graph(jobs: Sequence[Job]) -> dict[str, Any]:
-    """`jobs` come after all that they need. Each rule stands below the rules that it needs."""
+    """Return the boxes and arrows of the graph, with each rule below the rules that it needs.
+
+    Each of the `jobs` must come after all that it needs.
+    """
     stages = {job.marker: job.rule for job in jobs}
     edges = {(stages[need], job.rule) for job in jobs for need in job.needs}
     edges = {(first, second) for first, second in edges if first != second}
@@ -40,6 +44,7 @@ def rule_graph(jobs: Sequence[Job]) -> dict[str, Any]:
 
 
 def _arrow(start: tuple[float, float], end: tuple[float, float]) -> str:
+    """Return the SVG path of an arrow between the centres of two boxes."""
     (x0, y0), (x1, y1) = start, end
     # An arrow that skips a row bends round the boxes in it.
     bend = 0.0 if y1 - y0 <= _ROW else (1.2 if x0 >= x1 else -1.2) * _COLUMN - abs(x0 - x1) / 2

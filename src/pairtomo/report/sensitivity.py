@@ -1,4 +1,4 @@
-"""A sweep's answer in words: what raising each key does, and which settings are as good as any."""
+"""Describe a sweep in words: the effect of each key, and the settings that match the best one."""
 
 from collections.abc import Iterable
 from typing import Any
@@ -30,6 +30,7 @@ _SETTLING = (
 
 
 def add_trends(page: Page, results: CampaignResults) -> None:
+    """Add sentences and a table on how each score changes when a swept key is raised."""
     table, wording = results["trends"], results.wording
     if table.empty:
         return
@@ -53,7 +54,7 @@ def add_trends(page: Page, results: CampaignResults) -> None:
 
 
 def _verb(row: Any, levels: Levels) -> str:
-    """Return a trend as what a score does. One that is clear on part of the range says where."""
+    """Return a trend as a verb phrase, with its range if it holds on only a part of the sweep."""
     if row.trend == trends.FLAT:
         return "shows no clear change"
     if row.trend in (trends.VALLEY, trends.PEAK):
@@ -101,7 +102,7 @@ def _course(row: Any) -> str:
 
 
 def add_good_settings(page: Page, results: CampaignResults) -> None:
-    """Add the settings whose error is within the noise of the least, where the traces can tell."""
+    """Add the settings whose error is within the noise of the best, given enough traces."""
     table, wording = contests(results, "setting", pooled=False), results.wording
     is_unsure = table["verdict"].isin([ranking.TOO_FEW, ranking.ON_GRID])
     is_unsure |= (table["rank"] == 1) & (table["traces"] < LEAST_TRACES)
@@ -132,6 +133,7 @@ def add_good_settings(page: Page, results: CampaignResults) -> None:
 
 
 def _good_ones(rows: pd.DataFrame, wording: Wording) -> str:
+    """Return sentences on the best setting of one case, and on those that are as good."""
     good, best = rows[rows["is_good"]], rows.iloc[0]
     ends = interval(max(best["mean_low"], 0), best["mean_high"])
     text = f"the least mean error is {best['mean']:.2g} ({ends}), at {best['name']}. "
@@ -146,7 +148,7 @@ def _good_ones(rows: pd.DataFrame, wording: Wording) -> str:
 
 
 def _good_everywhere(rows: pd.DataFrame, wording: Wording) -> str:
-    """Return the settings that are good in all of an estimator's cases, or else a compromise."""
+    """Return a sentence on the settings that are good in every case, or on the closest one."""
     count = rows["contest"].nunique()
     by_setting = rows[rows["failed"] == 0].groupby("setting", sort=False)
     worst = by_setting.agg(

@@ -8,7 +8,7 @@ from pairtomo.support.bundled_files import workflow_folder
 
 @cache
 def caption(name: str) -> str:
-    """As plain text, from `workflow/report/`, where `snakemake --report` reads it too."""
+    """Return a caption as plain text. `snakemake --report` reads the same file."""
     text = (workflow_folder() / "workflow" / "report" / f"{name}.rst").read_text("utf-8")
     return " ".join(text.replace("``", "").replace("*", "").split())
 

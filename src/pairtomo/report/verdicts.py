@@ -1,4 +1,4 @@
-"""A contest's outcome in words. `rows` are its rows of the ranking, with the leader first."""
+"""Describe a contest's outcome in words. `rows` are its rows of the ranking, the leader first."""
 
 from typing import Any
 
@@ -10,7 +10,7 @@ from pairtomo.report.phrases import counted, interval, listed, percent
 
 
 def outcome(rows: pd.DataFrame, score: str) -> str:
-    """Return who won the contest, or why nobody did."""
+    """Return a sentence on who won the contest, or on why nobody did."""
     leader, *rivals = rows.itertuples()
     second, names = rivals[0], ", " if not rows["name"].str.contains(",").any() else "; "
     means = f"a mean {score} of {leader.mean:.3g} against {second.mean:.3g} for {second.name}"
@@ -50,7 +50,7 @@ def _lead(rival: Any) -> str:
 
 
 def _by_median(rows: pd.DataFrame) -> str:
-    """Say so if a rival usually does better, and lost the mean to a few gross errors."""
+    """Return a sentence if another entrant has a lower median, and lost through gross errors."""
     leader, typical = rows.iloc[0], rows.loc[rows["median"].idxmin()]
     if not (
         typical["median"] < leader["median"] and typical["gross_share"] > leader["gross_share"]
@@ -64,7 +64,7 @@ def _by_median(rows: pd.DataFrame) -> str:
 
 
 def tally(leaders: pd.DataFrame) -> str:
-    """Return who came first in the contests of a scenario's swept values."""
+    """Return a sentence that counts each entrant's first places over a scenario's swept values."""
     if len(leaders) < 2:
         return ""
     is_open = leaders["verdict"].isin([ranking.ON_GRID, ranking.MORE_PAIRS])

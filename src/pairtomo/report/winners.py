@@ -1,4 +1,4 @@
-"""The opening of a campaign's page: who won where, by how much, and how sure that is."""
+"""Add the rankings to a campaign's page: who won where, by how much, and how sure that is."""
 
 import pandas as pd
 
@@ -25,9 +25,10 @@ _NOT_HELD_OUT = (
 
 
 def add_winners(page: Page, results: CampaignResults) -> None:
-    """Without any contest it gives the best settings, and without a truth the estimates."""
+    """Add the rankings, or the best settings if nothing is ranked, and any unscored estimates."""
     cases, wording = results.cases, results.wording
     _add_truths_on_grids(page, results)
+    _add_starts_at_truths(page, results)
     if len(cases.campaign.estimators) > 1 or cases.compared:
         _name_those_left_out(page, results)
     subjects = {"key": _compared_name(results)} if cases.compared else {}
@@ -81,17 +82,42 @@ def _compared_name(results: CampaignResults) -> str:
     )
 
 
+def _names(results: CampaignResults, rows: pd.DataFrame) -> list[str]:
+    """Return the estimators and the scenarios of these rows, each as a list in words."""
+    each = (rows[column].unique() for column in ("estimator", "scenario"))
+    return [listed(map(results.wording.name, names)) for names in each]
+
+
 def _add_truths_on_grids(page: Page, results: CampaignResults) -> None:
-    summary, wording = results["summary"], results.wording
+    """Add an alert if some true loads lie on the grid of an estimator."""
+    summary = results["summary"]
     if len(rows := summary[summary["on_grid"].astype(bool)]):
-        estimators, scenarios = (
-            listed(map(wording.name, rows[column].unique())) for column in ("estimator", "scenario")
-        )
+        estimators, scenarios = _names(results, rows)
         page.paragraph(
             f"True loads of {scenarios} lie on the grid of {estimators}. A search can then hit "
             "them exactly, so its errors are smaller than at other loads, and it is not declared "
             "a winner. Give the scenario redraw_loads: 0.05 to draw the loads anew for each "
             "replicate.",
+            style="alert",
+        )
+
+
+def _add_starts_at_truths(page: Page, results: CampaignResults) -> None:
+    """Add an alert if a tracker starts so near constant true loads that it need not move."""
+    cases, runs = results.cases, results["runs"]
+    trackers = (one for one in cases.settings if "start" in type(one.method).model_fields)
+    starts = {one.key: one.method.value_of("start") for one in trackers}
+    stationary = [case.key for case in cases.scenarios if case.is_stationary]
+    loads = runs[runs["is_load"].astype(bool) & runs["variant"].isin(stationary)]
+    distances = (loads["setting"].map(starts).astype(float) - loads["truth"]).abs()
+    is_near = distances <= cases.campaign.scoring.tolerance
+    is_favoured = is_near.groupby([loads["variant"], loads["setting"]]).transform("all")
+    if len(rows := loads[is_favoured.astype(bool)]):
+        estimators, scenarios = _names(results, rows)
+        page.paragraph(
+            f"The first estimate of {estimators} is already near the true loads of {scenarios}. A "
+            "setting that hardly moves then looks best. Give the estimator another start, or the "
+            "scenario other loads.",
             style="alert",
         )
 
@@ -115,6 +141,7 @@ def _add_contests(page: Page, results: CampaignResults, compared: str, score: st
 
 
 def _method(results: CampaignResults, rows: pd.DataFrame, compared: str, score: str) -> str:
+    """Return the note that explains how a ranking was computed."""
     cases = results.cases
     text = (
         "A run's error is the root-mean-square error of its loads, and is gross above "
@@ -141,6 +168,7 @@ def _method(results: CampaignResults, rows: pd.DataFrame, compared: str, score: 
 
 
 def _name_those_left_out(page: Page, results: CampaignResults) -> None:
+    """Add an alert for each estimator whose runs a ranking had to leave out."""
     summary = summary_rows(results)
     groups = summary.groupby(["estimator", "variant_name"], sort=False)
     is_left_out = (groups["failed_runs"].sum() > 0) & (groups["tracking_rmse"].count() == 0)

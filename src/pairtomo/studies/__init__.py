@@ -1,1 +1,1 @@
-"""The two shipped studies: the paper rerun with its claims tested, and going beyond it."""
+"""The shipped studies: `paper`, `beyond` and `robustness`."""

@@ -48,6 +48,7 @@ _FIT_COLUMNS += ["replicate", "warnings", "bound", "loads", "delays"]
 
 
 def case_table(fits: pd.DataFrame) -> pd.DataFrame:
+    """Return the error, the bias, the bound and the coverage of each load of each path."""
     rows = [
         {
             "loads": loads,
@@ -66,7 +67,7 @@ def case_table(fits: pd.DataFrame) -> pd.DataFrame:
 
 
 def fit_table(beyond: Beyond, results: CampaignResults) -> pd.DataFrame:
-    """A row for each load of each replicate. `bound` is for the pairs that the replicate sent."""
+    """Return a row for each load of each replicate. Its `bound` is for the pairs that were sent."""
     keys = {
         (
             case.scenario.probes.delays,
@@ -80,7 +81,7 @@ def fit_table(beyond: Beyond, results: CampaignResults) -> pd.DataFrame:
 
 
 def tracker_table(results: CampaignResults, networks: dict[str, str]) -> pd.DataFrame:
-    """A row for each network, method and replicate."""
+    """Return the best setting's tracking error for each network, method and replicate."""
     rows = []
     for (name, title), method in itertools.product(
         networks.items(), results.cases.campaign.estimators
@@ -100,6 +101,7 @@ def tracker_table(results: CampaignResults, networks: dict[str, str]) -> pd.Data
 
 
 def _both_tracks(results: CampaignResults) -> xr.Dataset:
+    """Return the filter's track and the paper's tracker's, on one trace of the two-queue path."""
     ours, theirs = (
         first_track(results, "path2", best_setting(results, "path2", method))
         for method in ("filter", "paper")
@@ -109,6 +111,7 @@ def _both_tracks(results: CampaignResults) -> xr.Dataset:
 
 
 def _errors_beside_printed(beyond: Beyond, fits: pd.DataFrame) -> pd.DataFrame:
+    """Return the errors of the printed Table 1 and of the fit, at each pair of loads."""
     names = {"euclidean": "printed, Euclidean", "kl": "printed, KL"}
     printed = printed_table().query(f"mean_gap == {PAPER_GAP}")
     rows = [
@@ -125,6 +128,7 @@ def _errors_beside_printed(beyond: Beyond, fits: pd.DataFrame) -> pd.DataFrame:
 def write_beyond(
     root: Path, _: int, beyond: Beyond, campaigns: dict[str, CampaignCases]
 ) -> JobRecord:
+    """Write the study's tables, figures and page into `beyond/`."""
     results, folder = read_results(root, campaigns), root / "beyond"
     fits = fit_table(beyond, results["fits"])
     both = tracker_table(results["tracking"], _NETWORKS)
@@ -149,7 +153,7 @@ def write_beyond(
     page.paragraph(
         f"Every run has {beyond.slots:,} slots at a mean gap of {beyond.mean_gap:g}, with probes "
         f"that stay in the queues. They are designed for loads from {beyond.load_range[0]:g} to "
-        f"{beyond.load_range[1]:g}.{pilot * bool(beyond.pilot_share)} Intervals are over "
+        f"{beyond.load_range[1]:g}.{pilot if beyond.pilot_share else ''} Intervals are over "
         "replicates."
     )
     page.table(plainly(targets.rename(columns={"paper": "in the paper"})))

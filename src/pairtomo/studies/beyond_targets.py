@@ -1,4 +1,4 @@
-"""The targets beyond the paper, each with the figure measured."""
+"""Measure each target of the study `beyond`."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -13,15 +13,20 @@ from pairtomo.studies.table1_report import rmse
 from pairtomo.studies.verdicts import MeasuredValue, bootstrapped, geometric_mean
 
 PAPER_GAP = 200
+"""The shorter mean gap of the paper's Table 1, in slots, which sets the probe budget."""
 TRACKED_WITH_DELAYS = "two-queue path, designed probes, delays"
 PASSING_LOADS = "two loads that pass, separation 1"
-_TWO_QUEUES, _THREE_QUEUES = (0.0022, 0.0013), 0.013
-"""Targets that come in twos are for the dispersions alone, and for the delays too."""
+_TWO_QUEUES = (0.0022, 0.0013)
+"""The targets for the error on two-queue paths: from dispersions alone, and with delays. They are
+a fifth and an eighth of the paper's printed error."""
+_THREE_QUEUES = 0.013
+"""The target for the worst load of three-queue paths, which is the paper's error on two."""
 _WORST_LOAD = {
     (0.3, 0.5, 0.7): (0.013, 0.004),
     (0.5, 0.5, 0.5): (0.016, 0.011),
     (0.3, 0.7, 0.4, 0.6): (0.016, 0.009),
 }
+"""By loads, the targets for the worst load: from dispersions alone, and with delays."""
 Row = dict[str, Any]
 
 
@@ -30,11 +35,13 @@ def label_of(loads: tuple[Any, ...]) -> str:
 
 
 def _by_replicate(fits: pd.DataFrame, *columns: str) -> np.ndarray:
+    """Return these columns as an array [replicate, row, column]."""
     ordered = fits.sort_values("replicate", kind="stable")
     return ordered[list(columns)].to_numpy().reshape(fits["replicate"].nunique(), -1, len(columns))
 
 
 def rms_error(runs: pd.DataFrame, column: str = "error") -> MeasuredValue:
+    """Return the root mean square of a column, with a bootstrap interval over the replicates."""
     return bootstrapped(lambda x: (float(np.sqrt(np.mean(x**2))), 1.0), _by_replicate(runs, column))
 
 
@@ -47,7 +54,7 @@ def _worst_error(fits: pd.DataFrame) -> MeasuredValue:
 
 
 def _efficiency(fits: pd.DataFrame) -> MeasuredValue:
-    """Each load's error over its bound, as a root mean square over the loads."""
+    """Return the root mean square, over the loads, of each one's error divided by its bound."""
 
     def ratio(samples: np.ndarray) -> tuple[float, float]:
         errors, bounds = np.mean(samples**2, axis=0).T
@@ -66,7 +73,8 @@ def _fit_targets(beyond: Beyond, fits: pd.DataFrame, delays: bool) -> Iterator[R
     def of(*paths: tuple[float, ...]) -> pd.DataFrame:
         return fits[fits["loads"].isin(map(label_of, paths))]
 
-    two, three, end = of(*beyond.loads), of(*beyond.three_loads), ", with delays" * delays
+    two, three = of(*beyond.loads), of(*beyond.three_loads)
+    end = ", with delays" if delays else ""
     printed = dict(list(printed_table().query(f"mean_gap == {PAPER_GAP}").groupby("cost")))
     theirs = f"{rmse(printed['euclidean']):.3f} Euclidean, {rmse(printed['kl']):.3f} KL"
     what = f"Root-mean-square error, two-queue paths{end}"
@@ -103,6 +111,7 @@ def _tracking_targets(trackers: pd.DataFrame) -> Iterator[Row]:
 
 
 def target_table(beyond: Beyond, fits: pd.DataFrame, trackers: pd.DataFrame) -> pd.DataFrame:
+    """Return a row for each target, with the measured value and whether it is met."""
     rows = [
         row for d in (False, True) for row in _fit_targets(beyond, fits[fits["delays"] == d], d)
     ]

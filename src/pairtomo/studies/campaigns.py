@@ -1,4 +1,4 @@
-"""The campaigns of a study: its file in `config/`, such as `paper.yaml`, with the user's keys."""
+"""Read a study's campaigns from its file in `config/`, with the values that the user's keys set."""
 
 from collections.abc import Mapping
 from pathlib import Path
@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 def study_cases(
     study: Paper | Beyond | Robustness, shared: RunSettings, scenario: str | None = None
 ) -> dict[str, CampaignCases]:
-    """By name, the study's campaigns, or those that have `scenario`, with that one alone."""
+    """Return the study's campaigns by name. With `scenario`, each is cut down to that scenario."""
     folder, found = type(study).__name__.lower(), {}
     written = read_yaml(workflow_folder() / "config" / f"{folder}.yaml", anchors=study.anchors())
     for name, keys in written["campaigns"].items():
@@ -39,7 +39,7 @@ def study_cases(
 
 
 def read_results(root: Path, cases: Mapping[str, CampaignCases]) -> dict[str, "CampaignResults"]:
-    """The scored campaigns. No conclusion is drawn from runs of which some failed."""
+    """Return the scored campaigns. Raise an InputError if a run failed, as that biases a study."""
     from pairtomo.campaign.score.results import CampaignResults
 
     found = {name: CampaignResults.read(root, one) for name, one in cases.items()}

@@ -27,11 +27,13 @@ _OTHER_VERDICTS = {
     "does not hold": ("does not hold", "do not hold"),
     "inconclusive": ("is inconclusive", "are inconclusive"),
 }
-"""As said of one claim, and of several."""
+"""Each verdict in the singular and in the plural."""
 
 
 @dataclass(frozen=True)
 class Claim:
+    """A claim of the paper, the experiment that tests it, and the thresholds that decide it."""
+
     text: str
     experiment: str
     measure: Callable[[PaperResults], list[MeasuredValue]]
@@ -154,7 +156,7 @@ CLAIMS = (
 
 
 def judge(claim: Claim, evidence: PaperResults) -> pd.DataFrame:
-    """A row per check."""
+    """Run the claim's experiment, and return a row for each check with its outcome."""
     rows = [
         {
             **asdict(check),
@@ -169,7 +171,22 @@ def judge(claim: Claim, evidence: PaperResults) -> pd.DataFrame:
 
 
 def write_claims(evidence: PaperResults, folder: Path) -> pd.DataFrame:
-    """Write `claims.csv`, `claims.html` and each claim's figure, and return the table."""
+    """Judge each claim, and write `claims.csv`, `claims.html` and each claim's figure.
+
+    Args:
+        evidence: The results of the paper's campaigns.
+        folder: The folder to write into.
+
+    Returns:
+        The table of `claims.csv`: each `claim`, what was `measured`, and its `verdict`.
+
+    Raises:
+        InputError: if a file cannot be written.
+
+    Example:
+        >>> write_claims(evidence, Path("results/paper"))["verdict"][0]  # doctest: +SKIP
+        'holds'
+    """
     judged = [judge(claim, evidence) for claim in CLAIMS]
     rows = [
         {
@@ -220,7 +237,8 @@ def count_of_verdicts(verdicts: Sequence[str]) -> str:
     "2 of the paper's 4 claims hold. Claim 2 does not hold. Claim 4 is inconclusive."
     """
     held = verdicts.count("holds")
-    sentences = [f"{held} of the paper's {len(verdicts)} claims hold{'s' * (held == 1)}."]
+    verb = "holds" if held == 1 else "hold"
+    sentences = [f"{held} of the paper's {len(verdicts)} claims {verb}."]
     for name, (of_one, of_several) in _OTHER_VERDICTS.items():
         numbers = [str(number) for number, one in enumerate(verdicts, start=1) if one == name]
         if len(numbers) > 1:
@@ -231,6 +249,7 @@ def count_of_verdicts(verdicts: Sequence[str]) -> str:
 
 
 def judge_the_paper(root: Path, _: int, paper: Paper, cases: dict[str, CampaignCases]) -> JobRecord:
+    """Run the job `paper_claims`: read the paper's results, and write the verdicts."""
     folder = root / "paper"
     verdicts = write_claims(PaperResults.read(root, paper, cases), folder)["verdict"]
     headline = count_of_verdicts(list(verdicts))

@@ -16,9 +16,12 @@ from pairtomo.studies.tracking import FACTORS
 from pairtomo.studies.verdicts import MeasuredValue, bootstrapped, extent, geometric_mean
 from pairtomo.support.arrays import Floats
 
-ARRIVED, MOST_ITERATIONS = 0.02, 1000
+ARRIVED = 0.02
+"""A descent has arrived once each load is this close to the minimum, which is one default step."""
+MOST_ITERATIONS = 1000
+"""A descent that has not arrived counts with this many steps, which favours steepest descent."""
 Evidence = PaperResults
-"""Its name in released versions."""
+"""The name of `PaperResults` in released versions."""
 
 
 def _rms(values: Floats | pd.DataFrame, axis: int | None = None) -> Floats:
@@ -31,17 +34,19 @@ def _error_ratio(top: Floats, bottom: Floats) -> MeasuredValue:
 
 
 def _euclidean(queues: int) -> tuple[CostFunction, OutcomeLaw]:
+    """Return the Euclidean cost and the exact law of a path with this many queues."""
     comparison = CostFunction(path_model(queues), np.array([[UNSEEN, 2]]), CostSettings())
     return comparison, comparison.law(Receiver())
 
 
 def _curvatures(loads: Floats) -> Floats:
-    """The eigenvalues of the Euclidean cost's Hessian at each row of true loads, rising."""
+    """Return the rising eigenvalues of the Euclidean cost's Hessian, at each row of true loads."""
     comparison, law = _euclidean(loads.shape[1])
     return np.linalg.eigvalsh(hessian(law, comparison, loads, comparison.target(law(loads.T))))
 
 
 def idle_queue(_: PaperResults) -> list[MeasuredValue]:
+    """Return how far the laws of (0, λ) and (λ, 0) differ, and the same with 0.05 in place of 0."""
     law, loads = _euclidean(2)[1], np.linspace(0.1, 0.9, 9)
 
     def distances(other: float) -> Floats:
@@ -51,6 +56,7 @@ def idle_queue(_: PaperResults) -> list[MeasuredValue]:
 
 
 def comparable_costs(evidence: PaperResults) -> list[MeasuredValue]:
+    """Return the Euclidean cost's error over the KL cost's, without and with the guard time."""
     return [
         _error_ratio(evidence.errors("euclidean", guarded), evidence.errors("kl", guarded))
         for guarded in (False, True)
@@ -58,6 +64,7 @@ def comparable_costs(evidence: PaperResults) -> list[MeasuredValue]:
 
 
 def valley(evidence: PaperResults) -> list[MeasuredValue]:
+    """Return the cost surface's share that is not convex, and the Hessian's condition number."""
     shares = []
     for cost in evidence.surfaces.to_numpy():
         centre = 2 * cost[1:-1, 1:-1]
@@ -68,6 +75,7 @@ def valley(evidence: PaperResults) -> list[MeasuredValue]:
 
 
 def follows(evidence: PaperResults) -> list[MeasuredValue]:
+    """Return the tracker's error over that of the best constant guess, on the path and the tree."""
     figures = []
     for network in ("path2", "tree3"):
         standing_still = _rms(evidence.tracking[network]["truth"].std("block").to_numpy())
@@ -80,16 +88,19 @@ def follows(evidence: PaperResults) -> list[MeasuredValue]:
 
 
 def tree_beats_path(evidence: PaperResults) -> list[MeasuredValue]:
+    """Return the tracker's error on the path over its error on the tree."""
     return [geometric_mean(_rms(evidence.scores("path2"), 1) / _rms(evidence.scores("tree3"), 1))]
 
 
 def three_queues(evidence: PaperResults) -> list[MeasuredValue]:
+    """Return the worst load's error on three queues, and the two largest curvatures' ratio."""
     curvatures = _curvatures(np.array([evidence.paper.path3_loads, *THREE_LOADS]))
     worst = evidence.scores("path3", "error").abs().max(axis=1)
     return [geometric_mean(worst), extent(curvatures[:, 2] / np.abs(curvatures[:, 1]))]
 
 
 def series_in_tree(evidence: PaperResults) -> list[MeasuredValue]:
+    """Return the errors of q2 and of q4, each over the larger of those of q1 and q3."""
     scores = evidence.scores("tree4")
     return [
         geometric_mean(scores[name] / scores[["q1", "q3"]].max(axis=1)) for name in ("q2", "q4")
@@ -97,12 +108,14 @@ def series_in_tree(evidence: PaperResults) -> list[MeasuredValue]:
 
 
 def trades(evidence: PaperResults) -> list[MeasuredValue]:
+    """Return the factors by which each change of setting multiplies the error and the spread."""
     table = evidence.trade_offs.set_index(["factor", "eager", "replicate"]).sort_index()
     ratios = (table.loc[factor, 1] / table.loc[factor, 0] for factor in FACTORS)
     return [geometric_mean(ratio[score]) for ratio in ratios for score in ("rmse", "sd")]
 
 
 def optimizers(evidence: PaperResults) -> list[MeasuredValue]:
+    """Return the steps of steepest descent over those of conjugate gradient and of Newton."""
     counts, paper = evidence.counts, evidence.paper
     chosen = (counts["guard"] > 0) & (counts["mean_gap"] == counts["mean_gap"].min())
     comparison, law = _euclidean(2)
@@ -141,6 +154,8 @@ def optimizers(evidence: PaperResults) -> list[MeasuredValue]:
 def _minimum(
     comparison: CostFunction, law: OutcomeLaw, target: ObservedLaw, start: Floats
 ) -> Floats:
+    """Return the loads of least cost. The cost is scaled up, as L-BFGS-B stops at small ones."""
+
     def scaled(theta: Floats) -> tuple[float, Floats]:
         chances, slopes = law.with_slopes(theta)
         return 1e9 * float(comparison.cost(chances, target)), 1e9 * comparison.gradient(
@@ -151,10 +166,12 @@ def _minimum(
 
 
 def moments(evidence: PaperResults) -> list[MeasuredValue]:
+    """Return the error under the cost of moments over that under the Euclidean cost."""
     return [_error_ratio(evidence.errors("moments", True), evidence.errors("euclidean", True))]
 
 
 def probing_rate(evidence: PaperResults) -> list[MeasuredValue]:
+    """Return the spread and the bias at the shortest mean gap, each over that at the longest."""
     gaps = evidence.paper.table1.mean_gaps
     both = np.stack(
         [evidence.errors("euclidean", False, gap) for gap in (min(gaps), max(gaps))], axis=1

@@ -1,4 +1,4 @@
-"""The jobs of the studies: their campaigns, and the last rules, which draw conclusions."""
+"""Add a study's jobs to the pipeline: its campaigns, and the rules that write its pages."""
 
 from collections.abc import Iterable
 from importlib.resources import files
@@ -14,6 +14,7 @@ _CLAIMS = 11
 
 
 def _tables(reported: str, others: str) -> dict[str, str]:
+    """Return files with their captions' names. Only the `reported` ones have a caption."""
     return {name: name for name in reported.split()} | dict.fromkeys(others.split(), "")
 
 
@@ -58,7 +59,8 @@ _CONCLUSIONS = {
         "Robustness",
     ),
 }
-"""By rule: its marker, its function, its files with their captions, and their heading."""
+"""By rule: its marker file, its function, its outputs with their captions, and its heading in
+the report."""
 
 
 def add_study(pipeline: Pipeline, study: Paper | Beyond | Robustness) -> list[Job]:

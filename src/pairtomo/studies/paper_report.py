@@ -27,6 +27,7 @@ CITATION = (
 
 
 def write_figures(root: Path, _: int, paper: Paper, cases: dict[str, CampaignCases]) -> JobRecord:
+    """Write Table 1, the figures and the page `table1.html` into `paper/`."""
     results, folder, page = (
         PaperResults.read(root, paper, cases),
         root / "paper",

@@ -18,14 +18,26 @@ from pairtomo.support.storage import dataset_table
 
 @dataclass(frozen=True)
 class PaperResults:
-    """The results of the paper's runs."""
+    """The results of the paper's campaigns, as its figures and claims need them.
+
+    Example:
+        >>> cases = study_cases(Paper(), RunSettings())  # doctest: +SKIP
+        >>> found = PaperResults.read(Path("results"), Paper(), cases)  # doctest: +SKIP
+        >>> found.errors("kl", guarded=True).shape  # doctest: +SKIP
+        (30, 8, 2)
+    """
 
     paper: Paper
     counts: pd.DataFrame
+    """How often each dispersion occurred in each run of Table 1."""
     runs: pd.DataFrame
+    """The estimate of each run of Table 1 under each cost."""
     surfaces: xr.DataArray
+    """The Euclidean cost over the grid, by replicate."""
     tracking: dict[str, xr.Dataset]
+    """The tuned tracker's track and scores, by network."""
     trade_offs: pd.DataFrame
+    """The tracking error and the spread under each change of setting."""
 
     @classmethod
     def read(cls, root: Path, paper: Paper, cases: Mapping[str, CampaignCases]) -> Self:
@@ -41,7 +53,7 @@ class PaperResults:
         )
 
     def errors(self, cost: str, guarded: bool, gap: float | None = None) -> Floats:
-        """Table 1's errors as [replicate, case, load]."""
+        """Return Table 1's errors as an array [replicate, case, load]."""
         runs = self.runs[(self.runs["cost"] == cost) & ((self.runs["guard"] > 0) == guarded)]
         runs = (runs if gap is None else runs[runs["mean_gap"] == gap]).sort_values(
             "replicate", kind="stable"
@@ -52,6 +64,6 @@ class PaperResults:
         return errors.reshape(runs["replicate"].nunique(), -1, 2)
 
     def scores(self, network: str, score: str = "rmse") -> pd.DataFrame:
-        """A tuned tracker's scores as [replicate, unknown]."""
+        """Return a score of the tuned tracker, as a table of replicates by unknowns."""
         table = dataset_table(self.tracking[network], "score")
         return table.pivot(index="replicate", columns="unknown", values=score)

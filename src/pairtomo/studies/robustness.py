@@ -22,7 +22,10 @@ from pairtomo.studies.study_figures import add_chart
 from pairtomo.support.atomic_files import write_text
 from pairtomo.support.storage import write_csv
 
-LEAST_COVERAGE, MOST_DEPARTURES = 0.9, 0.05
+LEAST_COVERAGE = 0.9
+"""The target for 95% intervals under traffic that the method is not told of."""
+MOST_DEPARTURES = 0.05
+"""The target for the share of Poisson runs in which a false alarm makes `auto` leave the fit."""
 _TRAFFIC = {
     "poisson": "Poisson",
     "bursts": "on-off",
@@ -33,13 +36,13 @@ _TRAFFIC = {
     "sized_tcp": "TCP and through, standard plan",
 }
 _MOST_ERROR = {"path": 0.02, "tree": 0.02, "path3": 0.04}
-"""With the standard plan, by shape of network."""
+"""The largest error that meets the target with the standard plan, by shape of network."""
 _FAR = 0.03
 """A load is clearly wrong if it is this far outside its interval."""
 
 
 def load_runs(runs: pd.DataFrame) -> pd.DataFrame:
-    """A row for each load of each run, with its case as `shape`, `traffic`, `load` and `level`."""
+    """Return a row for each load of each run, with its `shape`, `traffic`, `load` and `level`."""
     runs = runs[runs["is_load"].astype(bool)].drop_duplicates(
         ["variant", "estimator", "replicate", "unknown"]
     )
@@ -55,7 +58,10 @@ def load_runs(runs: pd.DataFrame) -> pd.DataFrame:
 
 
 def scores(runs: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
-    """`error` is that of the worst load, and `coverage` is among the intervals that were given."""
+    """Return the worst load's `error`, the `coverage` and counts of runs, by groups of `keys`.
+
+    The coverage is among the intervals that were given, so a withheld one does not count.
+    """
     by_load = (runs["rmse"] ** 2).groupby([runs[key] for key in (*keys, "unknown")], sort=False)
     each_run = runs.groupby([*keys, "variant", "replicate"], sort=False)
     flags = pd.DataFrame(
@@ -84,6 +90,7 @@ def length_table(runs: pd.DataFrame) -> pd.DataFrame:
 
 
 def target_table(runs: pd.DataFrame) -> pd.DataFrame:
+    """Return a row for each target of the default method, and whether it is met."""
     default = runs[runs["estimator"] == "auto"]
     rows = []
     for traffic, own in default.groupby("traffic", sort=False):
@@ -119,6 +126,7 @@ def _share_target(
 def write_robustness(
     results: Path, _: int, study: Robustness, cases: dict[str, CampaignCases]
 ) -> JobRecord:
+    """Write the study's tables, figures and page into `robustness/`."""
     folder = results / "robustness"
     campaigns = read_results(results, cases)
     tables = {name: one["runs"] for name, one in campaigns.items()}

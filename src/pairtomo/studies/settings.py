@@ -28,7 +28,7 @@ FULL_SWEEP = {
 
 
 class Study(Schema):
-    """What the two studies share."""
+    """The keys that `paper` and `beyond` share."""
 
     slots: Count = 200_000_000
     """The length of every simulation."""
@@ -38,7 +38,7 @@ class Study(Schema):
     """The loads of q1 to q4 in the tracking runs. The paper gives none; these are ours."""
 
     def anchors(self) -> dict[str, Any]:
-        """The values that replace those marked `&KEY` in the study's file of campaigns."""
+        """Return the values that replace those marked `&KEY` in the study's file of campaigns."""
         return dict(_flattened(self.model_dump(mode="json")))
 
 

@@ -23,13 +23,13 @@ RUN = [*CASE, "replicate"]
 
 
 def printed_table() -> pd.DataFrame:
-    """Table 1 as the paper prints it."""
+    """Return Table 1 as the paper prints it."""
     with (files("pairtomo") / "data" / "table1_published.csv").open(encoding="utf-8") as file:
         return pd.read_csv(file)
 
 
 def _with_cases(results: CampaignResults, name: str) -> pd.DataFrame:
-    """One of the campaign's tables, with the columns `CASE`."""
+    """Return one of the campaign's tables, with the columns `CASE` added."""
     rows = [
         (case.key, *(queue.load for queue in s.queues.values()), s.probes.mean_gap, s.probes.guard)
         for case in results.cases.scenarios
@@ -39,13 +39,13 @@ def _with_cases(results: CampaignResults, name: str) -> pd.DataFrame:
 
 
 def dispersion_counts(results: CampaignResults) -> pd.DataFrame:
-    """How often each `dispersion` occurred in each run."""
+    """Return how often each `dispersion` occurred in each run."""
     table = _with_cases(results, "histograms").query("column == 'q2'")
     return table.assign(dispersion=table["value"].astype(int))[[*RUN, "dispersion", "count"]]
 
 
 def estimates_by_cost(results: CampaignResults) -> pd.DataFrame:
-    """Each run's estimate under each cost."""
+    """Return each run's estimate under each cost."""
     runs = _with_cases(results, "runs").sort_values(
         "cost", key=lambda c: c.map([*COSTS].index), kind="stable"
     )
@@ -60,7 +60,7 @@ def path_model(queues: int = 2) -> Model:
 
 
 def observed_laws(counts: pd.DataFrame, model: Model) -> tuple[pd.DataFrame, Floats]:
-    """The runs with their `pairs`, and for each the share of every dispersion of the model."""
+    """Return the runs with their counts of `pairs`, and each run's share of every dispersion."""
     size, runs = model.sizes["q2"], counts.groupby(RUN, sort=False)
     table = np.array(
         [totals(np.minimum(r["dispersion"], size - 1), r["count"], size) for _, r in runs]
@@ -74,7 +74,29 @@ def _search(model: Model, settings: CostSettings, grid: xr.Dataset | None) -> Gr
 
 
 def search_runs(counts: pd.DataFrame, grid: xr.Dataset) -> pd.DataFrame:
-    """What `estimates_by_cost` gives, for counts of dispersions that come from elsewhere."""
+    """Run the exhaustive search of a two-queue path on counts of dispersions, under each cost.
+
+    Args:
+        counts: A row for each run and dispersion: the columns `RUN`, which name the run, the
+            `dispersion` in slots, and its `count`.
+        grid: The path's laws, from `precompute_grid` with a step of 0.01.
+
+    Returns:
+        A row for each run and cost: the columns `RUN`, `cost`, the loads `estimate1` and
+        `estimate2`, and the count of `pairs`.
+
+    Raises:
+        InputError: if the grid was made for another network.
+
+    Example:
+        >>> from pairtomo import distribution, precompute_grid
+        >>> law = distribution(Network.path([0.7, 0.4])).to_numpy()
+        >>> counts = pd.DataFrame({"dispersion": range(len(law)), "count": 1e9 * law})
+        >>> counts = counts.assign(lambda1=0.7, lambda2=0.4, mean_gap=200, guard=0, replicate=1)
+        >>> found = search_runs(counts, precompute_grid(Network.path([None, None])))
+        >>> found.loc[0, ["estimate1", "estimate2"]].tolist()
+        [0.7, 0.4]
+    """
     model, parts = path_model(), []
     runs, observed = observed_laws(counts, model)
     for cost in COSTS:
@@ -87,7 +109,7 @@ def search_runs(counts: pd.DataFrame, grid: xr.Dataset) -> pd.DataFrame:
 def surfaces_of(
     results: CampaignResults, step: float, grid: xr.Dataset | None = None
 ) -> xr.Dataset:
-    """The Euclidean cost over the grid, for each run."""
+    """Return the Euclidean cost over the grid, for each run."""
     model = path_model()
     runs, observed = observed_laws(dispersion_counts(results), model)
     search = _search(model, CostSettings(grid_step=step), grid)
@@ -97,5 +119,22 @@ def surfaces_of(
 
 
 def cost_surfaces(paper: Paper, seed: int, grid: xr.Dataset) -> xr.Dataset:
-    """Run the paper's `surface` campaign in this process, and return its surfaces."""
+    """Run the paper's `surface` campaign in this process, and return its cost surfaces.
+
+    Args:
+        paper: The keys of `paper:`, of which `surface_loads` are the true loads.
+        seed: The master seed.
+        grid: The laws of a two-queue path, from `precompute_grid` with `paper.grid_step`.
+
+    Returns:
+        A dataset with the squared Euclidean `cost[replicate, lambda_q1, lambda_q2]`.
+
+    Raises:
+        InputError: if the seed is invalid, the grid is another network's, or a run fails.
+
+    Example:
+        >>> grid = precompute_grid(Network.path([None, None]))  # doctest: +SKIP
+        >>> cost_surfaces(Paper(slots=1_000_000), 1, grid)["cost"].dims  # doctest: +SKIP
+        ('replicate', 'lambda_q1', 'lambda_q2')
+    """
     return surfaces_of(run_one_scenario(paper, "surface", "path2", seed, 1), paper.grid_step, grid)

@@ -1,4 +1,4 @@
-"""Table 1's files, and its part of the paper's page: how close we come, and where we differ."""
+"""Write Table 1's files, and the part of the paper's page that compares it with the printed one."""
 
 from pathlib import Path
 
@@ -22,9 +22,9 @@ from pairtomo.support.atomic_files import write_text
 from pairtomo.support.storage import write_csv
 
 _NOTABLE_BIAS = 0.01
-"""The grid's step."""
+"""The least bias of a load that is reported. It is the step of the grid."""
 _FAR = 3
-"""Standard errors. Among the 32 cases, chance alone seldom gives one so far out."""
+"""In standard errors. Among the 32 cases, chance alone seldom gives one so far out."""
 _CRITERION = (
     f"The cases in which our λ₁ is biased, by {_NOTABLE_BIAS} or more and by over {_FAR} standard "
     f"errors, or in which the printed mean of λ₁ is over {_FAR} standard errors from ours."
@@ -151,7 +151,7 @@ def _readable(spread: pd.DataFrame) -> pd.DataFrame:
 
 
 def _closeness(errors: pd.DataFrame) -> str:
-    """`errors` has the mean gap, the cost, the printed error, and ours without a guard time."""
+    """Return sentences that set our errors beside the printed ones, from `errors_by_gap`."""
     sentences: list[str] = []
     for gap, rows in errors.iloc[:, :4].groupby(errors.columns[0], sort=False):
         each = (
@@ -164,6 +164,7 @@ def _closeness(errors: pd.DataFrame) -> str:
 
 
 def _how_often_apart(spread: pd.DataFrame) -> str:
+    """Return sentences that count the cases in which the printed λ₁ is far from ours."""
     sentences = []
     for guard, rows in spread.dropna(subset="printed_z1").groupby("guard"):
         apart = rows[rows["printed_z1"].abs() > _FAR]

@@ -11,7 +11,7 @@ COST_NAMES = {"euclidean": "Euclidean", "kl": "KL"}
 
 
 def tidy_table(runs: pd.DataFrame) -> pd.DataFrame:
-    """The paper's set-up, in which pairs start at Poisson times, with the printed columns."""
+    """Return the first three runs of each case without a guard time, in the printed columns."""
     shown = runs[(runs["guard"] == 0) & (runs["replicate"] <= SHOWN_REPLICATES)]
     return _in_paper_order(shown[shown["cost"].isin(COST_NAMES)])[printed_table().columns]
 
@@ -22,6 +22,7 @@ def _in_paper_order(runs: pd.DataFrame) -> pd.DataFrame:
 
 
 def laid_out(table: pd.DataFrame) -> pd.DataFrame:
+    """Return a row for each case and a column for each cost and run, as the paper has them."""
     rows = []
     for (first, second, gap), runs in table.groupby(_ROW, sort=False):
         cells = {
@@ -49,7 +50,7 @@ def as_latex(layout: pd.DataFrame) -> str:
 
 
 def spread_table(runs: pd.DataFrame) -> pd.DataFrame:
-    """Bias and spread by case, and how many of our spreads the printed mean lies from our mean."""
+    """Return each case's bias and spread, and the printed mean's distance in standard errors."""
     runs = _in_paper_order(runs[runs["cost"].isin(COST_NAMES)])
     printed = printed_table().groupby([*_ROW, "cost"])
     rows = []
@@ -76,11 +77,12 @@ def spread_table(runs: pd.DataFrame) -> pd.DataFrame:
 
 
 def _rounded(cell: object) -> object:
-    """Adding zero turns a negative zero into a plain one."""
+    """Round a number to six decimals. Adding zero turns a negative zero into a plain one."""
     return round(cell, 6) + 0.0 if isinstance(cell, float) else cell
 
 
 def rmse(runs: pd.DataFrame) -> float:
+    """Return the root-mean-square error over both loads of these runs."""
     errors = runs[["estimate1", "estimate2"]].to_numpy() - runs[["lambda1", "lambda2"]].to_numpy()
     return float(np.sqrt(np.mean(errors**2)))
 

@@ -16,7 +16,8 @@ FACTORS: dict[str, tuple[str, float, float]] = {
     "a larger step": ("step_size", 0.005, 0.04),
     "more iterations": ("iterations", 1, 3),
 }
-"""For each estimator of the trade-offs: its key, and the slow and the fast value of that."""
+"""For each change of setting in claim 8: its key, the value that tracks slowly, and the value
+that tracks fast."""
 _SCORES = ["unknown", "is_load", "settling_blocks", "truth", "estimate", "error", "rmse", "sd"]
 
 
@@ -30,7 +31,7 @@ def rows_of(table: pd.DataFrame, scenario: str, setting: EstimatorSetting) -> pd
 
 
 def first_track(results: CampaignResults, scenario: str, setting: EstimatorSetting) -> xr.Dataset:
-    """The first replicate's track, as `pairtomo.track` gives it, with `truth` and `time`."""
+    """Return the first replicate's track as `pairtomo.track` does, with `truth` and `time`."""
     points = rows_of(results["tracks"], scenario, setting).set_index(["block", "unknown"])
     track = points[["estimate", "truth", "low", "high", "time"]].dropna(axis=1).to_xarray()
     track = track.assign_coords(time=track["time"].isel(unknown=0, drop=True)).astype(float)
@@ -38,7 +39,10 @@ def first_track(results: CampaignResults, scenario: str, setting: EstimatorSetti
 
 
 def tuned_track(results: CampaignResults, scenario: str) -> xr.Dataset:
-    """The track to show, every replicate's scores along `score`, and the `tuned` settings."""
+    """Return the tuned tracker's first track, with the scores of every replicate.
+
+    The scores lie along the dimension `score`, and the attribute `tuned` holds the settings.
+    """
     tuned = best_setting(results, scenario, "adaptive")
     scores = rows_of(results["runs"], scenario, tuned)[[*_SCORES, "replicate"]].assign(setting=0)
     track = first_track(results, scenario, tuned).merge(table_dataset(scores, "score"))
@@ -46,12 +50,30 @@ def tuned_track(results: CampaignResults, scenario: str) -> xr.Dataset:
 
 
 def tuned_tracking(paper: Paper, name: str, seed: int, workers: int = 1) -> xr.Dataset:
-    """Run the paper's `tracking` campaign on one network in this process: see `tuned_track`."""
+    """Run the paper's `tracking` campaign on one network, in this process.
+
+    Args:
+        paper: The keys of `paper:`.
+        name: The network: `path2`, `tree3`, `tree4` or `path3`.
+        seed: The master seed.
+        workers: The processes to use.
+
+    Returns:
+        The first replicate's `estimate[block, unknown]` and `truth`, every replicate's scores along
+        `score`, and the chosen settings as JSON in the attribute `tuned`.
+
+    Raises:
+        InputError: if there is no such network, the runs are shorter than a block, or a run fails.
+
+    Example:
+        >>> tuned_tracking(Paper(slots=2_000_000), "tree3", 1).sizes["unknown"]  # doctest: +SKIP
+        3
+    """
     return tuned_track(run_one_scenario(paper, "tracking", name, seed, workers), name)
 
 
 def trade_offs(results: CampaignResults) -> pd.DataFrame:
-    """For each factor, level and replicate: tracking error on ramps, and stationary spread."""
+    """Return the error on ramps and the stationary spread, by factor, level and replicate."""
     runs = results["runs"]
     is_fast = [runs[key] == fast for key, _, fast in FACTORS.values()]
     eager = np.select(

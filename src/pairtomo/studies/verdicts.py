@@ -16,7 +16,9 @@ VERDICT_RULE = (
     "fail, does not hold if some fail and none passes, and is otherwise inconclusive."
 )
 _RESAMPLES = 1000
+"""Bootstrap samples. 25 of them then lie beyond each end of an interval."""
 _TINY = 1e-12
+"""Stands in for an error of 0, which an exact hit on the grid gives, in a logarithm or a ratio."""
 MeasuredValue = tuple[float, float, float]
 """A value, and the ends of its interval."""
 
@@ -36,6 +38,7 @@ class ClaimCheck:
         return " and ".join(sides)
 
     def outcome(self, low: float, high: float) -> str:
+        """Return whether an interval `passes`, `fails` or `is open` under `VERDICT_RULE`."""
         if (low > self.above or self.above == 0) and high < self.below:
             return "passes"
         return (
@@ -44,7 +47,8 @@ class ClaimCheck:
 
 
 def verdict(outcomes: Sequence[str]) -> str:
-    """
+    """Return a claim's verdict from the outcomes of its checks, under `VERDICT_RULE`.
+
     >>> verdict(["passes", "fails"])
     'holds in part'
     """
@@ -54,19 +58,19 @@ def verdict(outcomes: Sequence[str]) -> str:
 
 
 def geometric_mean(values: Any) -> MeasuredValue:
-    """Of positive values from independent runs, with Student's interval on their logarithms."""
+    """Return the geometric mean of independent runs, with Student's interval on the logarithms."""
     logarithms = np.log(np.maximum(np.asarray(values, dtype=float), _TINY))
     low, high = mean_interval(logarithms.mean(), logarithms.std(ddof=1), len(logarithms))
     return float(np.exp(logarithms.mean())), float(np.exp(low)), float(np.exp(min(high, 50)))
 
 
 def extent(values: Any) -> MeasuredValue:
-    """Of exact results: their median and their range."""
+    """Return the median and the range of exact results, which have no sampling error."""
     return float(np.median(values)), float(np.min(values)), float(np.max(values))
 
 
 def bootstrapped(ratio: Callable[[Floats], tuple[float, float]], samples: Floats) -> MeasuredValue:
-    """A ratio of statistics of `samples`, whose first axis is the replicate."""
+    """Return a ratio of two statistics, with a bootstrap interval over the first axis."""
 
     def quotient(chosen: Floats) -> float:
         top, bottom = ratio(chosen)

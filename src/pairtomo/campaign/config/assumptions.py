@@ -1,4 +1,4 @@
-"""`assume`: what an estimator is told of a scenario, where that is not the truth."""
+"""Apply `assume`: the keys in which an estimator's view of the network differs from the truth."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -13,6 +13,7 @@ from pairtomo.support.schema import validated
 
 
 def assumed_network(truth: Network, assume: Mapping[str, Any]) -> Network:
+    """Return the network that an estimator is given."""
     if not assume:
         return truth
     with errors_in("assume"):
@@ -29,7 +30,7 @@ def assumed_network(truth: Network, assume: Mapping[str, Any]) -> Network:
 
 
 def _for_each_queue(stated: dict[str, Any], truth: Network) -> dict[str, Any]:
-    """`queues.*.KEY` stands for every queue for which no other key sets it."""
+    """Copy each `queues.*.KEY` to every queue that does not set that key itself."""
     if not isinstance(queues := stated.get("queues"), dict) or EVERY_QUEUE not in queues:
         return stated
     named = {name: keys for name, keys in queues.items() if name != EVERY_QUEUE}
@@ -55,7 +56,7 @@ def _settle_load(name: str, queue: Any, stated: Any, truth: Network) -> None:
 
 
 def in_assumed_slots(pairs: Observations, truth: Network, told: Network) -> Observations:
-    """Times are in slots, so a wrong link rate or probe size changes what an estimator reads."""
+    """Return the pairs with their times in the slots of the assumed link rate and probe size."""
     if not (truth.link and told.link) or truth.link.slot_seconds == told.link.slot_seconds:
         return pairs
     scale = truth.link.slot_seconds / told.link.slot_seconds
@@ -65,6 +66,6 @@ def in_assumed_slots(pairs: Observations, truth: Network, told: Network) -> Obse
 
 
 def scored_unknowns(truth: Network, told: Network) -> list[Parameter]:
-    """What the estimator looks for, each with its true value where the scenario has one."""
+    """Return the estimator's unknowns, each with its true value where the scenario has one."""
     true_values = {parameter.name: parameter.truth for parameter in parameters(truth)}
     return [replace(one, truth=true_values.get(one.name)) for one in unknowns(told)]

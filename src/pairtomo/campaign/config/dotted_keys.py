@@ -7,9 +7,10 @@ from typing import Any
 from pairtomo.support.errors import InputError
 
 _WHOLE_VALUES = ("separation", "packet_bytes", "batch_sizes", "change", "rows", "topology")
-"""Mappings that are one law, so that merging two would give neither."""
+"""Keys whose mapping is one distribution. A change replaces it whole, as a merge would give
+neither."""
 _REPLACES = {"pairs": "separation", "separation": "pairs"}
-"""Keys of `probes` that stand in place of each other."""
+"""Keys of `probes` that exclude each other, so that setting one removes the other."""
 
 
 def first_key(mapping: Mapping[Any, Any], path: str) -> tuple[Any, str]:
@@ -23,7 +24,7 @@ def first_key(mapping: Mapping[Any, Any], path: str) -> tuple[Any, str]:
 
 
 def value_at(mapping: Any, path: str) -> Any:
-    """The value of a dotted key, or None."""
+    """Return the value of a dotted key, or None if there is none."""
     while path and isinstance(mapping, dict | list):
         mapping = dict(enumerate(mapping)) if isinstance(mapping, list) else mapping
         key, path = first_key(mapping, path)
@@ -32,7 +33,7 @@ def value_at(mapping: Any, path: str) -> Any:
 
 
 def with_value(mapping: Any, path: str, value: Any) -> Any:
-    """A copy of `mapping` in which the dotted key `path` has this value. A list counts from 0.
+    """Return a copy of `mapping` with the dotted key `path` set. A list counts from 0.
 
     >>> with_value({"flows": [{"load": 0.1}]}, "flows.0.load", 0.2)
     {'flows': [{'load': 0.2}]}
@@ -51,7 +52,9 @@ def with_value(mapping: Any, path: str, value: Any) -> Any:
 
 
 def nested(changes: Any, like: Any) -> Any:
-    """`changes` with its dotted keys as nested mappings. `like` shows which dots are in names.
+    """Return `changes` with its dotted keys as nested mappings.
+
+    A dot that is a part of a key in `like`, as in a queue's name, is not split at.
 
     >>> nested({"a.b.law": "geometric", "a.b": {"x": 1}}, {})
     {'a': {'b': {'law': 'geometric', 'x': 1}}}
@@ -75,7 +78,7 @@ def _joined(first: Any, second: Any) -> Any:
 
 
 def overridden(base: Any, changes: Any) -> Any:
-    """A network's keys with `changes` merged in. A new law replaces the old one whole.
+    """Return a network's keys with `changes` merged in. A new law replaces the old one whole.
 
     >>> overridden({"q1": {"load": 0.5, "loss": 0.1}}, {"q1": {"load": 0.7}})
     {'q1': {'load': 0.7, 'loss': 0.1}}

@@ -48,5 +48,5 @@ TWO_COLUMNS = Figures()
 
 
 def numbers_file(figure: str) -> str:
-    """Return the path of a figure's numbers. They have a folder, as some tables share its name."""
+    """Return the path of a figure's numbers, in a folder since some tables have a figure's name."""
     return f"{NUMBERS_FOLDER}/{figure}.csv"

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 class KeyName(NamedTuple):
     words: str
-    """As within a sentence."""
+    """The name as it stands within a sentence."""
     unit: str = ""
 
 
@@ -43,7 +43,8 @@ SCENARIO_KEYS = {
     "segment_bytes": KeyName("segment size", "bytes"),
     "initial_window": KeyName("initial window", "segments"),
 }
-"""By the last part of a dotted key. One that is not listed reads well as it is, as `load` does."""
+"""The names of a scenario's keys, by the last part of the dotted key. A key that reads well as
+it is, such as `load`, is not listed."""
 METHOD_KEYS = {
     "smoothing": KeyName("smoothing weight a"),
     "block_size": KeyName("block size", "pairs"),
@@ -53,11 +54,11 @@ METHOD_KEYS = {
     "delays": KeyName("delays used"),
     "resamples": KeyName("bootstrap samples"),
 }
-"""The same for the settings of the built-in methods."""
+"""The names of the settings of the built-in methods."""
 
 
 def plain_name(key: str) -> KeyName:
-    """Return a key in its own words, as for an argument of a user's function."""
+    """Return a key's own text as its name, with spaces for underscores."""
     return KeyName(key.replace("_", " ").strip() or key)
 
 

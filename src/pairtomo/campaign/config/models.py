@@ -60,8 +60,9 @@ class ScenarioFiles(Schema):
     network: str | None = None
     """A network file. Keys that the scenario gives itself override the file's."""
     each: Annotated[tuple[str, ...] | None, BeforeValidator(_as_list)] = None
-    """A pattern such as `captures/*.pcap`, or a list. Each matching file is the `data` of one
-    scenario or, if it is a YAML file, its `network`. The tables name it in the column `file`."""
+    """A pattern such as `captures/*.pcap`, or a list; `**` reaches into subfolders. Each
+    matching file is the `data` of one scenario or, if it is a YAML file, its `network`. The
+    tables name it in the column `file`."""
 
 
 class RunResources(Schema):
@@ -70,7 +71,7 @@ class RunResources(Schema):
     seconds: Positive | None = None
     """CPU time. For your own method, the default is 0.1 and 1 more per million pairs."""
     megabytes: Positive | None = None
-    """Memory."""
+    """Peak memory."""
 
 
 class TrainKeys(Schema):
@@ -89,8 +90,10 @@ class TrainKeys(Schema):
 
 
 class SimulatorKeys(Schema):
-    """The long form of a scenario's `simulator`. Any other key is a keyword argument of `function`,
-    or fills a placeholder of `command`."""
+    """The long form of a scenario's `simulator`.
+
+    Any other key is a keyword argument of `function`, or fills a placeholder of `command`.
+    """
 
     name: str | None = None
     """`builtin` or `ns3`."""
@@ -102,13 +105,14 @@ class SimulatorKeys(Schema):
     depends_on: Texts = ()
     """Files, folders or patterns whose content is in the traces' hash."""
     timeout: Positive | None = None
-    """Seconds after which a trace fails, and its processes are ended."""
+    """Seconds after which a trace fails, and its processes are ended. Each job that needs a
+    failed trace tries it again."""
     resources: RunResources = RunResources()
     """What one trace takes."""
 
 
 class Target(Schema):
-    """A figure that the campaign must reach. A miss, or a failed run in it, fails the command."""
+    """A score that the campaign must reach. A miss, or a failed run in it, fails the command."""
 
     score: str
     """Over the loads of each scenario: the worst `rmse`, the worst `bias`, the `largest_error` of
@@ -116,15 +120,15 @@ class Target(Schema):
     `worst_load_rmse` pools all runs, and takes the worst load of each. Or the mean of one of your
     `metrics`."""
     least: Number | None = None
-    """The least value that meets it."""
+    """The least value that meets the target."""
     most: Number | None = None
-    """The largest value that meets it."""
+    """The largest value that meets the target."""
     scenarios: Texts = ("*",)
-    """Names, or patterns such as `path-*`."""
+    """Names of scenarios, or patterns such as `path-*`."""
     estimators: Texts = ("*",)
-    """The same. Every setting of an estimator counts."""
+    """Names or patterns of estimators. Every setting of an estimator counts."""
     what: str = ""
-    """Its name in `targets.csv`."""
+    """The target's name in `targets.csv`."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -138,13 +142,15 @@ class EstimatorKeys(Schema):
 
     assume: dict[str, Any] | None = None
     """`{dotted.key: value}`: what the estimator is told of the network, where that is not the
-    truth. Sweep it as `assume.dotted.key`, or as a whole. `queues.*.KEY` stands for every queue."""
+    truth. Sweep it as `assume.dotted.key`, or as a whole. `queues.*.KEY` stands for every queue.
+    Paired differences cover only the loads that all the estimators look for."""
     resources: RunResources = RunResources()
-    """Replaces pairtomo's own guess."""
+    """The time and memory of one run, in place of pairtomo's own guess."""
     depends_on: Texts = ()
     """Files, folders or patterns whose content is in the runs' hash."""
     timeout: Positive | None = None
-    """Seconds after which a run fails, and its processes are ended."""
+    """Seconds after which a run fails, and its processes are ended. A Python method then starts
+    each run without the tables of earlier runs, which raises its `cpu_seconds`."""
     train: TrainKeys | None = None
     """Trains a model once, which your method gets as its argument `model`. For `learned` and `auto`
     it has the keys of [TrainingSettings](#trainingsettings), and trains a model for each route."""
@@ -172,9 +178,9 @@ class Scenario(Network):
     simulator: Annotated[Any, AfterValidator(_names_a_simulator)] = "builtin"
     """`builtin`, `ns3`, `file.py:function`, or the keys of [SimulatorKeys](#simulatorkeys)."""
     depends_on: Texts = ()
-    """As in those keys."""
+    """Short for `simulator.depends_on`."""
     timeout: Positive | None = None
-    """As in those keys."""
+    """Short for `simulator.timeout`."""
 
     @property
     def network(self) -> Network:
@@ -203,8 +209,8 @@ class Campaign(Schema):
     """Further simulations, which only choose each estimator's best setting for each scenario.
     That setting alone then runs on the `replicates`."""
     choose_best_on: Literal["odd", "all"] = "odd"
-    """Without tuning, the replicates that choose the settings of `best.csv`. With `odd`, the even
-    ones score the choice; `all` flatters it."""
+    """Without tuning, the replicates that choose the settings of `best.csv`. With `odd`, the
+    even ones score the choice. With `all`, the same ones do, so the score is optimistic."""
     store_traces: bool = True
     """With `false`, the job that needs a trace simulates it, which saves the disk space."""
     seed_from: Annotated[tuple[SeedPart, ...], AfterValidator(_has_replicate)] = (
@@ -214,26 +220,26 @@ class Campaign(Schema):
         "replicate",
     )
     """What a trace's seed is a hash of, besides the master seed. Scenarios that agree in these
-    share their random numbers. `role` tells tuning replicates from the others; where it is not
-    listed, it still counts for the tuning ones."""
+    share their random numbers. `probes.delays` does not count. `role` tells tuning replicates
+    from the others; where it is not listed, it still counts for the tuning ones."""
     scoring: Scoring = Scoring()
     """How runs are scored."""
     heat_maps: Annotated[tuple[tuple[str, str], ...], Field(max_length=50)] = ()
     """`[[key, key], ...]`: pairs of swept keys to draw, besides those that are chosen for you."""
     targets: tuple[Target, ...] = ()
-    """Figures to reach, which `targets.csv` judges."""
+    """Scores to reach. `targets.csv` says which were met."""
     compare: Texts = ()
     """A swept key, or a list of them, whose values are ranked as the estimators are. `scenario`
     ranks the scenarios."""
     equal_budgets: bool = True
-    """With `compare`, shorten each simulation to the fewest pairs that any of its rivals sends.
+    """With `compare`, shorten the simulations so that all compared values send as many pairs.
     With `false`, they are ranked at their own `slots`."""
     figures: Figures = Figures()
     """How figures look."""
 
     @property
     def as_scored(self) -> Self:
-        """Without the keys that no table depends on."""
+        """The campaign without the keys that no table depends on."""
         return self.model_copy(update={"figures": Figures()})
 
 
@@ -254,7 +260,7 @@ class RunSettings(Schema):
     seed: Natural = 20091118
     """The master seed. A case's seed follows from it and the case alone."""
     jobs: Jobs = Jobs()
-    """Batching."""
+    """How cases are batched into jobs."""
     limits: Limits = Limits()
     """The sizes beyond which work is refused."""
     data_folder: str | None = None

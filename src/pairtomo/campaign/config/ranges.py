@@ -14,7 +14,7 @@ _MOST_SAMPLED_KEYS = 1000
 
 
 def _tidy(value: float, digits: int, whole: bool) -> float | int:
-    """Rounding gives the value, and so the seed, that the user would get by writing it out."""
+    """Round a value, so that it and its seed are those that writing it out would give."""
     value = round(value) if whole else float(f"{value:.{digits}g}")
     return int(value) if value % 1 == 0 and abs(value) < 2**53 else value
 
@@ -38,18 +38,20 @@ class Interval(Schema):
         return self
 
     def at(self, share: float) -> float:
+        """Return the value that lies this share of the way from one end to the other."""
         if self.log:
             return self.start * (self.to / self.start) ** share
         return self.start * (1 - share) + self.to * share
 
 
 class Range(Interval):
-    """In a `sweep`, in place of a list. It includes both ends, where its steps meet them."""
+    """Evenly spaced values, for a `sweep`. Both ends are included, if the steps meet them."""
 
     step: Positive | None = None
     """The distance between values, on a linear scale."""
     count: Annotated[Count, Field(ge=2)] | None = None
-    """The number of values, in place of `step`."""
+    """The number of values, in place of `step`. They are rounded for a key that takes whole
+    numbers."""
 
     @model_validator(mode="after")
     def _check_steps(self) -> Self:
@@ -61,12 +63,12 @@ class Range(Interval):
 
     @property
     def size(self) -> int:
-        """Known without listing the values, so that a vast range is refused at once."""
+        """The number of values, found without listing them so that a vast range is refused."""
         span = abs(Decimal(str(self.to)) - Decimal(str(self.start)))
         return self.count or int(span / Decimal(str(self.step))) + 1
 
     def values(self, whole: bool) -> list[float | int]:
-        """`whole` rounds those of a `count` to whole numbers, and drops those that then repeat.
+        """Return the values. With `whole`, those of a `count` are rounded, and repeats dropped.
 
         >>> Range(**{"from": 0.1, "to": 0.35, "step": 0.1}).values(whole=False)
         [0.1, 0.2, 0.3]
@@ -102,6 +104,7 @@ class SobolSample(Schema):
     """`{dotted.key: [from, to]}`."""
 
     def points(self, seed: int, whole_keys: Container[str]) -> list[tuple[float | int, ...]]:
+        """Return the distinct points, with the values of `whole_keys` rounded to whole numbers."""
         from scipy.stats import qmc
 
         sobol = qmc.Sobol(len(self.keys), rng=np.random.default_rng(seed))

@@ -37,6 +37,6 @@ class Scoring(Schema):
 
     @property
     def of_one_run(self) -> Self:
-        """Without the keys that no stored run depends on."""
+        """The scoring without the keys that no stored run depends on."""
         keys = ("metrics", "choose_by", "gross_error")
         return self.model_copy(update={key: type(self).model_fields[key].default for key in keys})

@@ -33,6 +33,8 @@ class Variations(Schema):
 
 
 class Step(NamedTuple):
+    """One value for each of some swept keys, and the labels that the tables show for them."""
+
     values: dict[str, Any]
     labels: Labels
 
@@ -66,6 +68,7 @@ class Axis(NamedTuple):
 
 
 def axes_of(entry: Mapping[str, Any]) -> list[Axis]:
+    """Return the axes of a scenario's or an estimator's `sweep`, and then that of its `sample`."""
     given = {key: entry[key] for key in Variations.model_fields if entry.get(key)}
     if not isinstance(given.get("sweep", {}), dict):
         raise InputError("`sweep` takes {key: [values]}")
@@ -115,7 +118,7 @@ Sweepable = Annotated[dict[str, Any], BeforeValidator(lambda v: v or {}), AfterV
 
 
 def label_of(value: Any) -> Any:
-    """A number where the value is one, and otherwise text.
+    """Return a swept value as the tables show it: a number if it is one, and otherwise text.
 
     >>> label_of("2e8"), label_of({"4": 1.0}), label_of([1, 3])
     (200000000.0, 4.0, '[1, 3]')
@@ -139,19 +142,20 @@ def label_of(value: Any) -> Any:
 
 
 def label_at(path: str, *mappings: Any) -> Any:
-    """The label of a dotted key's value in the first mapping that has one, or NaN."""
+    """Return the label of a dotted key's value in the first mapping that has one, or NaN."""
     found = (value for one in mappings if (value := value_at(one, path)) is not None)
     return next(map(label_of, found), math.nan)
 
 
 def combinations(entry: Mapping[str, Any]) -> int:
+    """Return the number of combinations that an entry sweeps."""
     return math.prod(axis.size for axis in axes_of(entry))
 
 
 def swept_values(
     entry: Mapping[str, Any], seed: int, is_whole: Callable[[str], bool]
 ) -> Iterator[Step]:
-    """The swept keys' values and labels in every combination, the last key changing fastest.
+    """Yield the swept keys' values and labels in every combination, the last key changing fastest.
 
     Computed values are rounded for a key that `is_whole`.
     """
@@ -161,6 +165,7 @@ def swept_values(
 
 
 def with_swept_values(entry: Mapping[str, Any], values: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the entry without `sweep` and `sample`, and with these dotted keys set."""
     keys = {key: value for key, value in entry.items() if key not in Variations.model_fields}
     for path, value in values.items():
         keys = with_value(keys, path, value)

@@ -25,7 +25,7 @@ TARGET_SCORES: dict[str, Callable[["pd.DataFrame"], float]] = {
     "largest_error": lambda loads: loads["rmse"].max(),
     "coverage": lambda loads: loads["covered"].fillna(0).mean(),
 }
-"""Each gets a row for each load of each run."""
+"""The function of each score. It gets a table with a row for each load of each run."""
 
 
 def matches(name: str, patterns: Iterable[str]) -> bool:

@@ -55,7 +55,7 @@ def estimate_batch(results: Path, workers: int, batch: EstimationBatch) -> JobRe
 
 
 def _tuned(batch: EstimationBatch, results: Path) -> list[TraceTask]:
-    """The tasks, with only each estimator's best setting where tuning runs have chosen one."""
+    """Return the tasks, with only each estimator's best setting if tuning has chosen one."""
     if batch.tuning is None:
         return batch.tasks
     files, settings, chooser = batch.tuning

@@ -55,9 +55,10 @@ class ScenarioCase:
     seed_from: tuple[str, ...]
     simulator: Simulator
     is_shortened: bool = False
-    """Whether it has fewer slots than the config says, to keep to its rivals' probe budget."""
+    """Whether `compare` cut its slots, so that all compared values send as many pairs."""
     drawn_from: "ScenarioCase | None" = None
-    """For one replicate's loads under `redraw_loads`: the case as the config gives it."""
+    """Under `redraw_loads`, the case with the config's loads, from which this replicate's were
+    drawn."""
 
     def trace(self, replicate: int) -> "Trace":
         """Return one replicate, whose case has that replicate's true loads."""
@@ -69,11 +70,13 @@ class ScenarioCase:
 
     @cached_property
     def code(self) -> CodeHash:
-        """Of the code that makes or reads its traces."""
+        """The hash of the code that makes or reads its traces."""
         if self.scenario.data:
             return code_hash("pairtomo.measurements.reading")
         modules = [type(self.simulator).__module__, *self.simulator.modules]
-        return code_hash(*modules, *[_PILOT] * bool(self.scenario.design), alone=_SIMULATING)
+        if self.scenario.design:
+            modules.append(_PILOT)
+        return code_hash(*modules, alone=_SIMULATING)
 
     @cached_property
     def file_hashes(self) -> list[str]:
@@ -166,7 +169,7 @@ class Trace(NamedTuple):
         return f"{self.case.key}/{role}-{abs(self.replicate)}"
 
     def seed(self, network: Network) -> int:
-        """`network` is the scenario's, with its designed probes if it has any."""
+        """Return the trace's seed. `network` is the scenario's, with any designed probes."""
         case, role = self.case, "tuning" if self.replicate < 0 else ""
         # Recording the delays changes no pair.
         network = network.with_trace_files(case.traffic_hashes.get).model_copy(
@@ -174,13 +177,15 @@ class Trace(NamedTuple):
         )
         parts = {"network": network, "slots": case.scenario.slots, "warmup": case.scenario.warmup}
         parts |= {"replicate": abs(self.replicate), "role": role}
-        names = [*case.seed_from, *["role"] * bool(role and "role" not in case.seed_from)]
+        names = list(case.seed_from)
+        if role and "role" not in names:
+            names.append("role")
         return case_seed(case.master_seed, *(parts[name] for name in names))
 
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Training:
-    """How one model is made. Settings that train alike share it."""
+    """The inputs of a user's training function. Settings with equal inputs share the model."""
 
     function: UserFunction
     traces: list[Trace]
@@ -219,6 +224,7 @@ class EstimatorSetting:
     model_argument: str = ""
     """The name by which the user's function takes the trained model."""
     timeout_is_in_key: bool = False
+    """Whether another setting differs from this one only in its `timeout`."""
     learning: TrainingSettings | None = None
     """How the models of the method `learned` are trained, unless it has them from files."""
 
@@ -239,7 +245,7 @@ class EstimatorSetting:
         return cache_key(kind, settings, repr(self.assume), self.scoring, files, timeout, self.code)
 
     def resolved(self) -> dict[str, Any]:
-        """Every key, with the defaults, as JSON data."""
+        """Return every key, with the defaults, as JSON data."""
         assume = {"assume": to_jsonable_python(self.assume)} if self.assume else {}
         keys = self.method.model_dump(mode="json") | assume
         if self.dependencies.hashes:
@@ -258,7 +264,7 @@ class EstimatorSetting:
         return route_trainings(assumed_network(case.scenario.network, self.assume), self.learning)
 
     def size_key(self) -> Hashable:
-        """Settings with equal keys cost the same, and pass the same checks."""
+        """Return a key that is equal for settings that cost the same and pass the same checks."""
         resources = self.resources.seconds, self.resources.megabytes
         return self.method.size_key(), repr(self.assume), resources
 
@@ -269,7 +275,7 @@ class EstimatorSetting:
 
 
 def title_of(case: ScenarioCase | EstimatorSetting, without: Collection[str] = ()) -> str:
-    """The name, and the values of the swept keys."""
+    """Return a case's name with the values of its swept keys, leaving out those in `without`."""
     labels = ((key, value) for key, value in case.labels.items() if key not in without)
     shown = (f"{k}={v:g}" if isinstance(v, float) else f"{k}={v}" for k, v in labels)
     return ", ".join([case.name, *shown])
@@ -287,12 +293,25 @@ class SweptKey(NamedTuple):
     """Keys that vary together share this number. Each key of a sample has its own."""
     is_sampled: bool
     size: int
+    """The number of its values."""
+
+    @property
+    def entry(self) -> tuple[bool, str]:
+        """The config entry that it belongs to: whether that is a scenario, and its name."""
+        return self.of_scenario, self.owner
+
+    @property
+    def tie(self) -> tuple[bool, str, int]:
+        """A value that is equal for keys that vary together."""
+        return self.of_scenario, self.owner, self.axis
 
 
 @dataclass(frozen=True, repr=False)
 class CampaignCases:
+    """A campaign, expanded into its scenario variants and its estimator settings."""
+
     name: str
-    """Also its folder under `results/`."""
+    """The campaign's name, which is also its folder under `results/`."""
     campaign: Campaign
     scenarios: list[ScenarioCase]
     settings: list[EstimatorSetting]
@@ -327,7 +346,7 @@ class CampaignCases:
         return variant_names([(case.name, case.labels) for case in self.scenarios])
 
     def traces(self, tuning: bool = False) -> list[Trace]:
-        """Replicate by replicate, so that adding one leaves earlier jobs as they were."""
+        """Return the traces by replicate, so that adding one leaves earlier jobs as they were."""
         count = self.campaign.tuning_replicates if tuning else self.campaign.replicates
         return [
             case.trace(-number if tuning else number)

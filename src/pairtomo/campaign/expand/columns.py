@@ -7,11 +7,11 @@ RUN_COLUMNS += ["stderr", "low", "high", "covered", "error", "rmse", "sd", "sett
 RUN_COLUMNS += ["warnings", "failure", "pairs", "cpu_seconds", "pairs_per_block", "chosen_method"]
 RUN_COLUMNS += ["diagnostics", "realised_load", "long_run_load"]
 TRAINING_TIME = "training_cpu_seconds"
-"""A column only where some estimator is trained."""
+"""A column that the tables have only if some estimator is trained."""
 EXTRA = "extra."
-"""Starts the stored name of each extra number of a method."""
+"""The prefix of the stored name of each extra number that a method returns."""
 SEPARATOR = " | "
-"""Between the entries of the cells of `warnings` and `diagnostics`."""
+"""The text between the entries of a cell of `warnings` or `diagnostics`."""
 TRACK_COLUMNS = ["block", "time", "truth", "estimate", "low", "high"]
 INTERNAL_COLUMNS = ["variant", "variant_name", "setting", "title", "is_load", "pairs_per_block"]
 METRICS = ["tracking_rmse", "stationary_sd", "stationary_bias", "settling_blocks"]
@@ -26,7 +26,7 @@ _PREFIX = "argument."
 
 
 def is_taken(name: str) -> bool:
-    """Whether a table has, or may have, a column of this name."""
+    """Return whether a result table has, or may have, a column of this name."""
     stem = name.removesuffix("_low").removesuffix("_high")
     others = (
         "a",
@@ -40,7 +40,9 @@ def is_taken(name: str) -> bool:
 
 
 def setting_label(key: str, is_argument: bool) -> str:
-    """The column of an estimator's swept key. `is_argument` says that it is a user's function's.
+    """Return the column name of an estimator's swept key.
+
+    `is_argument` says that the key is an argument of a user's function.
 
     >>> setting_label("smoothing", False), setting_label("order", True), setting_label("low", True)
     ('a', 'order', 'argument.low')
@@ -51,5 +53,5 @@ def setting_label(key: str, is_argument: bool) -> str:
 
 
 def setting_keys(label: str) -> list[str]:
-    """The keys that a column may stand for."""
-    return [label.removeprefix(_PREFIX), *["smoothing"] * (label == "a")]
+    """Return the estimator's keys that a column may stand for."""
+    return ["a", "smoothing"] if label == "a" else [label.removeprefix(_PREFIX)]

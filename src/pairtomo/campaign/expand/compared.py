@@ -21,18 +21,18 @@ def compared_keys(campaign: Campaign, swept: Sequence[SweptKey]) -> list[str]:
     for key in (key for key in named if key not in known):
         choice = f"use: {', '.join(known)}" if known else "sweep one, or add a scenario"
         raise InputError(f"compare: '{key}' is no key that is swept over several values; {choice}")
-    axes = {(key.of_scenario, key.owner, key.axis) for key in swept if key.label in named}
+    axes = {key.tie for key in swept if key.label in named}
     if campaign.tuning_replicates and not all(of_scenario for of_scenario, _, _ in axes):
         raise InputError(
             "compare: with `tuning_replicates` only an estimator's best setting is scored, so its "
             "keys cannot be compared; drop one of the two"
         )
-    tied = (key.label for key in swept if (key.of_scenario, key.owner, key.axis) in axes)
+    tied = (key.label for key in swept if key.tie in axes)
     return list(dict.fromkeys([*named, *tied]))
 
 
 def all_but(case: ScenarioCase, keys: Collection[str]) -> Hashable:
-    """Return what variants have in common if they differ only in these keys."""
+    """Return a key that is equal for variants which differ only in these swept keys."""
     others = sorted((key, str(value)) for key, value in case.labels.items() if key not in keys)
     return "" if SCENARIO in keys else case.name, tuple(others)
 
@@ -47,7 +47,7 @@ def require_rivals(scenarios: list[ScenarioCase], keys: Collection[str]) -> None
 
 
 def at_equal_budgets(scenarios: list[ScenarioCase], keys: Collection[str]) -> list[ScenarioCase]:
-    """Shorten each simulation to the fewest pairs that any of its rivals sends."""
+    """Shorten the simulations, so that all compared values send as many pairs."""
     if "slots" in keys:
         return scenarios
     budgets: dict[Hashable, list[float]] = defaultdict(list)

@@ -33,7 +33,7 @@ _NO_KEYS = EstimatorKeys()
 
 @dataclass
 class EstimatorReader:
-    """Makes the settings of one campaign's estimators. Users' files are hashed once for all."""
+    """A reader of one campaign's estimators, which hashes each of the user's files once."""
 
     campaign: Campaign
     shared: RunSettings
@@ -47,6 +47,7 @@ class EstimatorReader:
         return Path(self.shared.data_folder or "")
 
     def settings(self, name: str, entry: Mapping[str, Any]) -> Iterator[EstimatorSetting]:
+        """Yield a checked setting for each combination that an estimator's entry sweeps."""
         functions = _user_functions(entry, self._folder)
         whole = {name for function in functions.values() for name in function.whole_number_keywords}
         whole_settings = set().union(*(whole_number_keys(method_class(name)) for name in METHODS))
@@ -132,6 +133,7 @@ class EstimatorReader:
         return self._dependencies[key]
 
     def _training(self, given: Any, assume: dict[str, Any], dependencies: Dependencies) -> Training:
+        """Return the training that the key `train` describes, shared by equal settings."""
         if not isinstance(given, Mapping):
             raise InputError("train: write {function: file.py:function, data: NAME}")
         key = json.dumps([given, assume, dependencies.hashes], default=repr)
@@ -153,11 +155,13 @@ class EstimatorReader:
 
 
 def _trains_learned(keys: Mapping[str, Any]) -> bool:
+    """Return whether the method is `learned`, or another that reads its models."""
     name = keys.get("method")
     return isinstance(name, str) and name in METHODS and issubclass(method_class(name), UsesModels)
 
 
 def _is_argument(key: str, keys: Mapping[str, Any], functions: list[UserFunction]) -> bool:
+    """Return whether a key that pairtomo also knows goes to the user's function."""
     if key not in _MAY_BE_ARGUMENTS:
         return False
     if any(key in function.keywords for function in functions):
@@ -168,7 +172,7 @@ def _is_argument(key: str, keys: Mapping[str, Any], functions: list[UserFunction
 
 
 def _user_functions(entry: Mapping[str, Any], folder: Path) -> dict[str, UserFunction]:
-    """The user's functions that the entry names, each imported and hashed once."""
+    """Return the user's functions that the entry names, each imported and hashed once."""
     names: list[Any] = [entry.get(key) for key in _FUNCTION_KEYS]
     for axis in axes_of(entry):
         for place, key in enumerate(axis.keys):
@@ -188,7 +192,8 @@ def _whole_training_keywords(entry: Mapping[str, Any], folder: Path) -> list[str
 def told_apart(settings: list[EstimatorSetting]) -> list[EstimatorSetting]:
     """Give settings that differ only in their `timeout` cache keys of their own.
 
-    Otherwise it is no part of the key, so that raising it repeats only the runs that it stopped.
+    Otherwise the timeout is no part of the key, so that raising it repeats only the runs that it
+    stopped.
     """
     if all(setting.timeout is None for setting in settings):
         return settings

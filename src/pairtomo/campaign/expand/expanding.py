@@ -42,6 +42,26 @@ from pairtomo.support.schema import Count, checked
 
 
 def expand(name: str, campaign: Campaign, shared: RunSettings, source: str) -> CampaignCases:
+    """Check a campaign, and expand its sweeps into scenario variants and estimator settings.
+
+    Args:
+        name: The campaign's name, and its folder under `results/`.
+        campaign: Its keys.
+        shared: The master seed, the limits and the data folder of the whole config.
+        source: Where the campaign stands in the config, for error messages.
+
+    Returns:
+        The cases, which `Pipeline.add_campaign` turns into jobs.
+
+    Raises:
+        InputError: if a key is wrong, a file is missing, or the campaign exceeds a limit.
+
+    Example:
+        >>> scenario = {"queues": {"q1": {}}, "sweep": {"queues.q1.load": [0.3, 0.6]}}
+        >>> campaign = Campaign(scenarios={"one": scenario}, estimators={"fit": {"method": "fit"}})
+        >>> expand("example", campaign, RunSettings(), "campaigns.example").variant_names
+        ['one_q1.load-0.3', 'one_q1.load-0.6']
+    """
     folder = Path(shared.data_folder or "")
     entries = _entries(campaign.scenarios, folder, f"{source}.scenarios")
     replicates = campaign.replicates + campaign.tuning_replicates
@@ -124,7 +144,7 @@ def _scenario_cases(
 def _training_traces(
     campaign: Campaign, shared: RunSettings, source: str
 ) -> dict[str, list[Trace]]:
-    """By the name of each training scenario. No two of these traces share their random numbers."""
+    """Return each training scenario's traces. No two of them share their random numbers."""
     traces, seed_from = {}, Campaign.model_fields["seed_from"].default
     for name, entry in _entries(campaign.training, Path(shared.data_folder or ""), source).items():
         with errors_in(f"{source}.{name}"):
@@ -176,6 +196,7 @@ def _swept_keys(
 
 
 def _check(scenario: Scenario, settings: list[EstimatorSetting], limits: Limits) -> None:
+    """Raise an InputError if one of these settings cannot run on the scenario."""
     network = scenario.network
     if not scenario.data:
         pairs = scenario.slots / network.probes.mean_gap

@@ -13,20 +13,24 @@ from pydantic import TypeAdapter, ValidationError
 from pairtomo.network.probes import Duration, Rate
 
 _LONGEST_TEXT = 28
-"""Characters. A longer value would crowd its panel out of a column of a page."""
+"""In characters. A longer value would leave its panel too little of a page's column."""
 _QUANTITIES: dict[str, tuple[Any, dict[str, float]]] = {
     "s": (list[Duration], {"ns": 1e-9, "µs": 1e-6, "ms": 1e-3, "s": 1}),
     "bit/s": (list[Rate], {"bit/s": 1, "kbit/s": 1e3, "Mbit/s": 1e6, "Gbit/s": 1e9}),
 }
-"""By base unit: the type that reads such quantities, and the units to show it in, rising."""
+"""By base unit: the type that reads such quantities, and the units to show them in, from the
+smallest."""
 
 
 @dataclass(frozen=True)
 class Levels:
+    """The distinct values of one swept key."""
+
     values: list[Any]
-    """As the tables have them. Quantities rise; other values keep the config's order."""
+    """The values as the tables have them. Quantities are sorted, and others keep the config's
+    order."""
     texts: list[str]
-    """Short and distinct, without the unit."""
+    """A short and distinct text for each value, without the unit."""
     numbers: list[float] | None = None
     unit: str = ""
 
@@ -112,7 +116,7 @@ def _short_texts(values: list[Any]) -> list[str]:
 
 def _ways_to_write(values: list[Any]) -> Iterator[list[str]]:
     if all(map(_is_queues, values)):
-        yield [f"{len(value)} queue{'s' * (len(value) != 1)}" for value in values]
+        yield ["1 queue" if len(value) == 1 else f"{len(value)} queues" for value in values]
     leaves = [dict(_leaves(value)) for value in values]
     shared = set.intersection(*(set(own.items()) for own in leaves)) if values[1:] else set()
     own = [[leaf for leaf in each.items() if leaf not in shared] for each in leaves]
@@ -130,7 +134,7 @@ def _ways_to_write(values: list[Any]) -> Iterator[list[str]]:
 
 
 def _is_queues(value: Any) -> bool:
-    """Whether it is a whole `queues`, of which the number of queues says the most."""
+    """Return whether a value is a whole `queues` mapping, which is shown by its queue count."""
     queues = value.values() if isinstance(value, dict) else [None]
     return all(isinstance(queue, dict) and "load" in queue for queue in queues)
 

@@ -10,9 +10,12 @@ from pairtomo.estimation.learned.settings import TrainingSettings
 from pairtomo.network import Network
 from pairtomo.support.errors import InputError
 
-_RUN_SECONDS, _LINK_SECONDS = 0.04, 0.035
-"""A training run's CPU time: the summaries and the fit, and simulating one link."""
+_RUN_SECONDS = 0.04
+"""A training run's CPU time for its summaries and its part of the fit."""
+_LINK_SECONDS = 0.035
+"""A training run's CPU time for simulating the slowest link. A faster link takes longer."""
 _RUN_MEGABYTES = 0.15
+"""The memory that a training run's summaries take until the fit."""
 
 
 def training_code() -> CodeHash:

@@ -19,12 +19,12 @@ from pairtomo.support.yaml_files import naming_odd_spaces, read_yaml
 _NETWORK_SUFFIXES = (".yaml", ".yml")
 _STAR = f"queues.{EVERY_QUEUE}."
 _BY_QUEUE = "sampled keys by queue"
-"""In an entry: the sampled keys that stand for a `*`, each with its queue."""
+"""A key that is added to an entry. It maps each sampled key that came from a `*` to its queue."""
 _NetworkReader = Callable[[Path], dict[str, Any]]
 
 
 def with_each_swept(entry: Mapping[str, Any], folder: Path) -> dict[str, Any]:
-    """The entry with `each` turned into a sweep of `file`, over the files that it matches."""
+    """Return the entry with `each` turned into a sweep of `file` over the matching files."""
     patterns = validated(ScenarioFiles, {"each": entry.get("each")}, "").each
     keys = {key: value for key, value in entry.items() if key != "each"}
     if patterns is None:
@@ -47,7 +47,7 @@ def _key_for(file: str) -> str:
 
 
 def natural_order(text: object) -> list[Any]:
-    """A key that sorts the numbers within texts as numbers.
+    """Return a sort key that orders the numbers within a text as numbers.
 
     >>> sorted(["n=10", "n=9", "n=0.25", "n=0.3"], key=natural_order)
     ['n=0.25', 'n=0.3', 'n=9', 'n=10']
@@ -57,7 +57,7 @@ def natural_order(text: object) -> list[Any]:
 
 
 def is_measured(entry: Mapping[str, Any]) -> bool:
-    """Whether an entry from `with_each_swept` takes its pairs from files."""
+    """Return whether an entry from `with_each_swept` takes its pairs from files."""
     sweep = entry.get("sweep") or {}
     each_data = _files_of(entry) and _key_for(_files_of(entry)[0]) == "data"
     return bool(entry.get("data") or "data" in sweep or each_data)
@@ -71,7 +71,10 @@ def _files_of(entry: Mapping[str, Any]) -> list[str]:
 def swept_scenarios(
     entry: Mapping[str, Any], folder: Path, seed: int
 ) -> Iterator[tuple[Labels, Scenario]]:
-    """Every combination of an entry from `with_each_swept` and `with_sample_by_queue`."""
+    """Yield the labels and the checked scenario of each combination that an entry sweeps.
+
+    The entry must have gone through `with_each_swept` and `with_sample_by_queue`.
+    """
     read_network, has_each = cache(_read_network), bool(_files_of(entry))
     file = entry.get("network")
     is_unslotted = entry.get("link") or (
@@ -138,7 +141,7 @@ def _for_queue(key: str, queue: str) -> str:
 
 
 def with_sample_by_queue(entry: Mapping[str, Any], folder: Path) -> dict[str, Any]:
-    """The entry with each sampled `queues.*.KEY` as a key for each queue that any variant has."""
+    """Return the entry with each sampled `queues.*.KEY` as a key for each queue of any variant."""
     keys = value_at(dict(entry), "sample.keys") or {}
     if not (starred := [key for key in keys if key.startswith(_STAR)]):
         return dict(entry)
@@ -157,7 +160,10 @@ def with_sample_by_queue(entry: Mapping[str, Any], folder: Path) -> dict[str, An
 
 
 def _read_network(path: Path) -> dict[str, Any]:
-    """The file's keys. Its traces are relative to it and not to the config, so get whole paths."""
+    """Return a network file's keys, with absolute paths for the traffic traces that it names.
+
+    Those paths are relative to the network file, and a scenario's own are relative to the config.
+    """
     with errors_in("network"):
         keys = read_yaml(path)
     for queue in keys["queues"].values() if isinstance(keys.get("queues"), dict) else ():

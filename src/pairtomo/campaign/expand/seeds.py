@@ -8,7 +8,10 @@ from pydantic import BaseModel
 
 
 def case_seed(master: int, *case: Any) -> int:
-    """From plain data and validated models. Defaults are left out, so a new key changes no seed."""
+    """Return a 63-bit seed, as a hash of the master seed and of plain data or validated models.
+
+    A model's defaults are left out, so that adding a key to pairtomo changes no seed.
+    """
 
     def plain(model: BaseModel) -> Any:
         return model.model_dump(mode="json", exclude_defaults=True)

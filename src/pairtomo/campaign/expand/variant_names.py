@@ -10,6 +10,7 @@ from pairtomo.campaign.store.cache_keys import cache_key
 _MOST_BYTES = 200
 """File systems take names of 255 bytes, and suffixes and scratch names need some of them."""
 _HASH_DIGITS = 8
+"""With 32 bits, two of a thousand variants share a hash in about 1 of 10,000 sweeps."""
 
 
 def variant_names(variants: Sequence[tuple[str, Labels]]) -> list[str]:

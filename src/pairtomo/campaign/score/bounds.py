@@ -13,12 +13,14 @@ from pairtomo.support.errors import InputError
 from pairtomo.support.parallel import parallel_map
 
 _UNBOUNDED = 10.0
+"""A bound on a load that is larger than this is shown as infinite. It comes from an information
+matrix that is singular but for rounding."""
 
 
 def trace_bounds(
     cases: CampaignCases, counts: pd.DataFrame, results: Path, workers: int
 ) -> pd.DataFrame:
-    """`bound` by `variant`, `replicate` and `unknown`, for scenarios with constant loads."""
+    """Return the `bound` by `variant`, `replicate` and `unknown`, where the loads are constant."""
     sent = dict(list(counts[counts["column"] == "separation"].groupby("variant")))
     modelled = (c for c in cases.scenarios if c.is_stationary and c.simulator.follows_network)
     stationary = {case.key: case for case in modelled if case.key in sent}

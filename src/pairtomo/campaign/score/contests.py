@@ -1,4 +1,7 @@
-"""A campaign's contests: between its estimators, the values of `compare`, and settings."""
+"""Set up a campaign's rankings. A contest is one ranking, of entrants that ran on the same traces.
+
+The entrants are the estimators, the values of the keys in `compare`, or an estimator's settings.
+"""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -17,7 +20,7 @@ from pairtomo.campaign.score.summary import Summaries
 from pairtomo.campaign.score.wording import Wording
 
 ERROR = "error"
-"""In the column `score`, where the others are the user's metrics."""
+"""The value of the column `score` for the error. Its other values are the user's metrics."""
 _IDENTITY = ["scenario", "estimator", "variant_name", "setting", "among"]
 _COLUMNS = ["compared", "score", "pooled", "contest", "case", "name", *ranking.COLUMNS, *_IDENTITY]
 _OF_A_RUN = ["replicate", "error", "failed", "on_grid", "held_out"]
@@ -52,6 +55,7 @@ def ranking_table(cases: CampaignCases, scores: pd.DataFrame, found: Summaries) 
 def _families(
     cases: CampaignCases, scores: pd.DataFrame, found: Summaries, metric: str | None
 ) -> Iterator[_Family]:
+    """Yield each kind of contest that the campaign has, with its entries."""
     campaign, variants = cases.campaign, _variants(cases, scores)
 
     @cache
@@ -75,6 +79,7 @@ def _families(
 
 
 def _variants(cases: CampaignCases, scores: pd.DataFrame) -> pd.DataFrame:
+    """Return a row for each scenario variant, with the columns that group it into contests."""
     sources, measured = random_sources(cases), scores.groupby("variant")["pairs"].max()
     rows = [
         {
@@ -111,7 +116,7 @@ def _values(labels: dict[str, Any], keys: Any) -> str:
 
 
 def _entries(runs: pd.DataFrame, contest: list[str], entrant: Sequence[str]) -> pd.DataFrame:
-    """Number the contests and their entrants, which these columns tell apart."""
+    """Give numbers to the contests and their entrants, by the columns that tell each apart."""
 
     def numbered(*columns: str) -> pd.Series:
         return runs.groupby(list(columns), sort=False).ngroup()
@@ -162,9 +167,10 @@ def _compares_settings(cases: CampaignCases) -> bool:
 def named(
     table: pd.DataFrame, cases: CampaignCases, wording: Wording, short: bool = False
 ) -> pd.DataFrame:
-    """Return the ranking with the text of each row's contest in `case`, and its own in `name`.
+    """Return the ranking with each row's contest as text in `case`, and its entrant in `name`.
 
-    A `short` name has only the values of the compared keys, for under a heading that names them.
+    A `short` name has only the values of the compared keys, for use under a heading that names
+    them.
     """
     texts = [_texts(row, cases, wording, short) for row in table.itertuples()]
     return table.assign(case=[case for case, _ in texts], name=[name for _, name in texts])

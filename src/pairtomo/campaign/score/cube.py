@@ -11,14 +11,16 @@ from pairtomo.campaign.expand.columns import METRICS
 from pairtomo.campaign.score.results import CampaignResults
 
 MOST_CELLS = 20_000_000
+"""A larger array would take over 160 MB for each score."""
 _MOST_AXES = 30
+"""NumPy 1 allows 32 dimensions, and the scores take one more while the array is filled."""
 
 
 def score_cube(results: CampaignResults) -> xr.Dataset:
-    """The metrics by scenario, estimator (if several), swept keys and replicate.
+    """Return the scores by scenario, estimator (if there are several), swept keys and replicate.
 
-    What does not depend on an axis fills it; what was not run is NaN. Sweeps that share too few
-    keys to make a usable array are laid out along one dimension, `run`.
+    A score that does not depend on an axis is repeated along it, and a case that was not run is
+    NaN. If the array would be too large, the runs are laid out along one dimension, `run`.
     """
     cases, table = results.cases, results["replicates"]
     metrics = [*METRICS, *cases.metrics]

@@ -25,7 +25,7 @@ _COLUMNS += ["held_out"]
 def paired_runs(
     cases: CampaignCases, scores: pd.DataFrame, best: pd.DataFrame, metric: str | None = None
 ) -> pd.DataFrame:
-    """For each two estimators and each trace, both errors, or both values of a user's `metric`."""
+    """Return both errors, or both values of `metric`, for each two estimators and each trace."""
     stationary = [case.key for case in cases.scenarios if case.is_stationary]
     errors = run_errors(cases, scores, best, metric)
     each = [errors[errors["estimator"] == name] for name in cases.campaign.estimators]
@@ -75,12 +75,12 @@ def run_errors(
 
 
 def differences_by_case(paired: pd.DataFrame) -> pd.DataFrame:
-    """For each scenario, with its swept values, and each two estimators."""
+    """Return the mean difference of each two estimators, in each variant of each scenario."""
     return _differences(paired, "variant", "replicate")
 
 
 def pooled_differences(paired: pd.DataFrame, cases: CampaignCases) -> pd.DataFrame:
-    """For each scenario's name, over all its swept values."""
+    """Return the mean difference of each two estimators, over all of a scenario's swept values."""
     names = pd.DataFrame({(c.key, c.name): None for c in cases.scenarios}.keys())
     paired = names.set_axis(["variant", "scenario"], axis=1).merge(paired, on="variant")
     sources = random_sources(cases)
@@ -99,7 +99,10 @@ def random_sources(cases: CampaignCases) -> dict[str, str]:
 
 
 def _random_source(case: ScenarioCase) -> str:
-    """Variants that differ only in their simulator, or in recording delays, share their seeds."""
+    """Return a name that is equal for variants with the same seeds or the same drawn loads.
+
+    Variants share their seeds if they differ only in their simulator, or in recording delays.
+    """
     if case.scenario.redraw_loads:
         return repr(given_loads(case.scenario))
     if case.scenario.data or case.scenario.design:
@@ -110,7 +113,7 @@ def _random_source(case: ScenarioCase) -> str:
 def metric_differences(
     cases: CampaignCases, scores: pd.DataFrame, best: pd.DataFrame
 ) -> pd.DataFrame:
-    """The pooled differences under each of the user's metrics."""
+    """Return the pooled differences under each of the user's metrics."""
     parts = {
         name: pooled_differences(paired_runs(cases, scores, best, name), cases)
         for name in cases.metrics
@@ -119,7 +122,10 @@ def metric_differences(
 
 
 def _differences(paired: pd.DataFrame, case: str, independent: str) -> pd.DataFrame:
-    """Student's interval for the mean difference, over the groups of the column `independent`."""
+    """Return each mean difference with Student's interval.
+
+    Rows that agree in the column `independent` share their random numbers, and count as one.
+    """
     keys = [case, *_PAIR]
     if paired.empty:
         return pd.DataFrame(columns=[case, *_COLUMNS])

@@ -18,17 +18,20 @@ from pairtomo.support.arrays import Floats
 _COLUMNS = ["scenario", "estimator", "key", "points", "share", "share_low", "share_high"]
 _COLUMNS += ["rank_correlation", "unexplained"]
 _RESAMPLES = 400
+"""Bootstrap samples. They give the standard error of a share to about 4%."""
 _HIGHEST_DEGREE = 4
+"""The highest degree of a key's polynomial, which is enough for a valley or a plateau."""
 _POINTS_PER_TERM = 4
+"""The fewest points for each coefficient. A smaller sample gets a lower degree."""
 
 
 def influence_table(
     cases: CampaignCases, summary: pd.DataFrame, tuning: pd.DataFrame | None
 ) -> pd.DataFrame:
-    """A row for each sampled key, at each value of the keys that are not sampled."""
+    """Return a row for each sampled key, at each value of the keys that are not sampled."""
     rows: list[dict[str, Any]] = []
-    for of_scenario, owner in dict.fromkeys(k[1:3] for k in cases.swept if k.is_sampled):
-        keys = [k.label for k in cases.swept if k.is_sampled and k[1:3] == (of_scenario, owner)]
+    for of_scenario, owner in dict.fromkeys(k.entry for k in cases.swept if k.is_sampled):
+        keys = [k.label for k in cases.swept if k.is_sampled and k.entry == (of_scenario, owner)]
         table = summary.assign(error=summary["tracking_rmse"])
         if tuning is not None and not of_scenario:  # only the tuning ran every setting
             table = tuning.assign(error=tuning["chosen_on_rmse"])
@@ -78,8 +81,10 @@ def _influences(points: pd.DataFrame) -> Iterator[dict[str, Any]]:
 
 
 def variance_shares(terms: Floats, errors: Floats) -> Floats:
-    """Each key's share of the variance, and last the unexplained share. `terms` is
-    [point, key, degree]. What a key would explain by chance is subtracted."""
+    """Return each key's share of the variance of the errors, and then the unexplained share.
+
+    `terms` is [point, key, degree]. What a key would explain by chance is subtracted.
+    """
     count, keys, degree = terms.shape
     centred, terms = errors - errors.mean(), terms - terms.mean(axis=0)
     if not (total := centred @ centred):

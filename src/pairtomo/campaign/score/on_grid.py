@@ -1,4 +1,4 @@
-"""Find the runs whose true loads lie on their method's grid, which spares them its rounding."""
+"""Find the runs whose true loads lie on their method's grid, and so have no rounding error."""
 
 import pandas as pd
 
@@ -9,13 +9,15 @@ from pairtomo.estimation.method import Method
 _EXACT = 1e-9
 """Loads this close are equal. Grid values are rounded to ten digits."""
 _LEAST_HITS = 2
+"""One exact hit may be chance."""
 _LEAST_HIT_SHARE = 0.25
-"""A user's method does not declare its grid, but shows it by hitting the truth exactly. A mean
-of a few hundred whole numbers does that too, in a few percent of its runs."""
+"""A user's method does not declare its grid, but shows it by hitting the truth exactly in this
+share of its runs. A mean of a few hundred whole numbers does that too, but in only a few
+percent."""
 
 
 def _step(method: Method) -> float | None:
-    """A tracker that searches exhaustively has a grid too, though it shares it with no other."""
+    """Return the step of the method's grid, if it has one. An exhaustive tracker has its own."""
     if "optimizer" in type(method).model_fields and method.value_of("optimizer") == "exhaustive":
         return method.value_of("grid_step")
     return method.shared_grid_step()

@@ -26,7 +26,8 @@ COLUMNS += ["gross_share", "behind", "behind_low", "behind_high", "comparisons",
 COLUMNS += ["held_out", "pairs"]
 _ENTRANT = ["contest", "entrant"]
 _LEAST_SHARE_ON_GRID = 0.05
-"""Of an entrant's traces. In a large sample of loads, a few lie on a grid by chance."""
+"""An entrant is favoured if the truth is on its grid in this share of its traces. In a large
+sample of loads, a few lie on a grid by chance."""
 _BUDGET_TOLERANCE = 1.02
 """With 2% more pairs an error is 1% smaller, which decides no contest."""
 
@@ -64,6 +65,7 @@ def ranked(entries: pd.DataFrame, gross_error: float) -> pd.DataFrame:
 
 
 def _scores(entries: pd.DataFrame, gross_error: float) -> pd.DataFrame:
+    """Return each entrant's mean, median and rank. Those that failed on some trace come last."""
     errors = entries["error"]
     # Against each trace's mean, so that an entrant gains nothing by lacking the hard traces.
     relative = errors - errors.groupby([entries["contest"], entries["trace"]]).transform("mean")
@@ -93,6 +95,7 @@ def _scores(entries: pd.DataFrame, gross_error: float) -> pd.DataFrame:
 
 
 def _verdicts(table: pd.DataFrame) -> np.ndarray:
+    """Return each row's verdict: that of the first rule that applies."""
     is_leader = table["rank"] == 1
     leader = table.groupby("contest")[["on_grid", "pairs"]].transform("first")
     has_fewer_pairs = table["pairs"] * _BUDGET_TOLERANCE < leader["pairs"]

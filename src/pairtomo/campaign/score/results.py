@@ -19,7 +19,7 @@ _USUAL_AXES = ["a", "block_size", "step_size"]
 
 
 class CampaignResults:
-    """`results["runs"]` is a table of `scores.nc`, which holds those of the CSV files in full."""
+    """A scored campaign. `results["runs"]` is the table of `runs.csv`, with internal columns."""
 
     def __init__(self, cases: CampaignCases, tables: Mapping[str, pd.DataFrame]) -> None:
         self.cases, self._tables = cases, tables
@@ -27,11 +27,12 @@ class CampaignResults:
 
     @classmethod
     def read(cls, results: Path, cases: CampaignCases) -> Self:
+        """Read the tables from the campaign's `scores.nc`."""
         dataset = read_dataset(results / cases.name / "scores.nc", "scores")
         return cls(cases, {str(name): dataset_table(dataset, str(name)) for name in dataset.dims})
 
     def __getitem__(self, name: str) -> pd.DataFrame:
-        """The rows in the config's order, each after the labels of its scenario and setting."""
+        """Return a table in the config's order, with the labels of its scenarios and settings."""
         if name not in self._labelled:
             table = self._tables[name]
             labels = self._labels if "setting" in table else self._scenario_labels
@@ -47,9 +48,9 @@ class CampaignResults:
         return Wording(self.cases, self.cases.campaign.figures.labels)
 
     def for_users(self, name: str) -> pd.DataFrame:
-        """A table as its CSV file has it. There, `variant` is a name and not a cache key.
+        """Return a table as its CSV file has it, where `variant` is a name and not a cache key.
 
-        A method's extra number has its own name, unless another column has that.
+        A method's extra number gets its own name, unless another column has that.
         """
         table = self[name].drop(columns=INTERNAL_COLUMNS, errors="ignore")
         short = {one: one.removeprefix(EXTRA) for one in table if one.startswith(EXTRA)}
@@ -79,7 +80,7 @@ class CampaignResults:
         return self._scenario_labels.merge(_tidy(pd.DataFrame(rows)), how="cross")
 
     def _scenario_value(self, case: ScenarioCase, axis: str) -> Any:
-        """Its value on an axis, which it may be another scenario that sweeps."""
+        """Return a scenario's value of a key, even if only another scenario sweeps that key."""
         if axis in case.labels:
             return case.labels[axis]
         if case.scenario.data and axis in ("slots", "warmup"):
@@ -89,7 +90,7 @@ class CampaignResults:
 
 
 def _setting_value(setting: EstimatorSetting, axis: str) -> Any:
-    """Its value on an axis, swept or not; NaN where its method has no such key."""
+    """Return a setting's value of a key, swept or not, or NaN if its method has no such key."""
     if axis in setting.labels:
         return setting.labels[axis]
     if axis.partition(".")[0] == "assume":
@@ -102,7 +103,7 @@ def _setting_value(setting: EstimatorSetting, axis: str) -> Any:
 
 
 def _tidy(table: pd.DataFrame) -> pd.DataFrame:
-    """Whole numbers as integers, and an axis that holds any text all as text."""
+    """Make a column of whole numbers integers, and make a column that holds any text all text."""
     for name in table:
         given = table[name].dropna()
         if given.map(lambda value: isinstance(value, str)).any():

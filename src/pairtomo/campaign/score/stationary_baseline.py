@@ -1,4 +1,4 @@
-"""For a scenario whose loads change, the one with constant loads that gives its spread and bias."""
+"""Match a scenario whose loads change to a stationary one, which gives its spread and bias."""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -22,10 +22,11 @@ def _shares_constant_loads(changing: ScenarioCase, stationary: ScenarioCase) -> 
 
 
 def stationary_baselines(cases: Sequence[ScenarioCase]) -> dict[str, ScenarioCase]:
-    """By a case's key: itself if its loads are constant, else the one that differs only in them.
+    """Return each case's stationary baseline, by the case's key.
 
-    Among several, it is the one that shares its constant loads. Where that leaves a choice there
-    is none, as any pick would give a number that belongs to other loads.
+    A case with constant loads is its own baseline. For another, it is the stationary case that
+    differs only in its loads, or among several the one that shares its constant loads. If that
+    leaves a choice, there is none, as any pick would give a number that belongs to other loads.
     """
     baselines = {case.key: case for case in cases if case.is_stationary}
     changing = [case for case in cases if not case.is_stationary]

@@ -24,20 +24,22 @@ def mean_interval(mean: Any, deviation: Any, count: Any, comparisons: int = 1) -
 
 
 def means(values: pd.Series, by: list[Any], name: str) -> pd.DataFrame:
-    """`name`, `name_low` and `name_high` for each group."""
+    """Return each group's mean and interval, in the columns `name`, `name_low` and `name_high`."""
     groups = values.groupby(by, sort=False)
     low, high = mean_interval(groups.mean(), groups.std(), groups.count())
     return pd.DataFrame({name: groups.mean(), f"{name}_low": low, f"{name}_high": high})
 
 
 def root_means(squares: pd.Series, by: list[Any], name: str) -> pd.DataFrame:
+    """Return the square roots of what `means` returns."""
     return means(squares, by, name).clip(lower=0) ** 0.5
 
 
 def medians(values: pd.Series, by: list[Any], name: str) -> pd.DataFrame:
-    """From order statistics, which stay meaningful where some values are infinite.
+    """Return each group's median and its interval, in the columns of `means`.
 
-    Below six replicates the interval is their range, and covers less than 95%.
+    The interval is from order statistics, which stay meaningful where some values are infinite.
+    Below six replicates it is their range, and covers less than 95%.
     """
     groups = values.groupby(by, sort=False)
     rank, count = groups.rank(method="first"), groups.transform("count")

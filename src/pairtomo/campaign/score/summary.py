@@ -14,7 +14,7 @@ from pairtomo.campaign.score.statistics import means, medians, root_means
 
 
 class Summaries:
-    """Each table has the columns `CASE_KEY`, by which its rows are labelled later."""
+    """A campaign's summary tables. The columns `CASE_KEY` identify the rows of each."""
 
     def __init__(self, cases: CampaignCases, scores: pd.DataFrame, tuning: pd.DataFrame) -> None:
         self._cases, self._scores, self._tuning = cases, scores, tuning
@@ -28,7 +28,7 @@ class Summaries:
 
     @cached_property
     def by_run(self) -> pd.DataFrame:
-        """One run's bias is the mean error of its worst load."""
+        """The scores of each run. Its bias is the mean error of its worst load."""
         run, loads, stationary = [*CASE_KEY, "replicate"], self._loads, self._stationary
         own, base = [loads[key] for key in run], [stationary[key] for key in run]
         worst = stationary.loc[stationary["error"].abs().fillna(0).groupby(base).idxmax()]
@@ -50,6 +50,7 @@ class Summaries:
 
     @cached_property
     def by_setting(self) -> pd.DataFrame:
+        """The scores of each setting in each scenario, with intervals over the replicates."""
         runs = self.by_run
         by = [runs[key] for key in CASE_KEY]
         spread = root_means(runs["stationary_sd"] ** 2, by, "stationary_sd")
@@ -88,7 +89,7 @@ class Summaries:
         return pd.DataFrame({"median_error": errors.groupby(by).median(), "gross_share": shares})
 
     def _spread_between_runs(self) -> pd.DataFrame:
-        """For estimators that give one value per run."""
+        """Return the errors' standard deviation over runs, for methods with one estimate a run."""
         errors = self._stationary.groupby([*CASE_KEY, "unknown"])["error"]
         variance = errors.var().groupby(CASE_KEY).mean()
         freedom = errors.count().groupby(CASE_KEY).first().clip(lower=2) - 1
@@ -97,7 +98,7 @@ class Summaries:
         return pd.DataFrame(columns) ** 0.5
 
     def _bias(self) -> pd.DataFrame:
-        """The mean error of the load for which it is largest."""
+        """Return the mean error of the load whose mean error is largest."""
         by = [self._stationary[key] for key in (*CASE_KEY, "unknown")]
         each = means(self._stationary["error"], by, "stationary_bias")
         worst = each["stationary_bias"].abs().fillna(0).groupby(CASE_KEY).idxmax()

@@ -29,6 +29,23 @@ from pairtomo.support.storage import table_dataset, write_csv, write_dataset
 
 
 def write_tables(results: Path, workers: int, cases: CampaignCases, files: list[str]) -> JobRecord:
+    """Score a campaign's runs, and write its CSV files, `cube.nc` and `scores.nc`.
+
+    Args:
+        results: The folder `results`. The files go into the campaign's folder there.
+        workers: The processes that compute the Cramér-Rao bounds.
+        cases: The campaign, from `expand`.
+        files: The files of its runs, relative to `results`.
+
+    Returns:
+        The job's record, with any failures of the user's metrics and any missed targets.
+
+    Raises:
+        InputError: if a file of runs is missing or damaged.
+
+    Example:
+        `Pipeline.add_campaign` returns the job that calls it, and `Pipeline.run` runs that.
+    """
     paths, folder = [results / file for file in files], results / cases.name
     every, counts = read_scores(paths)
     every, failures = with_metrics(every, cases.metrics)

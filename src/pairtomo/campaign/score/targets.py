@@ -1,4 +1,4 @@
-"""Targets: the one way in which a measured figure is judged, in campaigns and in every study."""
+"""Judge measured values against targets, for campaigns and for every study."""
 
 import math
 from collections.abc import Iterable
@@ -37,6 +37,7 @@ def judged(
 
 
 def missed(targets: pd.DataFrame) -> list[str]:
+    """Return a line for each target that is not met."""
     rows = targets[targets["met"] == "no"].itertuples()
     return [f"{row.what}: {row.measured:.3g}, where the target is {row.target}" for row in rows]
 
@@ -69,7 +70,7 @@ def _description(target: Target) -> str:
 
 
 def _measured(score: str, loads: pd.DataFrame) -> float:
-    """NaN where a run failed, so that no target is met by leaving out the hard cases."""
+    """Return a score, or NaN if a run failed, so that no target is met without its hard cases."""
     if (loads["failure"] != "").any():
         return math.nan
     loads = loads.dropna(subset="estimate")  # a queue in a group has no estimate of its own

@@ -67,11 +67,11 @@ def trend_of(scores: Floats, comparisons: int) -> tuple[str, dict[str, int]]:
 
 
 def _quantities(results: CampaignResults) -> Iterator[SweptKey]:
-    """Yield the keys that are swept over numbers, by themselves."""
+    """Yield the numeric keys that are swept without any other key varying along with them."""
     cases = results.cases
-    tied = Counter((key.of_scenario, key.owner, key.axis) for key in cases.swept)
+    tied = Counter(key.tie for key in cases.swept)
     for key in cases.swept:
-        is_alone = tied[key.of_scenario, key.owner, key.axis] == 1
+        is_alone = tied[key.tie] == 1
         has_run = key.of_scenario or not cases.campaign.tuning_replicates
         levels = results.wording.levels.get(key.label)
         if is_alone and has_run and not key.is_sampled and levels and levels.numbers:
@@ -92,7 +92,7 @@ def _curves(results: CampaignResults) -> Iterator[tuple[dict[str, str], pd.DataF
                 (True, scenario),
                 (False, None if cases.campaign.tuning_replicates else estimator),
             ]
-            swept = {one.label for one in cases.swept if (one.of_scenario, one.owner) in owners}
+            swept = {one.label for one in cases.swept if one.entry in owners}
             others = [
                 rows[name] for name in (*sorted(swept - {key.label}), "replicate") if name in rows
             ]
@@ -107,7 +107,10 @@ def _curves(results: CampaignResults) -> Iterator[tuple[dict[str, str], pd.DataF
 
 
 def _scored_runs(results: CampaignResults) -> pd.DataFrame:
-    """Settling is timed in slots, since blocks and pairs depend on the keys that are swept."""
+    """Return the runs with the three scores that trends are found for.
+
+    Settling is timed in slots, since the length of a block depends on the keys that are swept.
+    """
     runs = results["replicates"]
     gaps = {case.key: case.scenario.probes.mean_gap for case in results.cases.scenarios}
     stationary = [case.key for case in results.cases.scenarios if case.is_stationary]

@@ -38,7 +38,7 @@ def check_labels(cases: CampaignCases) -> None:
 
 
 class Wording:
-    """`labels` holds the user's own words, which replace ours."""
+    """The names that figures and pages give a campaign's parts. The user's `labels` come first."""
 
     def __init__(self, cases: CampaignCases, labels: Mapping[str, str]) -> None:
         self._cases, self._labels = cases, labels
@@ -71,6 +71,7 @@ class Wording:
         return plain_name(setting_keys(key)[0].replace("train.", "training "))
 
     def label(self, name: str, default: str) -> str:
+        """Return the user's label for a name, or else `default`."""
         return self._labels.get(name, default)
 
     def name(self, name: str) -> str:
@@ -78,6 +79,7 @@ class Wording:
         return self._labels.get(name, name)
 
     def score(self, column: str) -> str:
+        """Return the axis label of a score's column."""
         return self._labels.get(column) or SCORE_NAMES.get(column, column)
 
     def key(self, key: str) -> str:
@@ -127,7 +129,7 @@ class Wording:
         return ", ".join([self.name(owner.name), *self.values(owner.labels, without)])
 
     def reworded(self, title: str) -> str:
-        """Return a title of the tables, which leaves out the sampled keys, as a reader gets it."""
+        """Return a title from `title_of`, with or without sampled keys, in the reader's words."""
         sampled = {key.label for key in self._cases.swept if key.is_sampled}
         owners: list[ScenarioCase | EstimatorSetting] = [
             *self._cases.scenarios,

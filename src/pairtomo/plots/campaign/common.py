@@ -20,7 +20,7 @@ _MOST_SHIFTS = 5
 
 
 def estimator_looks(results: CampaignResults) -> dict[str, int]:
-    """An estimator has one colour and marker in all figures."""
+    """Return each estimator's look, so that it has one colour and marker in all figures."""
     return {name: look for look, name in enumerate(results.cases.campaign.estimators)}
 
 
@@ -33,6 +33,7 @@ def shifts(count: int, step: float) -> list[float]:
 def scenario_titles(
     results: CampaignResults, table: pd.DataFrame, without: Collection[str] = ()
 ) -> pd.Series:
+    """Return the title of each row's scenario, leaving out the swept keys in `without`."""
     names = table["variant_name"]
     return names.map({name: results.wording.variant(name, without) for name in names.unique()})
 
@@ -56,7 +57,8 @@ def point_names(results: CampaignResults, table: pd.DataFrame) -> pd.Series:
 def scores_along(results: CampaignResults, keys: Sequence[SweptKey]) -> pd.DataFrame:
     """Return the summary's rows for the scenarios and the estimators that sweep these keys.
 
-    After tuning, only the tuning runs have every value of an estimator's key, so they stand in.
+    After tuning, only the tuning runs have every value of an estimator's key, so their scores are
+    returned for such keys.
     """
     table = results["summary"]
     if results.cases.campaign.tuning_replicates and not all(key.of_scenario for key in keys):
@@ -71,7 +73,7 @@ def scores_along(results: CampaignResults, keys: Sequence[SweptKey]) -> pd.DataF
 
 
 def at_best_settings(results: CampaignResults, table: pd.DataFrame) -> pd.DataFrame:
-    """Return the rows of each estimator's best setting, or of its first if no truth chooses."""
+    """Return the rows of each estimator's best setting, or of its first if there is no truth."""
     case = ["variant", "estimator"]
     chosen = pd.concat([results["best"], table]).drop_duplicates(case)[[*case, "setting"]]
     return table.merge(chosen)
@@ -107,6 +109,7 @@ def first_groups(table: pd.DataFrame, by: Any, chart: Chart) -> list[tuple[Any, 
 
 
 def note_omitted(chart: Chart, shown: int, total: int, what: str = "panels") -> None:
+    """Add a sentence to the caption if fewer than `total` are shown."""
     if shown < total:
         chart.notes.append(f"These are the first {shown} of {total:,} {what}; the tables have all.")
 

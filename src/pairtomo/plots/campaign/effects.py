@@ -1,4 +1,4 @@
-"""Error and spread along each swept key."""
+"""Chart the error and the spread along each swept key."""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -31,18 +31,20 @@ from pairtomo.plots.charts.scales import (
 )
 
 _MOST_LINES = 4
+"""More lines than this would hide each other, so a scenario's other keys are then pooled."""
 _MOST_SCENARIOS = 12
 _METRICS = (ERROR, "stationary_sd")
 
 
 class _Effect(NamedTuple):
-    """One panel's worth of a key, or of keys that vary together."""
+    """The points of one panel: the scores along one key, or along keys that vary together."""
 
     title: str
     scale: Scale
     is_joined: bool
+    """Whether lines join the points."""
     points: pd.DataFrame
-    """With the columns `line` (a scenario), `estimator`, `x`, `point` and the scores."""
+    """A table with the columns `line` (a scenario), `estimator`, `x`, `point` and the scores."""
 
 
 def effects_chart(results: CampaignResults, own_metric: str | None = None) -> Chart | None:
@@ -84,7 +86,7 @@ def _is_by_estimator(effect: _Effect) -> bool:
 def _effects(results: CampaignResults, metrics: tuple[str, ...], chart: Chart) -> Iterator[_Effect]:
     axes: dict[Any, list[SweptKey]] = defaultdict(list)
     for key in sorted(results.cases.swept, key=lambda one: not one.of_scenario):
-        axes[key.of_scenario, key.owner, key.axis].append(key)
+        axes[key.tie].append(key)
     # Scenarios or estimators that sweep the same keys in the same way share their panels.
     alike: dict[Any, list[SweptKey]] = defaultdict(list)
     for keys in axes.values():
@@ -107,14 +109,18 @@ def _of_key(
     metrics: tuple[str, ...],
     chart: Chart,
 ) -> Iterator[_Effect]:
+    """Yield the panels of one key. At each of its values, an estimator is at its best setting."""
     labels, wording = list(dict.fromkeys(key.label for key in keys)), results.wording
     scale, places = key_axis(results, rows, labels)
     rows = rows.assign(x=places)
     rows = rows.loc[
         rows.groupby(["variant_name", "estimator", "x"])[metrics[0]].idxmin()
     ].sort_index()
-    samples = {key[1:3] for key in keys if key.is_sampled}
-    along = [*labels, *(k.label for k in results.cases.swept if k.is_sampled and k[1:3] in samples)]
+    samples = {key.entry for key in keys if key.is_sampled}
+    along = [
+        *labels,
+        *(k.label for k in results.cases.swept if k.is_sampled and k.entry in samples),
+    ]
     rows = rows.assign(line=scenario_titles(results, rows, along), point=point_names(results, rows))
     if rows["line"].nunique() > max(_MOST_LINES, rows["scenario"].nunique()):
         groups = [rows["scenario"].map(wording.name).rename("line"), rows["estimator"], rows["x"]]

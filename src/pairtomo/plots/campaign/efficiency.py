@@ -1,4 +1,4 @@
-"""What accuracy costs: the error against the number of pairs, and against CPU time."""
+"""Chart the cost of accuracy: the error against the number of pairs, and against CPU time."""
 
 import numpy as np
 import pandas as pd
@@ -19,20 +19,20 @@ from pairtomo.plots.charts.chart import REFERENCE, WIDE, Chart, Panel, Series
 from pairtomo.plots.charts.scales import log_scale
 
 _SHORTEST_SECONDS = 1e-5
-"""The clock does not resolve less."""
+"""The resolution of the CPU clock. Shorter times are drawn at this value."""
 
 
 def pairs_chart(results: CampaignResults, key: str) -> Chart | None:
     """Chart the error along the swept `key`, which sets the number of pairs, with the bound."""
     swept, wording, chart = results.cases.swept, results.wording, Chart()
-    owners = {one[1:4] for one in swept if one.label == key and one.of_scenario}
+    owners = {one.tie for one in swept if one.label == key and one.of_scenario}
     table = results["summary"].dropna(subset=ERROR)
     table = table[table["scenario"].isin([name for _, name, _ in owners])]
     if table.empty:
         return None
     table = with_series(results, table, chart).sort_values("pairs", kind="stable")
-    samples = {one[1:3] for one in swept if one.label == key and one.is_sampled}
-    together = [k.label for k in swept if k[1:4] in owners or (k.is_sampled and k[1:3] in samples)]
+    samples = {one.entry for one in swept if one.label == key and one.is_sampled}
+    together = [k.label for k in swept if k.tie in owners or (k.is_sampled and k.entry in samples)]
     truthful = [one.key for one in results.cases.settings if not one.assume] or table["setting"]
     # A bound above 1 says only that the loads cannot be told apart.
     table["bound"] = table["bound"].where((table["bound"] < 1) & table["setting"].isin(truthful))
@@ -97,7 +97,7 @@ def _add_point(chart: Chart, series: Series, row: pd.DataFrame) -> None:
 
 
 def _pooled(results: CampaignResults, table: pd.DataFrame) -> pd.DataFrame:
-    """After tuning, each swept value ran a setting of its own, so those are pooled too."""
+    """Pool each scenario's swept values. After tuning, pool its settings too, as they differ."""
     by = [
         "scenario",
         "estimator",

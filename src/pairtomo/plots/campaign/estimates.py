@@ -1,4 +1,4 @@
-"""Every run's estimate: with its interval, and against the truth."""
+"""Chart every run's estimate, with its interval and against the truth."""
 
 import numpy as np
 
@@ -41,7 +41,7 @@ def estimates_chart(results: CampaignResults) -> Chart | None:
 
 
 def truth_chart(results: CampaignResults) -> Chart | None:
-    """Chart each load's estimate against its truth, in all scenarios. A tracker's is its last."""
+    """Chart each load's estimate against its truth. For a tracker, the last estimate is shown."""
     runs = results["runs"].dropna(subset=["estimate", "truth"])
     runs = runs[runs["is_load"].astype(bool)]
     if runs.empty:

@@ -1,4 +1,4 @@
-"""Two scores of many settings: the front of those that no other beats in both, with numbers."""
+"""Chart two scores of many settings, and number those on the Pareto front."""
 
 from collections import defaultdict
 from collections.abc import Iterable
@@ -12,7 +12,8 @@ from pairtomo.plots.campaign.common import ERROR, error_bar_ends, estimator_look
 from pairtomo.plots.charts.chart import FAINT, Chart, Series
 
 _MOST_TAGS = 6
-"""Of one estimator in one panel. More would cover each other at the width of a column."""
+"""The numbered settings of one estimator in one panel. More would cover each other at the width
+of a column."""
 
 
 def add_fronts(chart: Chart, results: CampaignResults, rows: pd.DataFrame, x: str) -> None:
@@ -43,7 +44,7 @@ def add_fronts(chart: Chart, results: CampaignResults, rows: pd.DataFrame, x: st
 
 
 def explain_tags(chart: Chart, results: CampaignResults) -> None:
-    """Add the setting behind each number to the caption."""
+    """Add to the caption which setting each number stands for."""
     keys, wording = _in_order(results), results.wording
     by_estimator = defaultdict(list)
     tags = chart.numbers["tag"].dropna().unique() if "tag" in chart.numbers else ()

@@ -1,4 +1,4 @@
-"""A score over two swept keys, of the scenario or of the estimator."""
+"""Chart a score over two swept keys, which belong to the scenario or to the estimator."""
 
 from typing import Any
 
@@ -47,7 +47,7 @@ def heat_chart(results: CampaignResults, metric: str, x: str, y: str) -> Chart |
 
 
 def _rows_that_sweep(results: CampaignResults, x: str, y: str) -> pd.DataFrame:
-    """Return those of the scenarios and estimators in which the two keys vary independently."""
+    """Return the scores of the scenarios and estimators that vary both keys independently."""
     across, down = ([key for key in results.cases.swept if key.label == name] for name in (x, y))
     parts = [
         scores_along(results, (first, second))
@@ -66,16 +66,17 @@ def _with_tied_keys(results: CampaignResults, x: str, y: str) -> set[str]:
         other.label
         for key in swept
         for other in swept
-        if key.label in (x, y) and other[1:3] == key[1:3]
+        if key.label in (x, y) and other.entry == key.entry
         if other.axis == key.axis or (other.is_sampled and key.is_sampled)
     }
 
 
 def _panels(results: CampaignResults, table: pd.DataFrame, x: str, y: str) -> _Panels:
+    """Return the title and the rows of each panel of one scenario."""
     found, drawn, wording = [], _with_tied_keys(results, x, y), results.wording
     for name, rows in table.groupby("estimator", sort=False):
         start = [wording.name(str(name))] if len(results.cases.campaign.estimators) > 1 else []
-        own = (key for key in results.cases.swept if key[1:3] == (False, name))
+        own = (key for key in results.cases.swept if key.entry == (False, name))
         others = [key for key in own if key.label not in drawn and key.size > 1]
         # After tuning, a scenario's scores are those of its best setting alone.
         is_tuned = results.cases.campaign.tuning_replicates and {x, y} <= {
@@ -100,13 +101,14 @@ def _add_block(
     columns: tuple[str, str, str],
     group: int,
 ) -> None:
+    """Add panels that share one colour scale. A cell with several settings shows the best."""
     x, y, metric = columns
     cells = [
         rows.sort_values(metric, kind="stable").drop_duplicates([x, y]).sort_index()
         for _, rows in panels
     ]
     colour = _colour_scale(results.wording.score(metric), pd.concat(cells)[metric], metric)
-    sampled = {key[1:3] for key in results.cases.swept if key.is_sampled and key.label in (x, y)}
+    sampled = {key.entry for key in results.cases.swept if key.is_sampled and key.label in (x, y)}
     for (title, _), rows in zip(panels, cells, strict=True):
         owners = {(True, rows["scenario"].iloc[0]), (False, rows["estimator"].iloc[0])}
         axis = key_axis if owners & sampled else _cell_axis
@@ -122,9 +124,9 @@ def _add_block(
 def _tied(results: CampaignResults, rows: pd.DataFrame, label: str) -> list[str]:
     """Return a key, and those that vary together with it in these rows."""
     owners = {(True, rows["scenario"].iloc[0]), (False, rows["estimator"].iloc[0])}
-    own = [key for key in results.cases.swept if key[1:3] in owners]
-    axes = {key[1:4] for key in own if key.label == label}
-    return [key.label for key in own if key[1:4] in axes] or [label]
+    own = [key for key in results.cases.swept if key.entry in owners]
+    axes = {key.tie for key in own if key.label == label}
+    return [key.label for key in own if key.tie in axes] or [label]
 
 
 def _cell_axis(

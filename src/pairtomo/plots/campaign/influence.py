@@ -8,6 +8,7 @@ from pairtomo.plots.charts.scales import fixed_scale, named_scale
 
 
 def influence_chart(results: CampaignResults) -> Chart | None:
+    """Chart each sampled key's first-order Sobol index, and the unexplained rest, as bars."""
     table, wording, chart = results["influence"].dropna(subset="share"), results.wording, Chart()
     x = fixed_scale("Share of the error's variance", 0, 1)
     for (scenario, estimator), rows in first_groups(table, ["scenario", "estimator"], chart):

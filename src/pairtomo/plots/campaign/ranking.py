@@ -1,4 +1,4 @@
-"""The entrants of each contest, in the order of their mean errors."""
+"""Chart the entrants of each contest, in the order of their mean errors."""
 
 import numpy as np
 

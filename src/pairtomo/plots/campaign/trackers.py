@@ -1,4 +1,4 @@
-"""Trackers: their error against their spread, and their tracks."""
+"""Chart the trackers' error against their spread, and their tracks."""
 
 import numpy as np
 
@@ -19,7 +19,10 @@ _SPREAD = "stationary_sd"
 
 
 def front_chart(results: CampaignResults) -> Chart | None:
-    """Chart the trackers' error against their spread, where the loads change if they ever do."""
+    """Chart the trackers' error against their spread, in the scenarios whose loads change.
+
+    If no scenario's loads change, every scenario is shown.
+    """
     cases, table, wording, chart = (
         results.cases,
         results["summary"],

@@ -26,19 +26,22 @@ _COLOUR_MAP = ListedColormap(
 )
 _NO_RESULT = "white"
 _NUMBER_SIZES = (0.8, 0.7, 0.62)
-"""Of the font: the first at which the numbers fit their cells. Smaller ones cannot be read."""
+"""The sizes to try for the cells' numbers, as shares of the font size. Smaller ones cannot be
+read."""
 _FULLEST_CELL = 0.92
-"""Of its width. Wider numbers run into their neighbours."""
+"""The share of a cell's width that its number may take. Wider numbers run into their neighbours."""
 _DIGIT_HEIGHT = 0.73
-"""In font sizes."""
+"""The height of a digit, in font sizes."""
 _DARK = 0.42
 """From this share of the scale on, white text reads better than black."""
 _MOST_VECTOR_CELLS = 1000
+"""A larger heat map is drawn as pixels, to keep its PDF small."""
 _MOST_OUTLINED_DOTS = 300
-"""More are so small that an outline would hide their colour."""
+"""With more dots, each is so small that an outline would hide its colour."""
 
 
 def draw_cells(ax: Any, panel: Panel, box: Box, rows: pd.DataFrame, font_size: float) -> None:
+    """Draw a heat map, with each cell's value written in it if there is room."""
     assert panel.colour is not None
     across, down = len(panel.x.ticks), len(panel.y.ticks)
     x, y, values = rows["x"].to_numpy(int), rows["y"].to_numpy(int), rows["value"].to_numpy(float)
@@ -57,6 +60,7 @@ def draw_cells(ax: Any, panel: Panel, box: Box, rows: pd.DataFrame, font_size: f
 
 
 def draw_dots(ax: Any, panel: Panel, rows: pd.DataFrame, font_size: float) -> None:
+    """Draw the points of a sample, coloured by their values."""
     assert panel.colour is not None
     colours = _COLOUR_MAP(_shares(panel.colour, rows["value"].to_numpy(float)))
     area = np.clip(25 / len(rows), 0.05, 0.7) * font_size**2
@@ -66,7 +70,7 @@ def draw_dots(ax: Any, panel: Panel, rows: pd.DataFrame, font_size: float) -> No
 
 
 def draw_colour_bar(ax: Any) -> None:
-    """Fill axes that run from 0 to 1 both ways."""
+    """Draw the colour scale into axes that run from 0 to 1 in both directions."""
     shades = _COLOUR_MAP(np.linspace(0, 1, 256))[:, None]
     ax.imshow(shades, aspect="auto", origin="lower", extent=(0, 1, 0, 1), interpolation="none")
 

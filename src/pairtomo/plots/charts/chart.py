@@ -14,37 +14,44 @@ Mark = Literal[
 """`joined` is points on a line, `cloud` is many small points, and `level` is a horizontal stroke.
 `region` is the area from `low` to `high`. `cells` and `dots` are coloured by their `value`."""
 WIDE = 14.0
-"""As `narrowest`, it keeps one panel to a row in a column of a page."""
+"""A value of `Chart.narrowest` at which a one-column figure has one panel in each row."""
 REFERENCE = -1
-"""The look of a truth or a bound: black."""
+"""The look of a truth or a bound, which is black."""
 FAINT = -2
-"""The look of what is only background: grey."""
+"""The look of a series in the background, which is grey."""
 
 
 @dataclass(frozen=True)
 class Series:
+    """The name and the style of a set of points, which may appear in several panels."""
+
     name: str
-    """In the legend, unless it is empty."""
+    """Its text in the legend. A series with an empty name has no entry there."""
     mark: Mark = "points"
     look: int = 0
-    """Sets the colour, the marker and the dashes together, so that series differ in grey too."""
+    """A number that sets the colour, the marker and the dashes together, so that series differ
+    in grey too."""
     shift: float = 0.0
-    """Sideways, in font sizes, so that no interval hides another."""
+    """A sideways shift in font sizes, so that no interval hides another."""
 
 
 @dataclass(frozen=True)
 class Panel:
+    """The title and the axes of one panel."""
+
     title: str
     x: Scale
     y: Scale
     colour: Scale | None = None
     group: int = 0
-    """Each group starts a new row, and has one colour bar."""
+    """Panels with the same number share a colour bar, and each group starts a new row."""
 
 
 @dataclass
 class Chart:
-    """`numbers` has the columns `panel`, `series` (both from 1), `x` and `y`, and any of these:
+    """A figure as data: its panels, its series, and the table `numbers`.
+
+    `numbers` has the columns `panel`, `series` (both from 1), `x` and `y`, and any of these:
 
     | `low`, `high`, `x_low`, `x_high` | The ends of an interval in y, or in x. |
     | `value`, `failed` | What sets the colour of a cell or a dot, and whether some runs failed. |
@@ -109,7 +116,7 @@ class Chart:
         return " ".join([*shown, *self.notes, *axes])
 
     def labelled_numbers(self) -> pd.DataFrame:
-        """Return `numbers`, with the words that a reader of them needs."""
+        """Return `numbers` with the names of its panels, series and axes, for a CSV file."""
         table = self.numbers
         panels, series = table["panel"].to_numpy() - 1, table["series"].to_numpy() - 1
 

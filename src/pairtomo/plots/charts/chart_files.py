@@ -35,6 +35,7 @@ def write_chart(chart: Chart, settings: Figures, folder: Path, name: str) -> boo
 def store_charts(
     charts: Mapping[str, Chart], captions: Mapping[str, str], settings: Figures, folder: Path
 ) -> None:
+    """Write the charts without their numbers, so that `open_campaign` can draw them again."""
     stored = StoredCharts(settings=settings, charts=dict(charts), captions=dict(captions))
     write_text(stored.model_dump_json(), folder / CHARTS_FILE)
 
@@ -50,5 +51,6 @@ def read_charts(folder: Path) -> StoredCharts:
 
 
 def with_numbers(chart: Chart, folder: Path, name: str) -> Chart:
+    """Read the chart's numbers from its CSV file, and return the chart."""
     chart.numbers = read_csv(folder / numbers_file(name), _TEXT_COLUMNS)
     return chart

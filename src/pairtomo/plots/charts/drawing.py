@@ -30,7 +30,8 @@ from pairtomo.plots.style import TRUTH, for_print, plain
 _HANDLE = 2.2
 """The length of a legend's line, in font sizes."""
 _ENTRY_EXTRA = _HANDLE + 0.5 + 1.4
-"""With the space after the line, and between columns."""
+"""The width of a legend's entry without its text: the line, the space after it, and the space
+between columns."""
 RUNS_OFF = "runs off the axis"
 
 
@@ -54,6 +55,7 @@ def draw(chart: Chart, settings: Figures, fonts: Sequence[str] = (DEFAULT_FONT,)
 
 
 def _draw_marks(axes: list[Any], chart: Chart, layout: PanelLayout, font_size: float) -> bool:
+    """Draw every series, and return whether a point or an interval runs off its panel."""
     runs_off, numbers = False, chart.numbers
     for (place, number), rows in numbers.groupby(["panel", "series"], sort=False):
         ax, panel, series = axes[place - 1], chart.panels[place - 1], chart.series[number - 1]

@@ -1,4 +1,4 @@
-"""Where a chart's panels go. All lengths are in font sizes, from the figure's top left corner.
+"""Place a chart's panels. All lengths are in font sizes, from the figure's top left corner.
 
 The margins follow from the texts, so no layout engine has to draw the figure to measure it.
 """
@@ -14,16 +14,17 @@ from pairtomo.plots.charts.text_sizes import LINE, text_height, text_width, wrap
 from pairtomo.plots.style import SMALL
 
 PAD = 0.4
-"""Between a text and its neighbour."""
+"""The space between a text and its neighbour."""
 SLANT = 40
-"""Degrees, for names that do not fit side by side."""
+"""The angle in degrees of tick labels that do not fit side by side."""
 BAR_WIDTH = 0.9
+"""The width of a colour bar."""
 _GAP = 1.2
-"""Between panels, besides their texts."""
+"""The space between panels, besides that for their texts."""
 _TALLEST_PANEL = 17.0
-"""So that a lone panel across two columns does not fill the page."""
+"""The largest height of a panel, so that a lone one across two columns does not fill the page."""
 _NAME_SHARE = 0.38
-"""The most of a panel's room that the names beside its y axis take."""
+"""The largest share of a panel's width that the names beside its y axis may take."""
 
 
 class Box(NamedTuple):
@@ -35,7 +36,7 @@ class Box(NamedTuple):
 
 @dataclass(frozen=True)
 class Placed:
-    """A panel, whose scales hold only the labels and ticks that it shows."""
+    """A panel with its position. Its scales hold only the labels and ticks that it shows."""
 
     box: Box
     title: str
@@ -90,6 +91,7 @@ def _rows(chart: Chart, columns: int) -> list[list[tuple[Panel, str]]]:
 
 
 def _in_columns(chart: Chart, width: float, columns: int) -> PanelLayout:
+    """Return the layout with this many columns."""
     rows = _rows(chart, columns)
     sides = [_sides([panel for panel, _ in row], _NAME_SHARE * width / columns) for row in rows]
     bars = {panel.group: panel.colour for panel in chart.panels if panel.colour}
@@ -99,7 +101,7 @@ def _in_columns(chart: Chart, width: float, columns: int) -> PanelLayout:
     # A y label's lines depend on the panel's height, which depends on the room that they leave.
     for _ in range(2):
         needs = [
-            [side_width(y) + text_height(y.label) + PAD * bool(y.label) for y in own]
+            [side_width(y) + text_height(y.label) + (PAD if y.label else 0) for y in own]
             for own in sides
         ]
         lefts = [max(own[k] for own in needs if k < len(own)) for k in range(columns)]

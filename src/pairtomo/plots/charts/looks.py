@@ -8,7 +8,7 @@ from pairtomo.plots.style import COLOURS, TRUTH
 # The palette's second orange and its pale pink come late, as they resemble earlier colours.
 _COLOURS = [COLOURS[k] for k in (0, 1, 2, 4, 3, 9, 7, 5, 6)]
 _MARKERS = "os^DvPX<>*"
-"""One more than the colours, so that 90 series differ in one or the other."""
+"""There is one more marker than there are colours, so that 90 series differ in one or the other."""
 _DASHES = ("-", (0, (4, 1.5)), (0, (1, 1.2)), (0, (5, 1.2, 1, 1.2)))
 
 

@@ -11,9 +11,10 @@ from pairtomo.plots.charts.chart import REFERENCE, Panel, Series
 from pairtomo.plots.charts.looks import look_of
 
 _MOST_VECTOR_POINTS = 5000
+"""A series with more points is drawn as pixels, to keep its PDF small."""
 _MARKERS_ON_A_LINE = 6
 _LEVEL_WIDTH = 0.42
-"""To each side, in places of a named axis."""
+"""Half the width of a `level` stroke, where the names on the axis are 1 apart."""
 _ARROWS = {("y", 0): 7, ("y", 1): 6, ("x", 0): 4, ("x", 1): 5}
 """Matplotlib's carets, whose tip is at the point: down, up, left and right."""
 

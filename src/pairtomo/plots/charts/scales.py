@@ -13,28 +13,32 @@ from pairtomo.campaign.expand.levels import number_text
 from pairtomo.support.arrays import Floats
 
 LINEAR_DECADES = 0.5
-"""The length of the linear part of a logarithmic axis that shows 0."""
+"""The length, in decades, of the linear part of a logarithmic axis that shows 0."""
 _MARGIN = 0.06
-"""Of an axis's length, at each end, so that a marker there is whole."""
+"""The share of an axis's length that is left free at each end, so that a marker there is whole."""
 _LONGEST_BAR = 2.5
-"""Times the largest value. An interval from two replicates may be long enough to flatten all."""
+"""An axis reaches at most this many times the largest value. An interval from two replicates
+could otherwise flatten all the points."""
 _WIDE_RANGE = 6
 """Swept values that span this factor may go on a logarithmic axis."""
 _CROWDED = 0.25
-"""The median of a uniform sample is about half its largest value, or more."""
+"""A sample whose median is under this share of its largest value was drawn on a logarithmic
+scale. For a uniform sample the share is about a half, or more."""
 _MOST_TICKS = 12
 """A key with more values gets round ticks, and not one at each value."""
 
 
 @dataclass(frozen=True)
 class Scale:
+    """One axis. A `named` axis has a text at each of 0, 1, 2 and so on."""
+
     label: str
     kind: Literal["linear", "log", "symlog", "named"]
     limits: tuple[float, float]
     ticks: tuple[float, ...]
     texts: tuple[str, ...]
     linear_below: float = 0.0
-    """For `symlog`."""
+    """On a `symlog` axis, the value below which it is linear."""
 
     def share(self, values: Any) -> Floats:
         """Return where values lie along the axis, from 0 to 1."""
@@ -47,6 +51,7 @@ class Scale:
 
 
 def _straightened(values: Any, kind: str, linear_below: float) -> Floats:
+    """Return the values in the coordinate in which the axis is linear."""
     values = np.asarray(values, float)
     if kind == "symlog":
         transform = SymmetricalLogTransform(10, linear_below, LINEAR_DECADES)
@@ -130,13 +135,13 @@ def named_scale(label: str, texts: Sequence[str], downwards: bool = False) -> Sc
 
 
 def sampled_scale(label: str, numbers: Any) -> Scale:
-    """Return an axis with round ticks, which is logarithmic for a sample that was drawn so."""
+    """Return an axis with round ticks, which is logarithmic if the sample is log-uniform."""
     is_crowded = np.min(numbers) > 0 and np.median(numbers) < _CROWDED * np.max(numbers)
     return (log_scale if is_crowded else linear_scale)(label, numbers)
 
 
 def swept_scale(label: str, numbers: Sequence[float]) -> Scale:
-    """Return a numeric axis for a key's values: linear or logarithmic, as spreads them best.
+    """Return a linear or a logarithmic axis, whichever spreads a key's values more evenly.
 
     >>> swept_scale("Noise", [0, 20, 100, 1000]).kind, swept_scale("Depth", [1, 2, 3]).kind
     ('symlog', 'linear')

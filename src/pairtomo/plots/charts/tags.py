@@ -10,9 +10,10 @@ from pairtomo.plots.charts.layout import Box
 from pairtomo.plots.style import TRUTH
 
 _SIZE = 0.8
-"""Of the font."""
+"""The size of a number, as a share of the font size."""
 _ANGLES = np.radians([225, 180, 270, 45, 135, 315, 0, 90])
-"""Nothing lies to the lower left of a front, so that side comes first."""
+"""The directions in which a number is tried. No point lies to the lower left of a Pareto front,
+so that side comes first."""
 _OFFSETS = np.concatenate(
     [
         reach * np.column_stack([1.2 * np.cos(_ANGLES), np.sin(_ANGLES)])
@@ -21,7 +22,8 @@ _OFFSETS = np.concatenate(
 )
 _TAG_EXTENT = np.array([1.35, 0.85])
 _MARKER_EXTENT = np.array([0.85, 0.6])
-"""In font sizes: how close, across and up, a tag comes to another, or to a point."""
+"""The least distances, across and up, from a number to another number or to a point. They are in
+font sizes."""
 
 
 def draw_tags(ax: Any, panel: Panel, box: Box, rows: pd.DataFrame, font_size: float) -> None:

@@ -1,4 +1,4 @@
-"""The width of a text, from its characters. Matplotlib's own measuring costs as much as drawing."""
+"""Estimate a text's size from its characters, as Matplotlib's measuring is as slow as drawing."""
 
 import textwrap
 import unicodedata
@@ -13,7 +13,8 @@ LINE = 1.25
 """The height of a line of text, in font sizes."""
 _MOST_LINES = 6
 _OTHER_WIDTH = 0.68
-"""In font sizes: a little over the mean of the letters, for those that the font may lack."""
+"""The width of a character that the font may lack, in font sizes. It is a little over the mean
+of the letters."""
 
 
 @cache
