@@ -14,7 +14,7 @@ from pairtomo import Network, Observations
 
 
 def by_moments(network: Network, pairs: Observations, order: int = 2) -> dict[str, float]:
-    """An estimator returns the loads by name. This one matches each leaf's first moments."""
+    """Return the loads by name, as an estimator must. This one matches each leaf's moments."""
     names = [name for name, queue in network.queues.items() if not queue.fixed]
     powers = np.arange(1, order + 1)
     observed = [np.nanmean(column[:, None] ** powers, axis=0) for column in pairs.dispersion.T]
@@ -32,11 +32,11 @@ def by_moments(network: Network, pairs: Observations, order: int = 2) -> dict[st
 def follow(
     network: Network, pairs: Observations, block_size: int = 10_000
 ) -> Iterator[tuple[int, dict[str, float]]]:
-    """A tracker is a generator. It yields the count of pairs seen so far, and the loads."""
+    """Yield the count of pairs seen so far and the loads, as a tracker must."""
     for end in range(block_size, len(pairs) + 1, block_size):
         yield end, pairtomo.estimate(network, pairs[end - block_size : end], "fit").loads
 
 
 def hellinger(observed: np.ndarray, model: np.ndarray) -> np.ndarray:
-    """A cost compares two laws, whose last axis is the outcome."""
+    """Compare two laws whose last axis is the outcome, as a cost must."""
     return ((observed**0.5 - model**0.5) ** 2).sum(-1)

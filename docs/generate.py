@@ -26,7 +26,7 @@ from pairtomo.support.schema import Schema
 
 DOCS = Path(__file__).parent
 MARKED_PART = re.compile(r"(<!-- generated: ([\w ]+) -->\n).*?(<!-- end -->)", re.DOTALL)
-_PUBLIC_MODULES = [
+PUBLIC_MODULES = [
     "pairtomo",
     "pairtomo.network",
     "pairtomo.measurements",
@@ -37,6 +37,7 @@ _RESULT_CLASSES = [
     "pairtomo.estimation.result.Estimate",
     "pairtomo.estimation.result.Value",
     "pairtomo.estimation.probe_design.design.Design",
+    "pairtomo.report.opening.CampaignTables",
 ]
 _SECTION = re.compile(r"^(Args|Returns|Yields|Raises|Attributes|Examples?):\n", re.MULTILINE)
 
@@ -137,7 +138,7 @@ def _entry(module: str, name: str, thing: Any) -> Iterator[str]:
 
 def _python() -> str:
     parts, seen = [], set()
-    for path in _PUBLIC_MODULES:
+    for path in PUBLIC_MODULES:
         module = importlib.import_module(path)
         parts.append(f"## {path}")
         for name in module.__all__:

@@ -1,6 +1,7 @@
 """The docs and the packaging files, held to the code."""
 
 import importlib
+import inspect
 import re
 import shlex
 import tomllib
@@ -8,7 +9,7 @@ import tomllib
 import pytest
 import typer
 import yaml
-from generate import MARKED_PART, regenerated
+from generate import MARKED_PART, PUBLIC_MODULES, regenerated
 from manual import DOCS, PAGES, blocks, page_name, written_text
 from packaging.requirements import Requirement
 from support import ROOT
@@ -82,6 +83,17 @@ def test_the_map_of_the_paper_names_real_functions_and_tests():
 def test_every_exported_name_exists_and_is_documented():
     assert [name for name in pairtomo.__all__ if not getattr(pairtomo, name).__doc__] == []
     assert pairtomo.__version__ == PROJECT["version"]
+
+
+@pytest.mark.parametrize("module", PUBLIC_MODULES)
+def test_every_public_function_documents_each_argument_and_has_an_example(module):
+    module = importlib.import_module(module)
+    functions = list(filter(inspect.isfunction, (getattr(module, one) for one in module.__all__)))
+    assert functions
+    for function in functions:
+        text, names = inspect.getdoc(function), inspect.signature(function).parameters
+        assert [name for name in names if not re.search(rf"\b{name}\b[\w, ]*:", text)] == []
+        assert "Example" in text, function.__name__
 
 
 def test_the_conda_environment_has_the_projects_libraries_and_installs_the_command():

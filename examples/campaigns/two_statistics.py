@@ -7,7 +7,7 @@ import pairtomo
 
 
 def match(network: pairtomo.Network, pairs: pairtomo.Observations, cut: int = 1) -> dict:
-    """The loads whose law has the observed mean, and the observed share of at most `cut` slots."""
+    """Return the loads whose law has the observed mean and share of at most `cut` slots."""
     seen = pairs.dispersion[~np.isnan(pairs.dispersion)]
     observed = np.array([seen.mean(), (seen <= cut).mean()])
 

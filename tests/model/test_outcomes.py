@@ -94,6 +94,12 @@ def test_a_grid_opens_with_plain_xarray_and_holds_the_exact_laws(tmp_path):
         assert grid["pmf"].min() >= 0
 
 
+@pytest.mark.parametrize("leaf", ["lambda_q1", "kernel_q1", "kernel_q1_out", "pmf"])
+def test_a_leaf_with_the_name_of_a_grids_variable_is_refused(leaf):
+    with pytest.raises(InputError, match=f"queues.{leaf}: the grid has a variable of that name"):
+        precompute_grid({"queues": {"q1": {}, leaf: {"after": "q1"}}}, step=0.3)
+
+
 def test_a_trees_grid_holds_kernels_only():
     grid = precompute_grid(Network.tree([None] * 4, [1, 1, 2]))
     assert "pmf" not in grid

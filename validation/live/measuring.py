@@ -63,8 +63,11 @@ def start_traffic(
 def _start_tcp(
     bed: Testbed, near: str, far: str, rate: float, seconds: float, rng: random.Random
 ) -> None:
-    """Paced flows are periodic. At rates in a simple ratio, those of two links would keep in step,
-    which independent hosts do not, so each flow gets a rate and a timer of its own."""
+    """Start paced TCP flows, each with a rate and a timer of its own.
+
+    Paced flows are periodic. At rates in a simple ratio, those of two links would keep in step,
+    which those of independent hosts do not.
+    """
     iperf, shares = (*_TRAFFIC_CORE, "iperf3"), [rng.uniform(1, 2) for _ in range(_TCP_FLOWS)]
     quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
     for port, share in enumerate(shares, 5201):

@@ -146,7 +146,7 @@ def _group(version: int) -> str:
 
 @contextmanager
 def built(shape: str, rate: float = 10e6) -> Iterator[Testbed]:
-    """A `path` or a `tree` with links of `rate` bit/s. It is removed on any exit but SIGKILL."""
+    """Build a `path` or a `tree` of `rate` bit/s links, which any exit but SIGKILL removes."""
     if os.geteuid() != 0 or not (shutil.which("ip") and shutil.which("tc")):
         raise TestbedError("the testbed needs root, and `ip` and `tc` from iproute2")
     with ExitStack() as cleanup:

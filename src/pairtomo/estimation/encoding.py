@@ -308,6 +308,7 @@ def encode(model: Model, observations: Observations, first: int = 0) -> Ints:
         if model.lattice.link:
             if place and model.lattice.blur:
                 even = _dither(first, count, place)
+                # Cut at 3.5 standard deviations, so that no dither gives an infinite time.
                 ticks = ticks + model.lattice.blur * ndtri(2e-4 + (1 - 4e-4) * even)
             # One dither for all columns, so that equal times stay equal.
             ticks = np.floor(np.round(ticks, 9) + _dither(first, count, 0))

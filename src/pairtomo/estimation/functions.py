@@ -90,6 +90,8 @@ def track(
 ) -> "xr.Dataset":
     """Track a network's changing loads and other unknowns, block of pairs by block.
 
+    With probes of several sizes, a method for one size counts a block in the pairs of that size.
+
     Args:
         network: A `Network`, a mapping or a file's path. Its loads are ignored, unless `fixed`.
         data: `Observations`, or anything that `read_observations` reads.

@@ -68,9 +68,10 @@ class Observations:
     """The first probe's total queueing delay, one column per leaf. NaN where it is not known."""
     clocks: dict[str, dict[str, Any]] = field(default_factory=dict)
     """By leaf, what a reader found as it took the delays from timestamps. `skew_ppm` and `steps`
-    describe the receiver's clock against the sender's. In slots, `floor_error` is the error of the
-    minimum delay, and `idle_spread` the most that a probe which met no queue seems to wait.
-    `size_floors` has, by bytes, each size's minimum delay less that of `probe_bytes`."""
+    describe the receiver's clock against the sender's; a step has `after_seconds` and `by_seconds`.
+    In slots, `floor_error` is the error of the minimum delay, and `idle_spread` the most that a
+    probe which met no queue seems to wait. `size_floors` has, by bytes, each size's minimum delay
+    less that of `probe_bytes`."""
     probe_bytes: int | None = None
     """The probes' size as the timestamps show it, where that is not the network file's."""
     sizes: Floats | None = None

@@ -10,6 +10,8 @@ from pairtomo.support.arrays import Floats
 from pairtomo.support.errors import InputError
 
 _FIRST_NODES = 17
+"""The nodes of the first try along each load. It is a power of 2 plus 1, so that finer sets of
+nodes contain it."""
 _ENTRIES_IN_CACHE = 1 << 16
 _Node = tuple[float, ...]
 

@@ -16,6 +16,10 @@ class DelayAxis:
     """Delays of 0, 1, 2, ... ticks. The last class, `cap`, stands for all longer ones too.
 
     Nothing is approximated: a sum is at the cap or above it as soon as one of its parts is.
+
+    Example:
+        >>> DelayAxis(cap=3).observed_class(np.array([0, 2, 7])).tolist()
+        [0.0, 2.0, 3.0]
     """
 
     cap: int

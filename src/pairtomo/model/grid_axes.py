@@ -13,6 +13,7 @@ from pairtomo.support.limits import DEFAULT_LIMITS, Limits
 from pairtomo.support.schema import Positive
 
 GRID_TOLERANCE = 1e-12
+"""The probability that a grid's laws may leave in their tails, far below one pair of any run."""
 _SHAPE_STEPS = 10
 """A law's shape has a range of several units, so its grid step is this many times a load's."""
 

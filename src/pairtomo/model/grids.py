@@ -24,6 +24,7 @@ from pairtomo.support.limits import DEFAULT_LIMITS, Limits
 from pairtomo.support.schema import Positive, checked, validated
 
 MOST_DENSE_ENTRIES = 5_000_000
+"""The largest table `pmf` that a grid holds by default, which is 40 MB."""
 
 
 @dataclass(frozen=True)
@@ -81,9 +82,11 @@ def precompute_grid(
         most_entries: The most entries for which the dense joint law is included.
 
     Returns:
-        A dataset with each queue's kernel by its load, on coordinates such as `lambda_q1`. If small
-        enough, it also has the joint law `pmf`, with a dimension in slots for each leaf, and its
-        `tail_mass`. `estimate` takes it as `grid`.
+        A dataset with each queue's kernel by its load, as `kernel_q1` on `lambda_q1`. The root's
+        rows are the plan's separations, and a queue with a transfer delay has a
+        `kernel_NAME_stageN` for each stage. If small enough, the dataset also has the joint law
+        `pmf`, with a dimension in slots for each leaf, and its `tail_mass`. `estimate` takes it as
+        `grid`.
 
     Raises:
         InputError: if an argument is invalid, the grid is too large, or the traffic has no exact
@@ -108,6 +111,8 @@ def precompute_grid(
             dims = [*(names[k] for k in table.unknowns), f"{variable}_in", f"{variable}_out"]
             grid[variable] = (dims, table.terms)
     if math.prod(map(len, axes)) * support_size(model) <= most_entries:
+        for leaf in set(network.leaves) & {*grid.variables, *grid.dims, "pmf", "tail_mass"}:
+            raise InputError(f"queues.{leaf}: the grid has a variable of that name; rename it")
         indices: Any = np.ix_(*(np.arange(len(axis)) for axis in axes))
         pmf, tail_mass = dense_law(model, tables, indices)
         grid["pmf"], grid["tail_mass"] = ([*names, *network.leaves], pmf), (names, tail_mass)

@@ -14,7 +14,11 @@ from pairtomo.model.tree import Model, Tables
 from pairtomo.support.arrays import Floats, on_lattice, trim_tail
 
 _MOST_LEVELS = 300
+"""The most levels of backlog. A deeper backlog is counted in coarser steps, as a linear system
+over the levels is solved."""
 _E_FOLDS = 12
+"""The levels reach to where the backlog's exponential tail has fallen by this power of e, to
+6e-6."""
 
 
 def disturbed_tables(model: Model, theta: Floats, timing: PairTiming) -> Tables:

@@ -14,6 +14,11 @@ from pairtomo.model.polynomial_tables import Table
 from pairtomo.support.arrays import Floats, Ints
 
 TABLE, PRODUCT, TRANSPOSED_PRODUCT, ROW_PRODUCT, PICK = range(5)
+"""The kinds of step."""
+KIND, RESULT, LEFT, RIGHT, EXTRA = 0, 1, 5, 9, 13
+"""The columns of `LawProgram.steps`. Each of the three matrices starts four columns."""
+ROWS, COLUMNS, VARIES = 1, 2, 3
+"""The offsets of a matrix's other columns, as in `_Matrix`."""
 LANES = 24
 """Products are computed up to this many columns at a time, so as many entries follow a matrix."""
 VECTOR = 4

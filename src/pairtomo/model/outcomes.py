@@ -28,9 +28,11 @@ from pairtomo.support.arrays import Floats, Ints, distinct_rows
 
 UNSEEN = 0
 DELAY_STRIDE = 2**14
+"""Larger than any dispersion's code, as `tree.LONGEST` bounds those."""
 WITH_DELAY = 2
 """In a pattern, marks a leaf that saw the delay too; 1 marks one that saw the dispersion alone."""
 _CHUNK_ENTRIES = 60_000_000
+"""The entries of the messages that are held at a time, which bounds a large tree's memory."""
 _Message = tuple[Node, Ints]
 """A node, and for each outcome its row there."""
 

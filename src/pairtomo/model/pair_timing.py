@@ -9,8 +9,13 @@ from pairtomo.network import Probes
 from pairtomo.support.arrays import Floats, totals
 
 _PAUSES = np.append(0, np.unique(np.round(1.15 ** np.arange(120))))
+"""The classes of the pause between pairs, in slots. They are 15% apart, as a long pause matters
+only roughly."""
 _MOST_SEPARATIONS = 16
+"""More distinct separations are grouped into this many, as each costs a step of the backlog's
+recursion."""
 _QUANTILES = (np.arange(4000) + 0.5) / 4000
+"""The quantiles that stand in for a plan's exponential pauses."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -16,6 +16,7 @@ from pairtomo.model.stages import BoundStage
 from pairtomo.support.arrays import Floats
 
 MOST_ENTRIES = 60_000_000
+"""The most numbers in one table, which is 480 MB."""
 _CACHED_CELLS = 100_000
 _LARGE_ENTRIES = 200_000
 """From this size on, a table is summed faster by a compiled loop than by BLAS."""

@@ -14,11 +14,23 @@ from pairtomo.support.arrays import Floats, on_lattice
 from pairtomo.support.errors import InputError
 
 FINEST = 64
+"""The most ticks in a probe's transmission. That resolves a packet's size to about 20 bytes."""
 MOST_TICKS = 700
+"""The most ticks in the longest separation. A kernel's cost grows with their square or faster."""
 HARD_LIMIT_TICKS = 2000
+"""If even the coarsest lattice has more ticks in the longest separation, the kernels would be too
+slow to build, and the network is refused."""
 BLUR_TICKS = 1.5
-_ENOUGH_TICKS, _ENOUGH_BLURRED_TICKS = 12, 48
+"""The standard deviation of the added noise, in ticks. It is wide enough to smooth the negative
+weights that the cubic rule gives to ticks up to two away."""
+_ENOUGH_TICKS = 12
+"""The ticks in a probe from which an exact lattice is fine enough. Arrivals fall on ticks, which
+biases a load in proportion to a tick's length."""
+_ENOUGH_BLURRED_TICKS = 48
+"""The same for a blurred lattice, whose noise spans about four ticks."""
 _NEARLY_EXACT = 0.01
+"""The variance, in squared ticks, that rounding a packet may add. Only 1% of packets then get a
+tick too many or too few."""
 
 
 @dataclass(frozen=True)

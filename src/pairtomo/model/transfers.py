@@ -12,6 +12,7 @@ from pairtomo.support.arrays import Floats, lumped, on_lattice, totals
 from pairtomo.support.errors import InputError
 
 MOST_FORK_STATES = 20_000
+"""The most joint outcomes of a fork, which are the columns of its kernel."""
 
 
 def _with_overflow(rows: Sequence[Floats]) -> Floats:

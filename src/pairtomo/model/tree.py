@@ -18,6 +18,7 @@ from pairtomo.support.arrays import Floats, on_lattice, trim_tail
 from pairtomo.support.errors import InputError
 
 LONGEST = 6000
+"""The longest separation of a model, in ticks. One dense kernel of that size takes 290 MB."""
 Tables = dict[str, list[Table]]
 """For each queue, the tables from its parent's output to its own."""
 

@@ -24,7 +24,10 @@ from pairtomo.support.schema import (
 )
 
 NEGLIGIBLE = 1e-19
+"""A law's tail is cut at this probability, which is below the rounding of a sum near 1."""
 SHAPE_RANGES = {"burstiness": (1.0, 8.0), "batch_mean": (1.0, 5.0)}
+"""The range in which an estimator looks for each shape. Burstier laws have tails too long to
+tabulate quickly."""
 Shape = Annotated[Number, Field(ge=1, le=50)]
 BatchSizes = Annotated[
     dict[Annotated[Count, Field(le=200)], NonNegative], AfterValidator(positive_weights)
@@ -153,7 +156,9 @@ class Arrivals(Schema):
     initial_window: Annotated[Count, Field(le=1000)] | None = None
     """`tcp`: the segments that a connection sends at its start. Default: 10."""
     file: Annotated[str, Field(min_length=1)] | None = None
-    """`trace`: a capture, or a table of `time` and `bytes`, relative to the file that names it."""
+    """`trace`: a capture, or a table of `time` and `bytes` such as Wireshark's CSV export,
+    relative to the file that names it. Two columns of numbers need no header. Without a `load`,
+    it plays at its own pace, which needs a `link`."""
     estimate: bool = False
     """Treat `burstiness` (searched from 1 to 8) or `batch_mean` (1 to 5) as unknown."""
 

@@ -17,7 +17,10 @@ LOWEST, EQUAL, HIGHEST = range(3)
 Traffic = tuple[tuple[Floats, Ints], tuple[Floats, Ints], float, float, float]
 """Alias tables of batch and packet sizes, batches a slot, and slots a byte and a probe."""
 _NEGLIGIBLE = 1e-18
+"""An outcome with a smaller chance gets no entry in a table, as a 53-bit uniform draw could not
+pick it."""
 _IDLE_BITS = 8
+"""A table's entry holds a count of idle slots in this many low bits, and a backlog in the rest."""
 _NEVER = 2**62
 _at = np.uint64
 """An unsigned index spares numba the test for a negative one."""

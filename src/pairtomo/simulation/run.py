@@ -19,6 +19,8 @@ from pairtomo.support.limits import DEFAULT_LIMITS, Limits
 from pairtomo.support.schema import Natural, Number, Whole, checked, validated
 
 WARMUP = 100_000
+"""The default slots that are simulated first and discarded. A queue at a load of 0.99 forgets
+its start in about 20,000."""
 
 
 def check_simulation(network: Network, slots: int, warmup: int, limits: Limits) -> None:

@@ -8,6 +8,8 @@ from pairtomo.support.arrays import Floats, Ints
 from pairtomo.support.compiling import compiled
 
 CELLS = 4096
+"""The cells of a lookup table, which a 12-bit draw picks among. It fits the processor's first
+cache."""
 
 
 @compiled

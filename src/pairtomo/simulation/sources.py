@@ -13,7 +13,10 @@ from pairtomo.simulation.replay import Replay
 from pairtomo.support.arrays import Floats, Ints
 
 LookupTable = tuple[Ints, Floats, Ints]
-_LONGEST_BURST, _MOST_DRAWS = 2.0**60, 1 << 16
+_LONGEST_BURST = 2.0**60
+"""In packets. A Pareto draw is cut here, to fit a 64-bit integer."""
+_MOST_DRAWS = 1 << 16
+"""The bursts that are drawn at a time, which bounds the memory."""
 
 
 def _words(rng: np.random.Generator, count: int) -> Ints:

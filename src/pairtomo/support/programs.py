@@ -21,7 +21,9 @@ _SHELL_OPERATORS = {"|", "||", "&&", ">", ">>", "<", "2>", "2>&1"}
 _SCRIPTS = (".awk", ".jar", ".jl", ".js", ".lua", ".m", ".pl", ".py", ".r", ".rb", ".sh")
 _MOST_BYTES_READ = 1_000_000
 """Of the end of each output stream, which is where a result or a cause stands."""
-_LINES_SHOWN, _MOST_CHARACTERS_SHOWN = 5, 600
+_LINES_SHOWN = 5
+"""The last lines of a failed program's error output that a message quotes."""
+_MOST_CHARACTERS_SHOWN = 600
 
 
 class Output(NamedTuple):

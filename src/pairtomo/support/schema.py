@@ -204,7 +204,8 @@ def _as_input_error(source: str) -> Iterator[None]:
         problems = list(dict.fromkeys(_describe(detail) for detail in error.errors()))
         more = len(problems) - MOST_ERRORS_SHOWN
         shown = problems[:MOST_ERRORS_SHOWN] + ([f"and {more} more"] if more > 0 else [])
-        raise InputError(f"{source}: " * bool(source) + "\n  ".join(shown)) from None
+        start = f"{source}: " if source else ""
+        raise InputError(start + "\n  ".join(shown)) from None
 
 
 def _describe(detail: Any) -> str:

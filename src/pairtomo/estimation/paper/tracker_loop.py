@@ -18,12 +18,20 @@ from pairtomo.estimation.paper.descent import starting_points
 from pairtomo.estimation.paper.distances import TINY
 from pairtomo.estimation.paper.settings import TrackerSettings
 from pairtomo.model.law_program import (
+    COLUMNS,
+    EXTRA,
+    KIND,
     LANES,
+    LEFT,
     PICK,
     PRODUCT,
+    RESULT,
+    RIGHT,
     ROW_PRODUCT,
+    ROWS,
     TABLE,
     TRANSPOSED_PRODUCT,
+    VARIES,
     VECTOR,
     LawProgram,
 )
@@ -258,15 +266,16 @@ def _chebyshev(memory: Floats, start: int, count: int, x: float, low: float, hig
 def _evaluate(steps: Ints, indices: Ints, memory: Floats, theta: Floats, bounds: Floats) -> None:
     """Compute every matrix of the program at these values of the unknowns."""
     for n in range(len(steps)):
-        kind, out, rows, columns = steps[n, 0], steps[n, 1], steps[n, 2], steps[n, 3]
-        left, inner, right, extra = steps[n, 5], steps[n, 7], steps[n, 9], steps[n, 13]
+        kind, out, extra = steps[n, KIND], steps[n, RESULT], steps[n, EXTRA]
+        rows, columns = steps[n, RESULT + ROWS], steps[n, RESULT + COLUMNS]
+        left, inner, right = steps[n, LEFT], steps[n, LEFT + COLUMNS], steps[n, RIGHT]
         if kind == TABLE:
             _chebyshev(memory, left, inner, theta[extra], bounds[0, extra], bounds[1, extra])
             _multiply(memory, out, (left, inner, 1), right, (2, inner, rows * columns))
         elif kind == PRODUCT:
             _multiply(memory, out, (left, inner, 1), right, (rows, inner, columns))
         elif kind == TRANSPOSED_PRODUCT:
-            if steps[n, 12]:
+            if steps[n, RIGHT + VARIES]:
                 _transpose(memory, extra, right, columns, inner)
             _multiply(memory, out, (left, inner, 1), extra, (rows, inner, columns))
         elif kind == ROW_PRODUCT:
@@ -285,8 +294,9 @@ def _add_gradient(steps: Ints, indices: Ints, memory: Floats, gradient: Floats) 
     """Add the cost's gradient by the unknowns to `gradient`, by reverse-mode differentiation."""
     half = len(memory) // 2
     for n in range(len(steps) - 1, -1, -1):
-        kind, out, rows, columns = steps[n, 0], steps[n, 1], steps[n, 2], steps[n, 3]
-        left, inner, right, extra = steps[n, 5], steps[n, 7], steps[n, 9], steps[n, 13]
+        kind, out, extra = steps[n, KIND], steps[n, RESULT], steps[n, EXTRA]
+        rows, columns = steps[n, RESULT + ROWS], steps[n, RESULT + COLUMNS]
+        left, inner, right = steps[n, LEFT], steps[n, LEFT + COLUMNS], steps[n, RIGHT]
         by_out, by_left, by_right = half + out, half + left, half + right
         if kind == TABLE:
             total, size = 0.0, rows * columns
@@ -294,22 +304,22 @@ def _add_gradient(steps: Ints, indices: Ints, memory: Floats, gradient: Floats) 
                 total += memory[_at(by_out + k)] * memory[_at(out + size + k)]
             gradient[extra] += total
         elif kind == PRODUCT:
-            if steps[n, 12]:
+            if steps[n, RIGHT + VARIES]:
                 _transpose(memory, extra, right, inner, columns)
                 _multiply(memory, by_right, (left, 1, inner), by_out, (inner, rows, columns))
             _multiply(memory, by_left, (by_out, columns, 1), extra, (rows, columns, inner))
         elif kind == TRANSPOSED_PRODUCT:
-            if steps[n, 12]:
+            if steps[n, RIGHT + VARIES]:
                 _multiply(memory, by_right, (by_out, 1, columns), left, (columns, rows, inner))
             _multiply(memory, by_left, (by_out, columns, 1), right, (rows, columns, inner))
         else:
-            for k in range(steps[n, 6] * inner):
+            for k in range(steps[n, LEFT + ROWS] * inner):
                 memory[_at(by_left + k)] = 0
             if kind == PICK:
                 for k in range(rows):
                     memory[_at(by_left + indices[_at(extra + k)])] = memory[_at(by_out + k)]
                 continue
-            for k in range(steps[n, 10] * columns):
+            for k in range(steps[n, RIGHT + ROWS] * columns):
                 memory[_at(by_right + k)] = 0
             for row in range(rows):
                 i = left + columns * indices[extra + 2 * row]

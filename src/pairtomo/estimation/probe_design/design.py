@@ -204,6 +204,7 @@ def _cases(network: Network, load_range: tuple[float, float] | None) -> tuple[Fl
     if not 0 < low <= high <= MAX_LOAD:
         raise InputError(f"the range of loads must lie above 0 and up to {MAX_LOAD}, lowest first")
     spans = [(low, high) if p.kind == "load" else _span_of_shape(p) for p in free]
+    # Each case costs a model, so there are at most 49: a grid, or the ends and some points between.
     if len(free) <= 3:
         levels = (np.linspace(*span, 3 if len(free) == 3 else 7) for span in spans)
         cases = np.array(list(itertools.product(*levels)))

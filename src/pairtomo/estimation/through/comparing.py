@@ -93,6 +93,7 @@ class Comparison:
             covariance = np.linalg.inv(slopes.T @ slopes + np.eye(count))
             moves, errors = covariance @ slopes.T @ residuals, np.sqrt(np.diag(covariance))
             slots = np.median(replicas.pairs.separation[classes == k])
+            # Only the figure uses these, where a wider error would flatten the other rows.
             for place in np.flatnonzero(errors < 0.1):
                 evidence["labels"].append(f"{replicas.unknowns[place].name}, {slots:.2g} apart")
                 evidence["expected"].append(float(self._replica.point[place]))

@@ -14,7 +14,10 @@ if TYPE_CHECKING:
 
 
 class ThroughSettings(Method):
-    """Fit the loads and the through shares by simulating the network's own traffic laws."""
+    """Fit the loads and the through shares by simulating the network's own traffic laws.
+
+    The file's `through` values are ignored. For bursts that cross links, state the law `on_off`.
+    """
 
     method: str = "through"
     """The name by which it was chosen."""
