@@ -1,10 +1,12 @@
 """Run `pairtomo` from an earlier commit and from this one, and measure what each run uses."""
 
 import io
+import multiprocessing
 import os
 import subprocess
 import sys
 import tarfile
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
@@ -23,6 +25,12 @@ def beside_this_commit(commit: str, folder: Path) -> tuple[Path, Path]:
 
 def command_usage(root: Path, *arguments: str | Path) -> tuple[float, float]:
     """Return the CPU seconds of a command and all its children, and the peak megabytes of any."""
+    # On Linux a command inherits the peak memory of its parent, so it gets a fresh parent.
+    with ProcessPoolExecutor(1, multiprocessing.get_context("forkserver")) as pool:
+        return pool.submit(_usage, root, *arguments).result()
+
+
+def _usage(root: Path, *arguments: str | Path) -> tuple[float, float]:
     command = [sys.executable, "-m", "pairtomo", *map(str, arguments)]
     environment = os.environ | {"PYTHONPATH": str(root / "src")}
     with subprocess.Popen(

@@ -41,7 +41,7 @@ def _with_peak(work: Callable[[], Any]) -> tuple[Any, float]:
 
 
 def isolated(work: Callable[[], Any]) -> tuple[Any, float]:
-    """The result, and the peak megabytes, of work in a fresh process with empty caches."""
+    """Return the result and the peak megabytes of work in a fresh process with empty caches."""
     with ProcessPoolExecutor(1, multiprocessing.get_context("forkserver")) as pool:
         return pool.submit(_with_peak, work).result()
 
@@ -76,7 +76,7 @@ def _traffic_seconds(kind: str, link: dict[str, Any] | None) -> float:
 
 
 def traffic() -> Rows:
-    """The baseline is slotted, so only slotted links have a target."""
+    """Time on-off and through traffic. Only slotted links, like the baseline, have a target."""
     rows = []
     for link, kind in itertools.product((None, _LINK), ("on-off", "through")):
         seconds, megabytes = isolated(partial(_traffic_seconds, kind, link))
@@ -87,7 +87,7 @@ def traffic() -> Rows:
 
 
 def _stored_seconds() -> float:
-    """What `pairtomo simulate -o FILE.nc` does, for ten times the baseline's slots."""
+    """Time what `pairtomo simulate -o FILE.nc` does, for ten times the baseline's slots."""
     with tempfile.TemporaryDirectory() as folder:
         network, path = Path(folder, "net.yaml"), Path(folder, "pairs.nc")
         network.write_text(Network.path(LOADS).model_dump_json())
@@ -173,7 +173,7 @@ def binary_tree(queues: int) -> Network:
 
 
 def comb(queues: int) -> Network:
-    """A leaf at every hop. In a balanced tree, outcomes share the work of small subtrees."""
+    """Return a tree with a leaf at every hop, in which outcomes share little work."""
     return _tree([number - 1 - number % 2 for number in range(2, queues + 1)], 0.4)
 
 

@@ -41,7 +41,7 @@ def _seconds(root: Path, config: dict[str, Any]) -> float:
 
 
 def measure() -> Rows:
-    """The start-up is the time of a tiny campaign with one setting."""
+    """Time a campaign of 100 settings. The start-up is the time of a tiny one with one setting."""
     configs = _campaign(_TINY_SLOTS, 1, {}), _campaign(SLOTS, _REPLICATES, FULL_SWEEP)
     with tempfile.TemporaryDirectory() as folder:
         roots = beside_this_commit(EARLIER, Path(folder))

@@ -39,7 +39,7 @@ def _resource_row(what: str, folder: str) -> tuple[str, str, str]:
 
 
 def paper() -> Rows:
-    """The command of `make paper`, in an empty folder."""
+    """Time the command of `make paper`, in an empty folder."""
     with tempfile.TemporaryDirectory() as folder:
         config, start = ROOT / "config" / "config.yaml", time.perf_counter()
         command = [sys.executable, "-m", "pairtomo", "run", config, "--out", folder, "--cores", "2"]
