@@ -44,7 +44,7 @@ class BatchMeans:
 
     @property
     def covariance(self) -> Floats:
-        """Return the means' covariance if batches are independent, plus that of one count."""
+        """Return the means' covariance for independent batches, plus 1 / count² on its diagonal."""
         return self.errors.T @ self.errors + np.diag(self.counts**-2.0)
 
 

@@ -39,7 +39,7 @@ def planned_overlap(probes: Probes) -> float:
 
 
 def _gaps(observations: Observations) -> tuple[Floats, Bools]:
-    """Return the slots between successive rows, and whether those pairs were sent in a row."""
+    """Return the gaps between successive rows in slots, and which join consecutive pairs."""
     gaps = np.empty(0) if observations.slot is None else np.diff(observations.slot)
     consecutive = gaps >= 0
     if observations.pair is not None and len(gaps):
@@ -57,11 +57,12 @@ def _guard_and_wait(gaps: Floats) -> tuple[float, float] | None:
         return None
     median, high = np.quantile(gaps, [0.5, 0.9]).tolist()
     wait = (high - median) / math.log(5)
+    # In slots: a pair's own two probes take 2, so a shorter median gap fits no probe plan.
     return (max(median - wait * math.log(2), 0), wait) if median > 2 else None
 
 
 def shortest_gap(observations: Observations) -> float:
-    """Return a guard time that the data do not contradict; infinite where they have too few gaps.
+    """Estimate the guard time from the shortest gaps, in slots; infinite if they are too few.
 
     The guard of `timing_of` is good to a slot or two, which decides whether pairs can overlap.
     """

@@ -35,7 +35,7 @@ def pairs_of_one_size(network: Network, pairs: Observations) -> tuple[Observatio
 
 
 def _may_have_size(sizes: Floats, size: int) -> Bools:
-    """Return which pairs have this size, with a due share of those whose size is unknown.
+    """Select the pairs of this size, and a proportional share of those with an unknown size.
 
     A log does not give a lost probe's size. To drop all such pairs would hide the full buffers that
     they met, and to keep them all would count those of other sizes too.

@@ -78,7 +78,9 @@ def found_backlog(work: Floats, probe: int, timing: PairTiming, length: int) -> 
 
 
 def _after_pairs(serve: Floats, add_probe: Floats, timing: PairTiming) -> Floats:
-    """Return the law of the backlog that a pair finds, from one tick's and one probe's step.
+    """Return the law of the backlog that a pair finds, with the work of earlier pairs in it.
+
+    `serve` and `add_probe` are the transition matrices of one tick and of one probe's arrival.
 
     The pair just before follows its own law of separation and pause. The backlog that it found is
     the stationary one under pairs of the mean separation.

@@ -32,7 +32,7 @@ def _add_convolution(target: Floats, law: Floats, tails: Floats, amounts: Floats
 
 @compiled
 def fill_backlog(backlog: Floats, climbs: Floats) -> None:
-    """Fill in a backlog's law from level 0. `climbs[k]` weighs the level k + 1 lower."""
+    """Fill in a backlog's law by recursion: level n sums `climbs[k] * backlog[n - 1 - k]`."""
     for level in range(1, len(backlog)):
         total = 0.0
         for k in range(min(level, len(climbs))):

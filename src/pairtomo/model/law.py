@@ -112,7 +112,7 @@ def _delay_axis(cap: float, lattice: Lattice) -> DelayAxis:
 
 
 def _check_delay_messages(model: Model, delays: DelayAxis, limits: Limits) -> None:
-    """Refuse a cap on the delay whose messages, larger than the law, exceed the limit."""
+    """Refuse a cap on the delay that makes the intermediate matrices exceed the size limit."""
     longest, classes = max(model.sizes.values()), delays.size
     readouts = (classes * longest) ** 2 * (classes if len(model.network.leaves) > 1 else 1)
     size = max(readouts, classes**3) / 5  # they are built once, so five times the limit will do

@@ -20,7 +20,8 @@ KIND, RESULT, LEFT, RIGHT, EXTRA = 0, 1, 5, 9, 13
 ROWS, COLUMNS, VARIES = 1, 2, 3
 """The offsets of a matrix's other columns, as in `_Matrix`."""
 LANES = 24
-"""Products are computed up to this many columns at a time, so as many entries follow a matrix."""
+"""The most columns of a product that are computed at a time. Each matrix is padded by this many
+entries, as a vector load may overrun it."""
 VECTOR = 4
 """The numbers in a vector register. Matrices start at multiples of it, where loads are fastest."""
 

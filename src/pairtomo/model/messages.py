@@ -45,7 +45,7 @@ Node = Table | Product
 
 
 def with_pullback(node: Node, theta: Floats) -> tuple[Floats, Pullback]:
-    """Return a node's value, and a function from weights on it to their sum's gradient.
+    """Return a node's value, and its vector-Jacobian product for reverse-mode differentiation.
 
     That costs about three evaluations, however many unknowns there are.
     """
@@ -90,7 +90,7 @@ class _DelayProduct(Product):
         return by_class.reshape(*by_class.shape[:-2], by_class.shape[-2] // self._classes, -1)
 
     def _added(self, parts: Floats) -> Floats:
-        """Sum [outcome and class, wait and separation] into a message by class plus wait."""
+        """Add the stage's wait to the delay so far, summing the terms with equal total delay."""
         outcomes = parts.shape[-2] // self._classes
         summed = self._adding @ parts.reshape(*parts.shape[:-2], outcomes, self._sums.size, -1)
         return summed.reshape(*summed.shape[:-2], -1)
@@ -114,7 +114,7 @@ class DownwardDelayProduct(_DelayProduct):
 
 
 class UpwardDelayProduct(_DelayProduct):
-    """The chance of what leaves saw, given the delay and the separation before a stage."""
+    """The likelihood of the leaves' data, given the delay and the separation before a stage."""
 
     def apply(self, left: Floats, right: Floats) -> Floats:
         return self._by_outcome(self._spread(left) @ right)

@@ -194,7 +194,7 @@ class OutcomeLaw:
         return OutcomeProduct(rest, last, np.column_stack([rest_index, last_index]))
 
     def _from_below(self, name: str, outcomes: Ints) -> list[_Message]:
-        """Return each branch's message: the chance of what it saw, given what leaves `name`."""
+        """Return each branch's likelihood of its leaves' data, by the state that leaves `name`."""
         network = self.model.network
         if name in network.leaves:
             codes, index = distinct_rows(outcomes[:, [1 + network.leaves.index(name)]])
@@ -213,7 +213,7 @@ class OutcomeLaw:
     def _down(self, node: Node, name: str) -> Node:
         """Pass a message through a queue's stages, towards the leaves."""
         classes = self.model.delay_classes
-        # Until some stage has told a wait, the message has no axis for the delay.
+        # The message gets its axis for the delay at the first stage that records a wait.
         has_axis = classes > 1 and name != self.model.network.root
         for table, waits in self._stages(name):
             if has_axis:

@@ -1,4 +1,4 @@
-"""Hold the probes of each run until one run is established, so that strays decide nothing."""
+"""Buffer probes by run until one run is confirmed, so that stray packets cannot select it."""
 
 from collections import OrderedDict
 

@@ -91,7 +91,7 @@ def _heading(score: str) -> str:
 
 
 def _course(row: Any) -> str:
-    """Return a score at the values where its trend starts, turns and ends."""
+    """Format a score at its trend's start, turning point and end, as `0.1 at 5, 0.3 at 20`."""
     points = [(row.at_start, row.start), (row.at_turn, row.turn), (row.at_end, row.end)]
     texts = (
         f"{number_text(float(f'{score:.2g}'))} at {number_text(at)}"

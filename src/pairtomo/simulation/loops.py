@@ -63,7 +63,11 @@ def _draw(uniform: float, cuts: Floats, pairs: Ints, start: int, count: int) -> 
 
 @compiled
 def span_tables(arrivals: Floats, span: int) -> tuple[Floats, Ints, Ints]:
-    """Return alias tables, end to end: of one slot's arrivals, then of (I, M) by length."""
+    """Build the alias tables that advance a slotted queue by up to `span` slots in one draw.
+
+    They are concatenated: first that of one slot's arrivals, then for each length that of the idle
+    slots and the final backlog, (I, M) in the module's docstring.
+    """
     deepest = span * len(arrivals) + 1
     law = np.zeros((span + 1, deepest + len(arrivals)))
     law[0, 0], depth = 1.0, 1

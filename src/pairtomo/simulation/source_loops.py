@@ -63,7 +63,7 @@ def lookup_table(chances: Floats, values: Ints) -> tuple[Ints, Floats, Ints]:
 
 @compiled
 def spread_over(gaps: Floats, start: float, end: float) -> Floats:
-    """Return the times between these gaps, once the gaps are scaled to fill a stretch.
+    """Return arrival times from `start` to `end`, whose gaps are proportional to `gaps`.
 
     With exponential gaps they are a Poisson process, given its count.
     """

@@ -1,4 +1,4 @@
-"""The load that a queue without a buffer really had: it carries all the traffic that arrives."""
+"""Measure the realised load of a queue with no buffer limit, from the traffic that arrives."""
 
 from dataclasses import dataclass
 

@@ -72,7 +72,7 @@ def next_segment(one: Any) -> float:
 
 @inlined
 def receive(one: Any, size: float, mark: float, time: float, sent_at: float) -> bool:
-    """Take in a segment, and return whether to acknowledge it: every second, or after a gap."""
+    """Receive a segment, and return whether an ACK is due: for every other one, or after a gap."""
     is_due = one.is_holding != 0 or mark - size != one.received_mark
     one.received += size
     one.received_mark, one.is_holding = mark, not is_due

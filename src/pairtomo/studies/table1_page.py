@@ -112,7 +112,7 @@ def side_by_side(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def differing_cases(spread: pd.DataFrame) -> pd.DataFrame:
-    """Return the cases that `_CRITERION` describes."""
+    """Return the cases in which our λ₁ is biased, or far from the paper's printed mean."""
     bias = spread["bias1"].abs()
     is_biased = (bias > _FAR * spread["bias1_stderr"]) & (bias >= _NOTABLE_BIAS)
     is_apart = spread["printed_z1"].abs() > _FAR

@@ -1,4 +1,4 @@
-"""Files that are whole or absent."""
+"""Write files atomically, so that an interrupted write leaves no partial file."""
 
 import errno
 import os
@@ -20,7 +20,7 @@ _PATH_ERRORS |= {errno.ENAMETOOLONG, errno.ELOOP}
 
 
 def as_path(path: PathLike, name: str = "path") -> Path:
-    """Return a function's argument as a Path, or an InputError that names it."""
+    """Convert a function's argument to a Path, or raise an InputError that names it."""
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"{name}: expected a path, not {path!r}")
     return Path(path)

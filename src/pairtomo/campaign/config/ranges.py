@@ -14,7 +14,7 @@ _MOST_SAMPLED_KEYS = 1000
 
 
 def _tidy(value: float, digits: int, whole: bool) -> float | int:
-    """Round a value, so that it and its seed are those that writing it out would give."""
+    """Round a swept value, so that it gets the same seed as that value typed in a config."""
     value = round(value) if whole else float(f"{value:.{digits}g}")
     return int(value) if value % 1 == 0 and abs(value) < 2**53 else value
 

@@ -13,7 +13,7 @@ RunKey = tuple[str, int, str]
 
 
 def index_of(runs: Iterable[RunKey]) -> list[Any]:
-    """Group runs compactly, as pairs of some settings and the traces on which all of them ran."""
+    """Return a compact index of runs: each set of settings, with the traces that it ran on."""
     settings_of, traces_of = defaultdict(list), defaultdict(list)
     for scenario, replicate, setting in sorted(set(runs)):
         settings_of[scenario, replicate].append(setting)

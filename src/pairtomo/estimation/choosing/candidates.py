@@ -88,7 +88,7 @@ class Candidates:
 
     @property
     def stated_traffic(self) -> str | None:
-        """The key of the network file under which no exact law exists, if any."""
+        """The reason why the stated traffic has no exact law of dispersions; None if it has one."""
         return beyond_exact_law(self.sample.network)
 
     @cached_property
@@ -149,7 +149,7 @@ class Candidates:
 
     @property
     def has_shares_of_zero(self) -> bool:
-        """Whether only the test of through traffic failed, and the best shares are 0 after all."""
+        """Whether only the test of through traffic failed, yet every fitted through share is 0."""
         if self.fit_checks.failed != [THROUGH] or self.through is None:
             return False
         return not any(

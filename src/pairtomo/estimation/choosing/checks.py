@@ -92,7 +92,7 @@ def check_fit(
 
 
 def _exact_law(fit: Estimate) -> Check:
-    """Return the fit's own test, which decides whether the fit has intervals."""
+    """Return the fit's goodness-of-fit test as a check. If it fails, the fit has no intervals."""
     test = fit.goodness_of_fit
     assert test is not None
     passed = all(one.code != "poor-fit" for one in fit.diagnostics)

@@ -30,7 +30,8 @@ slow ramps and fast ones. The data choose among the levels, so they need only sp
 _PROCESS_NOISE = np.array([3e-5, 1e-4, 5e-3])
 """The standard deviation of the unknowns' random walk at the same three levels."""
 _DRIFT_NOISE = _DRIFT / 100
-"""That of the drift's own random walk, which lets a ramp bend slowly."""
+"""The standard deviation of the drift's random walk, as a share of the range per `_UNIT_PAIRS`. It
+is small beside `_DRIFT`, so that a ramp bends only slowly."""
 _STEP_CHANCE = 1e-3
 """The prior chance of a step: one in 500,000 pairs. A higher one reacts sooner, and follows noise
 more often."""

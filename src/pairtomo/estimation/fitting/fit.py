@@ -360,7 +360,10 @@ class Fit:
 
     @cached_property
     def _on_longer_ticks(self) -> list[Mode]:
-        """Refit the likely peaks on another lattice. Their shift is the discretisation error."""
+        """Refit the likely peaks on another lattice, to measure the discretisation error.
+
+        On slotted links, which have no such error, the modes are returned as they are.
+        """
         lattice, best = self.model.lattice, self.peaks[0].mode
         modes = [
             p.mode
@@ -378,7 +381,7 @@ class Fit:
 
     @cached_property
     def _likely(self) -> list[tuple[Peak, float]]:
-        """Return the likely peaks, each with its log-likelihood gap less the lattice's error."""
+        """Return each likely peak with its log-likelihood deficit, less discretisation error."""
         found = []
         for peak, moved in zip(self.peaks, self._on_longer_ticks, strict=False):
             excess = peak.mode.neg_log_likelihood - self.peaks[0].mode.neg_log_likelihood

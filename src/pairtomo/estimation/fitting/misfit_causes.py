@@ -16,7 +16,8 @@ _CLEAR = 5
 _BINS_A_SLOT = 50
 """The histogram's bins per transmission time, which give a packet's size to 2% of a probe's."""
 _NOTABLE_SHARE = 0.02
-"""The share of pairs that must show a sign. Fewer may be a host's glitches."""
+"""The share of pairs that must show a sign; a spike that names a packet size needs half of it.
+Fewer may be a host's glitches."""
 _TOO_CLOSE = 0.7
 """In transmission times: well below what a shaper's credit or usual noise explains."""
 _LEAST_CORRELATION = 0.03
@@ -84,6 +85,7 @@ def _changing_loads(seen: Floats) -> str | None:
     """
     means = np.array([part.mean() for part in np.array_split(_capped(seen), 40)]).reshape(4, 10)
     error = np.sqrt(np.mean(np.diff(means.ravel()) ** 2) / 2 / 10)
+    # The threshold is higher than `_CLEAR`, as the range of four means exceeds one mean's error.
     if np.ptp(means.mean(axis=1)) <= (_CLEAR + 3) * error:
         return None
     return "The mean dispersion drifts, so the loads changed over time; use `pairtomo track`"
@@ -110,6 +112,8 @@ def _other_sizes(in_probes: Floats, network: Network, pairs: Observations) -> st
     """Return a message if a spike of dispersions shows a packet size that is not stated."""
     assert network.link is not None
     probe_bytes = pairs.probe_bytes or network.link.probe_bytes
+    # In transmissions: extra work from 0.03, which leaves out the pairs with no packet between
+    # their probes, up to 2, where the histogram ends.
     extra = np.rint((in_probes[(in_probes > 1.03) & (in_probes < 3)] - 1) * _BINS_A_SLOT)
     counts = np.bincount(extra.astype(int), minlength=2 * _BINS_A_SLOT + 1)
     known = np.array([size / probe_bytes for size in network.link.sizes])

@@ -52,7 +52,7 @@ def check_branches(equations: Equations, solution: Solution, significance: float
 
 
 def _spare_means(equations: Equations, solution: Solution) -> Iterator[Contrast]:
-    """Yield the residual of each mean that the solution did not use.
+    """Yield the residuals of the overidentifying moments, which the solution did not use.
 
     Back-to-back pairs see only the traffic that enters after the root, while idle shares see more.
     Equal delays at two leaves show the branches while the shared link is busy too.

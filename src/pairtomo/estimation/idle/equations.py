@@ -95,7 +95,7 @@ class Equations:
         return self.probes.is_close & (dispersion < _STALL * self.network.probe_slots(leaf))
 
     def _back_to_back(self, leaf: str) -> Column:
-        """Return a leaf's back-to-back dispersions, corrected for shapers and brief waits."""
+        """Return a leaf's back-to-back dispersions, corrected for brief waits or else shaping."""
         transmission, probes = self.network.probe_slots(leaf), self.probes
         dispersion = probes.dispersion[:, self.network.leaves.index(leaf)]
         counted = self._is_counted(leaf)

@@ -29,7 +29,8 @@ _FASTER_LINK_MARGIN = 1.5
 """A safety factor on the load that a faster link could hide, as the brief waits give its rate only
 roughly."""
 _NEARLY_IDLE = 0.04
-"""The load that what is left of the brief waits may lend an idle link."""
+"""A load. On a route with brief waits, a link whose estimate less one standard error is below this
+gets the warning `link-may-be-faster`, as the waits that were not removed could explain it."""
 _WIDEST_LOG_INTERVAL = 2
 """The half-width, in the idle share's logarithm, beyond which the normal approximation is dropped.
 About one idle probe gives that."""
@@ -98,7 +99,7 @@ def _solved(
 
 
 def _widened(value: Value, other: Value) -> Value:
-    """Return the value with an interval that also holds the other's."""
+    """Return `value` with its interval widened to cover that of `other`."""
     ends = (*value.interval, *other.interval)
     return replace(value, interval=(min(ends), max(ends)))
 
@@ -120,7 +121,7 @@ def _value(load: float, stderr: float) -> Value:
 
 
 def _within(group: Value) -> Value:
-    """Return the value of a group's member: no estimate, and at most the group's load."""
+    """Return a grouped queue's result: no estimate, and the group's upper bound on its load."""
     high = group.interval[1]
     return Value(math.nan, math.nan, (math.nan if math.isnan(high) else 0.0, high))
 

@@ -21,7 +21,8 @@ the first, and its error is as large."""
 _UNSEEN_SMALL_LOAD = 0.03
 """The load in small packets that a link may have without showing it, as acknowledgements have."""
 _ERROR_OF_MEAN = 0.3
-"""The relative error of the mean brief wait."""
+"""The relative standard error assumed for the mean brief wait, whose own is not estimated. A larger
+value widens the intervals where brief waits were removed."""
 
 
 @dataclass(frozen=True)
@@ -67,7 +68,7 @@ class IdleCut:
         return (delay > self.cut) & (delay <= self.cut + self.window)
 
     def counted(self, delay: Floats) -> tuple[Floats, float]:
-        """Return values whose mean is the idle share, and the error that the method adds to it."""
+        """Return each probe's term in the mean that is the idle share, and its systematic error."""
         is_under, is_above = delay <= self.cut, self.is_in_window(delay)
         under, above = float(is_under.mean()), float(is_above.mean())
         if not (self.brief_mean and under and above):

@@ -28,7 +28,7 @@ def _groups(held_out: Examples) -> Iterator[tuple[str, Bools]]:
 
 
 def widening(held_out: Examples, found: Prediction, links: int) -> float:
-    """Return the least factor on the standard errors at which every group's intervals hold 95%.
+    """Return the least factor on the standard errors that gives every group 95% coverage.
 
     The groups are each link, each family of traffic and each length of run.
     """

@@ -1,4 +1,4 @@
-"""Measure how unlike the training runs some summaries are.
+"""Detect out-of-distribution data: summaries that are unlike those of the training runs.
 
 The score is a Mahalanobis distance. Along most principal axes the training runs hardly vary, since
 FIFO queues tie the summaries to each other, and other kinds of link break those ties.
@@ -23,7 +23,7 @@ _LEAST_VARIANCE = 1e-9
 
 
 def stabilised(summaries: Floats) -> Floats:
-    """Return the square roots, whose sampling errors are about equal for rare and common shares."""
+    """Apply a square-root transform, which stabilises the variance of rare and common shares."""
     return np.sqrt(summaries + _SMALL_SHARE)
 
 
@@ -44,7 +44,7 @@ class Novelty(NamedTuple):
     """A polynomial in log(count), for the logarithm of the highest distance that is accepted."""
 
     def __call__(self, summaries: Floats, counts: Floats) -> Floats:
-        """Return each row's distance over the highest that is accepted."""
+        """Return each row's squared Mahalanobis distance, divided by the largest accepted one."""
         places = (stabilised(summaries) - self.centre) @ self.axes
         distances = np.mean(
             places**2 / (self.variances[0] + self.variances[1] / counts[:, None]), 1
@@ -53,7 +53,7 @@ class Novelty(NamedTuple):
 
     @classmethod
     def fitted(cls, summaries: Floats, counts: Floats, is_held_out: Bools) -> Self:
-        """Return the measure of the training rows, with a limit that the held-out rows set."""
+        """Fit the distance to the training rows, and calibrate its limit on the held-out rows."""
         roots, own_counts = stabilised(summaries[~is_held_out]), counts[~is_held_out]
         centre = roots.mean(axis=0)
         # Short runs would turn the axes towards their sampling noise.

@@ -43,6 +43,8 @@ def hidden_and_outputs(layers: Layers, inputs: Floats) -> tuple[list[Floats], li
 
 def _mean_and_deviation(outputs: Floats) -> tuple[Floats, Floats]:
     mean, logarithm = np.split(outputs, 2, axis=1)
+    # In standard deviations of the target: an output of 0 gives exp(-1), and the cap is exp(3),
+    # about 20, so that the exponential cannot overflow.
     return mean, _LEAST_DEVIATION + np.exp(np.minimum(logarithm - 1, 3))
 
 

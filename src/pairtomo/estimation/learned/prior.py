@@ -208,7 +208,7 @@ class _Drawing:
         return flows, (crossing * times).tolist()
 
     def share(self) -> float:
-        """Return a uniform share, or with a small chance all but a rounding error."""
+        """Draw a share uniformly from 0 to 1, except that about 1 draw in 13 is 0.999."""
         return min(self.rng.uniform(0, 1.08), 0.999)
 
     def change_loads(self, queues: dict[str, Keys], flows: list[Keys]) -> None:
@@ -228,7 +228,7 @@ class _Drawing:
         queues[name]["load"] = [[start, load - change], [end, load + change]]
 
     def add_faster_link(self, queues: dict[str, Keys], flows: list[Keys]) -> None:
-        """Put it before the first link, after the last, or between two that share no traffic."""
+        """Insert a faster link at an end of the route, or between links sharing no traffic."""
         speedup, names = self.between(PRIOR["faster_link_speedup"]), self.names
         places = [
             place

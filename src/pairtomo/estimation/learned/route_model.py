@@ -15,11 +15,12 @@ LEAST_COUNT = 40
 MOST_COUNT = 20_000
 """The same in the longest training runs. A longer measurement gets the intervals of these."""
 LOAD_CENTRE = 0.4
-"""About the mean of the prior's loads. The networks give a load's distance from it."""
+"""About the mean of the prior's loads. The neural networks predict a load less this, divided by
+`LOAD_SCALE`."""
 LOAD_SCALE = 0.25
 """About the standard deviation of the prior's loads, which is the unit of that distance."""
 ERROR_SCALE = 0.02
-"""A typical error of a load, which is the unit of the network that predicts errors."""
+"""A typical error of a load. The neural network that predicts errors gives them in this unit."""
 
 
 class Prediction(NamedTuple):
@@ -77,7 +78,10 @@ class RouteModel:
     """The summaries of a few short runs. Other values show that the simulator has changed."""
 
     def predict(self, summaries: Floats, counts: Floats) -> Prediction:
-        """Return the loads for rows of summaries. `counts` has each row's rarest kind's pairs."""
+        """Predict the loads and their standard errors from rows of summaries.
+
+        `counts` gives, for each row, the number of pairs of its rarest kind.
+        """
         counts = np.clip(counts, LEAST_COUNT, MOST_COUNT)
         inputs, novelty = self.projection.inputs(summaries, counts), self.novelty(summaries, counts)
         each = member_loads(self.members, inputs)

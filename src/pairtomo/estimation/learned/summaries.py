@@ -27,7 +27,8 @@ _STRETCH_KNOTS = (*_IDLE, 0.35, 0.7, 1, 1.3, 1.7, 2.1, 2.6, 3.3, 4.5, 8, 24)
 _NEAR_KNOTS = (-0.3, -0.15, -0.07, -0.03, 0.03, 0.07, 0.15, 0.3)
 """The grid around an idle route's values, where timing noise and faster links show."""
 _LONG_WAIT = 10.0
-"""A wait that hints at a full buffer, of which the smallest in the prior holds 12 packets."""
+"""In transmissions: a wait that hints at a full buffer. The smallest buffer in the prior holds 12
+packets."""
 _LAGS = (1, 4)
 """The lags, in pairs, at which long waits are correlated. Bursts make pairs this far apart
 alike."""

@@ -80,6 +80,7 @@ def _projection(seen: Examples) -> Projection:
     rows = with_roots(seen.summaries[seen.rarest >= np.median(seen.rarest)])
     centre = rows.mean(axis=0)
     # Halfway to unit variance, so that rare outcomes count, and their noise does not lead.
+    # The 0.05 bounds the weight of a summary that hardly varies.
     scale = np.sqrt(rows.std(axis=0)) + 0.05
     variances, axes = principal_axes((rows - centre) / scale, _COMPONENTS)
     weights = variances**-_WHITENING

@@ -217,7 +217,10 @@ def _cases(network: Network, load_range: tuple[float, float] | None) -> tuple[Fl
 
 
 def _span_of_shape(parameter: Parameter) -> tuple[float, float]:
-    """Return the range to design for of an unknown that is no load: its truth, if given."""
+    """Return the range to design for of an unknown that is no load.
+
+    That is its true value if given, and otherwise from 10% to 50% of its search range.
+    """
     low, high = parameter.low, parameter.high
     if parameter.truth is None:
         return 0.9 * low + 0.1 * high, (low + high) / 2

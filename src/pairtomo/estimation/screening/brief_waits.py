@@ -26,9 +26,12 @@ _NARROWEST = 0.1
 _WIDEST = 0.25
 """In transmissions: the widest window. In a wider one, the density's own rise hides a fall."""
 _CLEAR = 4.0
-"""In standard errors, for some 40 overlapping windows: a false alarm in about 1 log of 1,000."""
+"""In standard errors: the fall in the density of delays that shows brief waits. Over some 40
+overlapping windows, that is a false alarm in about 1 log of 1,000. `_place` asks the same of the
+mean shift of back-to-back dispersions."""
 _SUGGESTIVE = 2.0
-"""In standard errors. This much widens the intervals, and extends the range of waits once found."""
+"""In standard errors: the least fall in the density of delays that suggests brief waits. Such a
+fall widens the intervals, and extends the range of waits that were already found."""
 _HARMLESS_SHARE = 0.02
 """As a share of the idle probes. Fewer brief waits move no load by more than this."""
 _TAIL = 3.3
@@ -36,27 +39,31 @@ _TAIL = 3.3
 LONGEST_REMOVED = 0.5
 """In transmissions. The rest of one transmission is needed to measure the density of true waits."""
 _LEAST_PAIRS = 50
-"""Fewer pairs give a mean of the work between probes that is off by over a third."""
+"""The fewest pairs for a mean of their dispersions, which would be too noisy with fewer. The search
+for brief waits needs half as many idle probes."""
 _LEAST_STRETCH = 0.05
 """In transmissions: the mean work between two probes, under which its share in small packets is too
 noisy to use."""
 _UNEVEN_SIZES = 1.5
 """Links may have this many times the share of small packets that the pairs show."""
 _EVEN_SIZES = 0.5
-"""The same factor for waits that need only be suggested. A faster link between two others looks
-like small packets to the pairs, so only half of what they show is believed."""
+"""Replaces `_UNEVEN_SIZES` in the first, lenient test for brief waits. A faster link between two
+others looks like small packets to the pairs, so only half of the share that they show is
+believed."""
 _HOST_SHIFT = 0.01
 """In transmissions. A link's waits shorten the mean back-to-back dispersion by less than this."""
 _CLOSER = 0.2
-"""The least ratio of pairs brought closer to brief waits that places those after the links. At a
-last faster link it is about a half."""
+"""A ratio: the share of back-to-back pairs that arrive too close together, over the share of probes
+with a brief wait. Above it, the waits are placed after the last link. A faster link there gives
+about a half."""
 _MANY_SMALL = 0.3
 """From this share of the bytes on, small packets bend the density too much to extrapolate it."""
 _NEXT_SEPARATION = 1.05
 """In transmissions: one, with room for a sender's jitter. Up to here the second probe stays right
 behind the first."""
 _FIRST_LEVEL_CUTS = 1.5
-"""The least first level, in idle cuts, which leaves a window between the idle probes and it."""
+"""The lowest delay at which a fall is looked for, as a multiple of the longest delay that counts as
+idle. It is above 1 to leave a window of delays below it."""
 
 Place = Literal["receiver", "after the links", "anywhere"]
 
@@ -199,7 +206,10 @@ class _Search:
         return max(found)
 
     def excess(self, end: float) -> tuple[float, float, float]:
-        """Return the `share` and the `mean` of the brief waits up to `end`, and their deviation."""
+        """Estimate the brief waits up to `end`, by subtracting the density of ordinary waits.
+
+        Returns their `share` and `mean`, as in `BriefWaits`, and their standard deviation.
+        """
         top = min(self._window_above(self._cut, end), self.top)
         density = (self._count(top) - self._count(end)) / max(top - end, 1e-9)
         # True waits are fewer near 0, since brief waits push them up and their density rises.

@@ -70,7 +70,10 @@ def check_slot_time(route: Route, longest_brief_wait: float) -> Iterator[Diagnos
 
 
 def _too_long(route: Route, dispersion: Floats, separation: Floats) -> float | None:
-    """Return the lowest cluster's place if it is over one transmission, and no pair is on time."""
+    """Return the median of the lowest cluster of dispersions, if the links seem too slow.
+
+    That needs a cluster above one transmission, and next to no pair at one transmission.
+    """
     low = float(np.quantile(dispersion, 2 * _STRAYS, method="higher"))
     high = low * (1 + _CLUSTER) + _NOISE_REACH * route.noise
     cluster = dispersion[(dispersion >= low) & (dispersion <= high)]

@@ -13,7 +13,8 @@ from pairtomo.support.arrays import Floats
 _LEAST_PAIRS = 25
 """The fewest pairs behind a mean, for its error to be roughly normal."""
 _CLEAR = 3.0
-"""In standard errors. Only a route with an idle first link lies on a bound, and so may fail."""
+"""In standard errors: how far a mean must exceed its FIFO bound to fail. Only a route with an idle
+first link lies on a bound, so only it can fail by chance."""
 _HARMLESS_WORK = 0.02
 """In transmissions: what small errors of the slot time and a host's stalls add to a mean."""
 _LONGEST_WORK = 20.0
@@ -34,8 +35,8 @@ credit."""
 _NOISE_REACH = 4
 """In standard deviations: normal noise goes farther to one side in 1 pair of 30,000."""
 _BRIEF_WAIT_DIVISOR = 4
-"""The longest brief wait over this is allowed for their effect on a mean, as most are far shorter,
-and only some probes have one."""
+"""The FIFO bounds are relaxed by the longest brief wait divided by this. Only a part is allowed, as
+most brief waits are far shorter, and only some probes have one."""
 
 
 def check_fifo(route: Route, idle: Floats, longest_brief_wait: float) -> Iterator[Diagnostic]:

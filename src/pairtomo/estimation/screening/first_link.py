@@ -28,7 +28,9 @@ _LEAST_STRETCHED = 25
 _SIGNIFICANCE = 1e-5
 """The p-value for one window. A log has about 40, so this is a false alarm in 1 log of 2,500."""
 _RARE = 0.1
-"""Sizes differ if a packet is this many times as common, or less, between back-to-back probes."""
+"""A ratio of shares. A packet time counts as the first link's alone if its share among the
+stretched back-to-back pairs is at most this times its share among the stretched pairs sent one
+transmission apart."""
 _SEPARATION_JITTER = 0.05
 """In transmissions: the sender's jitter allowed in a pair that was sent one transmission apart."""
 _WIDTH_DEVIATIONS = 4

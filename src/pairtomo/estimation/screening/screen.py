@@ -73,11 +73,12 @@ def screen(network: Network, pairs: Observations, every_size: Observations) -> S
         tail = max(_HOST_TAIL * spread, _HOST_SECONDS / network.link.slot_seconds)
         cut = max(spread, min(tail, _WIDEST_WITH_TAIL))
     if not is_unslotted(network, pairs):
-        return Screening(shaping, spread, cut)
+        return Screening(shaping, spread, cut, diagnostics=tuple(found), links=links)
     noise, possible = dispersion_noise(network, pairs), {}
     found += _check_order(pairs, len(every_size))
     for leaf in network.leaves:
-        # That noise is read from pairs that are too close, which would excuse themselves.
+        # The noise is estimated from dispersions that are too short, and so would explain them
+        # away. The spread of the idle probes' delays therefore caps it.
         own_noise = min(noise[leaf], spread / 2) if has_delays(pairs) else noise[leaf]
         route = route_to(leaf, network, pairs, cut, own_noise, shaping[leaf])
         brief = find_brief_waits(route, any(check_close_pairs(route, 0.0)))
@@ -114,7 +115,8 @@ def _check_route(
         is_just_above = (delay > cut) & (delay <= 2 * cut + route.shaping.credit)
         idle = np.where(np.isnan(delay), np.nan, (delay <= cut).astype(float) - is_just_above)
         yield from check_fifo(route, idle, longest)
-        if links != "as stated":  # the sizes test the same, and without its false alarm
+        # Where probes of several sizes confirmed the rates, this test could only be a false alarm.
+        if links != "as stated":
             yield from check_first_link(route)
 
 

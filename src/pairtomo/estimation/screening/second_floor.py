@@ -37,6 +37,7 @@ def check_second_floor(route: Route) -> Iterator[Diagnostic]:
     waits = np.sort(route.delay[route.delay > route.idle_cut])
     for width in _WIDTHS:
         side = max(width, _BACKGROUND)
+        # A window starts at every third delay, which saves time, as neighbouring windows overlap.
         starts = waits[waits + width / 2 >= _LOWEST][::3]
         # The window below a spike ends at the idle probes, and is no narrower than the spike.
         starts = starts[starts - route.idle_cut >= width]

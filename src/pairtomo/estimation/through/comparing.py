@@ -103,7 +103,7 @@ class Comparison:
         return self._verdict(SEPARATIONS, test, level, what, evidence)
 
     def through(self) -> tuple[Check, dict[str, float]]:
-        """Run a score test of no through traffic. Also return the most that each queue may have.
+        """Run a score test of no through traffic, and bound each queue's through load from above.
 
         Packets that go on from a queue reach the next one already spaced out, and just when the
         probes had to wait. The weights that show this best come from the slopes.

@@ -120,7 +120,7 @@ class Replicas:
         return loads | {one.queue: value for one, value in values if one.kind == "load"}
 
     def load_from_before(self, name: str, loads: dict[str, float]) -> float:
-        """Return the load that a share of 1 would bring to a queue."""
+        """Return a queue's through load if all its parent's cross traffic went on through it."""
         return rate_ratio(self.network, name) * loads[str(self.network.queues[name].after)]
 
     def with_shares(self, point: Floats, shares: Floats) -> Floats:

@@ -232,7 +232,7 @@ def _last_delimited(lines: list[str], numbers: list[int]) -> UnknownHeader | Non
 
 
 def described(layout: Layout) -> str:
-    """Return a layout's problem, with the columns that there are."""
+    """Return the message on why a header cannot be used, followed by its columns' names."""
     return f"{layout.problem} ({listed(layout.names)})"
 
 

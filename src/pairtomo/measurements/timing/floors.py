@@ -242,7 +242,7 @@ class FloorFinder:
 
 
 def _envelope_slope(times: Floats, values: Floats) -> float:
-    """Return the slope of the highest line at time 0 under all points (simplex method)."""
+    """Return the slope of the points' lower convex hull at time 0, by the simplex method."""
     sides = [int(times.argmin()), int(times.argmax())]
     for _ in range(_MOST_PIVOTS):
         left, right = sides

@@ -25,8 +25,8 @@ LEAST_BUSY_SHARE = 0.02
 """Share of the pairs. If cross traffic stretched fewer, the route counts as idle, since a host's
 stalls alone can stretch a few."""
 _MOST_CREDIT = 0.1
-"""In transmission times: the largest credit that is put down to a shaper. A larger value would
-excuse more errors in the stated rate."""
+"""In transmission times: the largest shortfall of the measured transmission time that is put down
+to an idle shaper. A larger value would excuse more errors in the stated rate."""
 _CREDIT_WINDOW = 0.12
 """In transmission times: pairs this close to one transmission had no packet between them. It is
 `_MOST_CREDIT` with a fifth more for timestamp noise."""
@@ -114,6 +114,7 @@ def has_early_pairs(seen: Floats, spike: Spike, expected: float, back_to_back: b
     """
     offset = spike.centre - expected
     members = seen[np.abs(seen - spike.centre) <= spike.reach]
+    # On time means within a quarter of the spike's offset, which keeps clear of its centre.
     on_time = np.count_nonzero(np.abs(seen - expected) < abs(offset) / 4)
     if offset < 0 and np.median(members) > expected + offset / 2:
         return True  # most are on time, and a few are early

@@ -76,7 +76,7 @@ def by_size(
 
 
 def _least_of_many(values: Floats, spread: float, unit: float) -> float | None:
-    """Return the least value that many share, within the idle probes' `spread`, if there is one."""
+    """Return the centre of the cluster of lowest values; None if it is absent or too wide."""
     spike = idle_spike(values[~np.isnan(values)] / unit, spread / unit / 2)
     if spike is None or spike.deviation > max(spread / unit, _WIDEST_DEVIATION):
         return None
