@@ -205,6 +205,8 @@ def observed_reach(network: Network, observations: Observations) -> float:
         usual = max(longest, np.quantile(seen, _SLOTTED_QUANTILE))
         return _REACH_STEP * math.ceil((_SLOTTED_MARGIN * usual + _SPARE_SLOTS) / _REACH_STEP)
     slowest = max(network.probe_slots(name) for name in network.queues)
+    # Outliers can stretch the high quantile, so twice the robust one caps it. The spare
+    # transmission times leave room for cross packets where nearly all pairs met none.
     typical = min(
         np.quantile(seen, _UNSLOTTED_QUANTILE),
         2 * np.quantile(seen, _ROBUST_QUANTILE) + 4 * slowest,

@@ -134,6 +134,7 @@ class LoadFilter:
     def _start(self) -> None:
         """Reset the filter to hypotheses spread all over the ranges."""
         self._restarts_used, self._since_additions = 0, 0.0
+        # More than at a later restart, as there is no earlier hypothesis to fall back on.
         self._hypotheses = self._restarts(4 * _RESTARTS, 0.0)
         self._hypotheses.normalise()
         self.likelihood: BlockLikelihood | None = None

@@ -71,6 +71,7 @@ def _too_close(in_probes: Floats) -> str | None:
 
 def _other_separation(seen: Floats, network: Network, probe: float) -> str | None:
     """Return a message if the most common dispersion is far above the stated separation."""
+    # The cap, in transmission times, keeps an outlier from making the histogram huge.
     counts = np.bincount(np.rint(np.minimum(seen / probe, 2000)).astype(int), minlength=2)
     peak, longest = int(counts.argmax()), max(network.probes.separation) / probe
     if peak < longest + 2 or counts[peak] < _PEAK_CONTRAST * counts[max(round(longest), 1)]:
@@ -83,6 +84,7 @@ def _changing_loads(seen: Floats) -> str | None:
 
     Bursts move the means of short stretches too, so those give the standard error.
     """
+    # Ten stretches in each quarter. Differences of neighbours give an error that ignores a drift.
     means = np.array([part.mean() for part in np.array_split(_capped(seen), 40)]).reshape(4, 10)
     error = np.sqrt(np.mean(np.diff(means.ravel()) ** 2) / 2 / 10)
     # The threshold is higher than `_CLEAR`, as the range of four means exceeds one mean's error.

@@ -113,7 +113,8 @@ class Equations:
         # A faster link before the first would space the pair out, and so let traffic in between.
         busy = float(np.mean(probes.delay[:, self.network.leaves.index(leaf)] > probes.idle.cut))
         let_in = probes.idle.spacing * busy
-        # Either all of that traffic got in or none did. Take half, with an error that covers both.
+        # Either all of that traffic got in or none did. Take half, so that both ends lie 1.5
+        # standard errors away, within the interval.
         error = math.hypot(doubtful / 2, let_in / 3)
         return dispersion - sure - (doubtful + let_in) / 2, counted, error
 

@@ -170,6 +170,7 @@ class _Drawing:
             keys["shape"] = self.between(PRIOR["on_off_shape"])
         elif name == "tcp":
             typical = self.between(PRIOR["tcp_round_trip"]) * slowest * 8 * self.route.probe_bytes
+            # Three classes of flows, with round trips up to a factor of 3 from the typical one.
             spread = self.rng.uniform(1, 3) ** np.array([-1, 0, 1])
             keys |= {
                 "mean_bytes": round(keys["mean_bytes"]),
@@ -196,6 +197,7 @@ class _Drawing:
                 queues[self.names[place]]["through"] = share
         spans = list(combinations(range(len(loads)), 2)) if way == "flows" else []
         for first, last in self.rng.permutation(spans).tolist() if spans else ():
+            # Some spans get no flow, so that the runs also have only one or two.
             if flows and self.rng.random() < 1 / 3:
                 continue
             # Shares of what is left would give the first flow most, unless they are often small.
@@ -222,6 +224,7 @@ class _Drawing:
             for flow in flows
             if flow["from"] <= name <= flow["to"]
         )
+        # The load stays clear of the highest, and a step comes in the middle 80% of the run.
         change = self.rng.uniform(-1, 1) * max(min(own, 0.9 * PRIOR["highest_load"] - load), 0)
         start = self.rng.uniform(0.1, 0.9)
         start, end = (start, start) if self.rng.random() < 0.5 else (0.0, 1.0)
@@ -237,6 +240,7 @@ class _Drawing:
             and not any(flow["from"] < name <= flow["to"] for flow in flows)
         ]
         place = int(self.rng.choice([*places, len(names)]))
+        # Beyond ten times the rate, the load shrinks, which bounds the packets to simulate.
         load = self.rng.uniform(0, PRIOR["highest_faster_link_load"]) * min(1, 10 / speedup)
         queues[_FASTER_LINK] = {
             "after": names[place - 1] if place else None,

@@ -139,6 +139,7 @@ def search_sample(sample: Sample, settings: SearchSettings) -> Estimate:
     warnings = sample.warnings(model, encoded.receiver, encoded.warnings)
     stderr = np.full(len(best), np.nan)
     if resampled:
+        # The variance of an error that is uniform over one step of the grid.
         rounding = np.array([axis[1] - axis[0] for axis in search.axes]) ** 2 / 12
         stderr = np.sqrt(np.mean((np.array(resampled) - best) ** 2, axis=0) + rounding)
         warnings += _resampling_warnings(np.array(resampled), search.axes, pairs)

@@ -122,5 +122,6 @@ class TrackerSettings(CostSettings):
             given["smoothing"] = given.pop("a")
         settings = handler(given)
         if settings.tolerance and "iterations" not in given:
+            # The default of one iteration would leave a tolerance with no effect.
             return handler({**given, "iterations": 100})
         return settings

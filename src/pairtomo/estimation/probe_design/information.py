@@ -104,6 +104,7 @@ class ExpectedInformation:
         """
         from pairtomo.simulation import simulate
 
+        # In slots. The guard time is the whole gap, and it grows with the pair's own length.
         gap = math.ceil(
             _UNSLOTTED_GAP + 4 * separation
             if self.model.lattice.link

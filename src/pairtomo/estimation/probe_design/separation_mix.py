@@ -92,6 +92,7 @@ def best_mix(risk: DesignRisk, allowed: Bools) -> Floats:
         if risk(mix).max() < _SETTLED * promised:
             break
     sparse = _minimax(risk, mix, (mix >= _LEAST_SHARE / 2) * 1.0)
+    # Shares under 0.1% are the optimizer's rounding. The others become whole percents.
     percents = np.where(sparse >= 1e-3, np.maximum(np.round(100 * sparse), 1), 0)
     percents[percents.argmax()] += 100 - percents.sum()
     return percents / 100

@@ -222,6 +222,7 @@ class _Search:
         )
         count = max(count, 1.0)
         mean = float(np.clip(first / count, self._cut, end))
+        # No law between 0 and `end` has a variance above a quarter of `end` squared.
         deviation = math.sqrt(float(np.clip(second / count - mean**2, 0, end**2 / 4)))
         share = float(count / (count + max(self.idle - density * self._cut, 1.0)))
         return share, share * mean, deviation

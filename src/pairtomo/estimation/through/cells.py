@@ -175,5 +175,6 @@ def _separation_edges(separation: Floats | None) -> Floats:
     common = np.argsort(-counts, kind="stable")[:_MOST_SEPARATIONS]
     values = np.sort(values[common[counts[common] >= _LEAST_SEPARATION_SHARE * len(separation)]])
     if not len(values):
+        # No separation is common, so make five classes of equal size.
         values = np.unique(np.quantile(separation, [0.1, 0.3, 0.5, 0.7, 0.9]))
     return np.array([(one + other) / 2 + _OFF_MIDDLE for one, other in pairwise(values)])

@@ -56,6 +56,7 @@ def lowest_spike(
     part of it.
     """
     ordered = np.sort(values)
+    # A few strays may lie below the spike: up to two, and a share of the values.
     starts = np.unique(np.geomspace(1, 3 + _STRAYS_BELOW * len(ordered), _STARTS).astype(int)) - 1
     starts = starts[starts < len(ordered)]
     if len(ordered) < LEAST_COUNT or narrowest > widest:
