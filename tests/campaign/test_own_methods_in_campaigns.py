@@ -146,6 +146,7 @@ def test_the_forecast_counts_the_cases_and_comes_close_on_disk(tmp_path):
     assert str(expected(keys)) == "6 cases, 6 already done. Nothing is left to run."
     grown = expected(keys | {"replicates": 3, "tuning_replicates": 1})
     assert (grown.cases, grown.done) == (3 + 3, 2)
+    assert "3 already done. Bringing the results up" in str(expected(keys | {"replicates": 1}))
     slow = expected(keys | {"estimators": {"e": {"method": "fit", "resources": {"seconds": 7200}}}})
     assert "about 4 hours of CPU time" in str(slow)
 

@@ -28,6 +28,13 @@ def test_the_tutorial_runs_and_prints_what_it_shows(tmp_path):
     assert list(map(float, loads)) == pytest.approx([0.55, 0.5], abs=0.04)
 
 
+def test_the_campaign_in_the_guide_runs_and_meets_its_target(tmp_path):
+    config = tmp_path / "config.yaml"
+    config.write_text(blocks(DOCS / "guides/campaigns.md", "yaml")[0])
+    done = run("pairtomo", "run", config, "--out", tmp_path)
+    assert "1 of 1 targets are met" in done.stdout + done.stderr
+
+
 def test_an_own_method_through_the_command(tmp_path):
     folder = ROOT / "examples" / "campaigns"
     campaign = yaml.safe_load((folder / "own-method.yaml").read_text())["campaigns"]["own-method"]

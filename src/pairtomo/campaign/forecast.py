@@ -52,7 +52,8 @@ class Forecast:
         counts = f"{self.cases:,} {noun}, {self.done:,} already done."
         if not self.cpu_seconds:
             return f"{counts} Nothing is left to run."
-        text = f"{counts} The rest will take about {duration(self.cpu_seconds)} of CPU time"
+        rest = "Bringing the results up to date" if 0 < self.cases == self.done else "The rest"
+        text = f"{counts} {rest} will take about {duration(self.cpu_seconds)} of CPU time"
         text += f" and {_size(self.disk_bytes)} of disk."
         if self.has_unpriced_methods:
             text += " Your own methods may take longer; `resources: {seconds: N}` gives their time."
