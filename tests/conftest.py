@@ -17,5 +17,6 @@ def pytest_collection_modifyitems(config, items):
     optional = ("cluster", "slurm", "slurm"), ("testbed", "testbed", "live"), ("ns3", "ns3", "ns3")
     for folder, flag, target in optional:
         for item in items:
-            if item.path.parent.name == folder and not config.getoption(f"--{flag}"):
+            is_optional = item.path.parent == config.rootpath / "tests" / folder
+            if is_optional and not config.getoption(f"--{flag}"):
                 item.add_marker(pytest.mark.skip(reason=f"run it with `make test-{target}`"))
