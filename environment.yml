@@ -11,7 +11,7 @@ dependencies:
   - jinja2>=3.1
   - joblib>=1.4
   - lz4>=4.3
-  - matplotlib>=3.9
+  - matplotlib>=3.10
   - netcdf4>=1.7.1
   - numba>=0.61.2
   - numpy>=2.2
@@ -24,7 +24,7 @@ dependencies:
   - tabulate>=0.9
   - threadpoolctl>=3.5
   - tqdm>=4.66
-  - typer>=0.16
+  - typer>=0.26
   - xarray>=2025.1
   - pip
   - pip:

@@ -94,7 +94,7 @@ def search_runs(counts: pd.DataFrame, grid: xr.Dataset) -> pd.DataFrame:
         >>> counts = pd.DataFrame({"dispersion": range(len(law)), "count": 1e9 * law})
         >>> counts = counts.assign(lambda1=0.7, lambda2=0.4, mean_gap=200, guard=0, replicate=1)
         >>> found = search_runs(counts, precompute_grid(Network.path([None, None])))
-        >>> found.loc[0, ["estimate1", "estimate2"]].tolist()
+        >>> found[["estimate1", "estimate2"]].iloc[0].tolist()
         [0.7, 0.4]
     """
     model, parts = path_model(), []
