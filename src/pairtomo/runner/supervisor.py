@@ -25,6 +25,8 @@ _SECONDS_TO_END = 3
 """Seconds that a job gets to end after each signal, before the next and harsher step."""
 _SECONDS_TO_CLEAN_UP = 60
 """Seconds that Snakemake gets to cancel its cluster jobs and unlock, before this process exits."""
+_SECONDS_TO_SUSPEND = 0.05
+"""Seconds for a suspended process to finish a fork that it had begun."""
 
 
 @dataclass
@@ -39,17 +41,43 @@ class Supervision:
 
 current: Supervision | None = None
 """This process's supervision, or None if Snakemake was started without `pairtomo run`."""
+_ending_jobs = threading.Lock()
+"""Held while jobs are being ended. An exit in that time would leave some suspended or running."""
 
 
-def _end_jobs(jobs: list[psutil.Process]) -> None:
-    """Terminate these processes, and kill those that do not end in time."""
-    for stop in (psutil.Process.terminate, psutil.Process.kill):
-        for process in jobs:
+def _suspended_with_descendants(jobs: list[psutil.Process]) -> set[psutil.Process]:
+    """Suspend these processes and all their descendants, and return them.
+
+    A running job could start a worker after its children were listed, which would then outlive it.
+    """
+    found: set[psutil.Process] = set()
+    new = set(jobs)
+    while new:
+        for process in new:
             with suppress(psutil.Error):
-                stop(process)
-        deadline = time.monotonic() + _SECONDS_TO_END
-        while time.monotonic() < deadline and any(map(_is_running, jobs)):
-            time.sleep(0.05)
+                process.suspend()
+        time.sleep(_SECONDS_TO_SUSPEND)
+        found |= new
+        children = set()
+        for process in new:
+            with suppress(psutil.Error):
+                children.update(process.children())
+        new = children - found
+    return found
+
+
+def _end_jobs(processes: list[psutil.Process]) -> None:
+    """Terminate these processes and their descendants, and kill those that do not end in time."""
+    with _ending_jobs:
+        jobs = _suspended_with_descendants(processes)
+        for stop in (psutil.Process.terminate, psutil.Process.kill):
+            for process in jobs:
+                with suppress(psutil.Error):
+                    stop(process)
+                    process.resume()
+            deadline = time.monotonic() + _SECONDS_TO_END
+            while time.monotonic() < deadline and any(map(_is_running, jobs)):
+                time.sleep(0.05)
 
 
 def _is_running(process: psutil.Process) -> bool:
@@ -114,4 +142,5 @@ def main() -> None:
         except InputError as error:
             terminal.say(f"error: {error}")
             status = 1
+    _ending_jobs.acquire()  # never released, so no job is suspended from here on
     sys.exit(status)
