@@ -32,13 +32,23 @@ PUBLIC_MODULES = [
     "pairtomo.measurements",
     "pairtomo.diagnostics",
     "pairtomo.plots",
+    "pairtomo.campaign.config",
+    "pairtomo.simulation.ns3",
 ]
-_RESULT_CLASSES = [
+RESULT_CLASSES = [
     "pairtomo.estimation.result.Estimate",
     "pairtomo.estimation.result.Value",
+    "pairtomo.estimation.result.Check",
+    "pairtomo.estimation.result.GoodnessOfFit",
+    "pairtomo.estimation.filtering.load_filter.Belief",
     "pairtomo.estimation.probe_design.design.Design",
+    "pairtomo.estimation.probe_design.design.ProbePlan",
+    "pairtomo.probing.sender.SendReport",
+    "pairtomo.probing.receiver.ReceiveReport",
     "pairtomo.report.opening.CampaignTables",
 ]
+_KEYS_LISTED_UNDER = {"RunSettings": "Config"}
+"""Base classes that the config reference shows only as a part of a subclass."""
 _SECTION = re.compile(r"^(Args|Returns|Yields|Raises|Attributes|Examples?):\n", re.MULTILINE)
 
 
@@ -121,7 +131,8 @@ def _entry(module: str, name: str, thing: Any) -> Iterator[str]:
     if not inspect.isclass(thing):
         return
     if issubclass(thing, Schema):
-        yield f"Its fields are the keys of [{name}](config.md#{name.lower()})."
+        page = _KEYS_LISTED_UNDER.get(name, name)
+        yield f"Its arguments and attributes are listed under [{page}](config.md#{page.lower()})."
     elif fields := [one for one in _documented_names(inspect.getsource(thing)) if one[1]]:
         yield _table(["Attribute", "Holds"], ((f"`{key}`", text) for key, text in fields)).strip()
     for key, member in vars(thing).items():
@@ -147,7 +158,7 @@ def _python() -> str:
                 seen.add(thing)
                 parts += _entry(path, name, thing)
     parts.append("## Results")
-    for path, _, name in (one.rpartition(".") for one in _RESULT_CLASSES):
+    for path, _, name in (one.rpartition(".") for one in RESULT_CLASSES):
         parts += _entry(path, name, getattr(importlib.import_module(path), name))
     return "\n\n".join(parts) + "\n"
 

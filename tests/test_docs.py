@@ -2,14 +2,16 @@
 
 import importlib
 import inspect
+import pydoc
 import re
 import shlex
 import tomllib
+from operator import attrgetter
 
 import pytest
 import typer
 import yaml
-from generate import MARKED_PART, PUBLIC_MODULES, regenerated
+from generate import MARKED_PART, PUBLIC_MODULES, RESULT_CLASSES, regenerated
 from manual import DOCS, PAGES, blocks, page_name, written_text
 from packaging.requirements import Requirement
 from support import ROOT
@@ -18,7 +20,7 @@ import pairtomo
 from pairtomo.cli.commands import app
 from pairtomo.runner.config import Config
 from pairtomo.runner.plan import WorkflowPlan
-from pairtomo.support.schema import validated
+from pairtomo.support.schema import Schema, validated
 
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
 
@@ -85,15 +87,39 @@ def test_every_exported_name_exists_and_is_documented():
     assert pairtomo.__version__ == PROJECT["version"]
 
 
-@pytest.mark.parametrize("module", PUBLIC_MODULES)
-def test_every_public_function_documents_each_argument_and_has_an_example(module):
-    module = importlib.import_module(module)
-    functions = list(filter(inspect.isfunction, (getattr(module, one) for one in module.__all__)))
-    assert functions
-    for function in functions:
-        text, names = inspect.getdoc(function), inspect.signature(function).parameters
-        assert [name for name in names if not re.search(rf"\b{name}\b[\w, ]*:", text)] == []
-        assert "Example" in text, function.__name__
+def exported(modules):
+    """The functions and classes in these modules' `__all__`."""
+    modules = map(importlib.import_module, modules)
+    things = (getattr(module, name) for module in modules for name in module.__all__)
+    return {thing for thing in things if inspect.isfunction(thing) or inspect.isclass(thing)}
+
+
+def test_the_reference_has_every_exported_function_and_class():
+    source = ROOT / "src"
+    packages = [
+        path for path in source.rglob("__init__.py") if "__all__" in path.read_text("utf-8")
+    ]
+    names = {".".join(path.parent.relative_to(source).parts) for path in packages}
+    assert exported(names - {"pairtomo.cli"}) == exported(PUBLIC_MODULES)  # commands.md has that
+
+
+@pytest.mark.parametrize(
+    "thing",
+    sorted(
+        {*exported(PUBLIC_MODULES), *map(pydoc.locate, RESULT_CLASSES)}, key=attrgetter("__name__")
+    ),
+    ids=attrgetter("__name__"),
+)
+def test_a_public_function_or_class_documents_each_argument_and_has_an_example(thing):
+    assert "Example:" in thing.__doc__
+    if inspect.isfunction(thing):
+        names = inspect.signature(thing).parameters
+        assert [
+            name for name in names if not re.search(rf"\b{name}\b[\w, ]*:", thing.__doc__)
+        ] == []
+    elif issubclass(thing, Schema):
+        assert [name for name, field in thing.model_fields.items() if not field.description] == []
+        assert "Raises:" in thing.__doc__
 
 
 def test_the_conda_environment_has_the_projects_libraries_and_installs_the_command():

@@ -15,7 +15,17 @@ Z_95 = 1.959964
 
 @dataclass(frozen=True)
 class Value:
-    """One unknown's estimate, standard error and 95% interval."""
+    """One unknown's result. A load's numbers are shares of its link's capacity.
+
+    Attributes:
+        estimate: The point estimate. NaN for a queue that is only known as a part of a group.
+        stderr: Its standard error, or NaN.
+        interval: The ends of its 95% interval. NaN if the method gives none, or withholds it.
+
+    Example:
+        >>> Value(0.6, 0.01, (0.58, 0.62)).to_dict("load")
+        {'load': 0.6, 'stderr': 0.01, 'interval': [0.58, 0.62]}
+    """
 
     estimate: float
     stderr: float
@@ -33,7 +43,20 @@ class Value:
 
 @dataclass(frozen=True)
 class GoodnessOfFit:
-    """Pearson's test of the observed against the fitted law."""
+    """Pearson's test of the observed against the fitted law.
+
+    Attributes:
+        statistic: The chi-square statistic.
+        degrees_of_freedom: Those of its law under the model.
+        p_value: The chance of a statistic this large if the model holds.
+
+    Example:
+        >>> from pairtomo import estimate, simulate
+        >>> network = Network.path([0.6], guard=100)
+        >>> found = estimate(network, simulate(network, 400_000, seed=1), "fit")
+        >>> found.goodness_of_fit.p_value > 0.001
+        True
+    """
 
     statistic: float
     degrees_of_freedom: int
@@ -42,17 +65,31 @@ class GoodnessOfFit:
 
 @dataclass(frozen=True)
 class Check:
-    """The result of testing one of a method's assumptions."""
+    """The result of testing one of a method's assumptions.
+
+    Attributes:
+        name: The assumption.
+        passed: None where the data cannot tell.
+        p_value: That of the test, if one was made.
+        finding: The outcome in words.
+        evidence: What `--plot` draws: `labels`, the `observed` values, the `expected` ones and
+            `stderr`.
+        significance: The p-value under which it fails, unless what it found is too small to matter.
+
+    Example:
+        >>> from pairtomo import estimate, simulate
+        >>> network = Network.path([0.6], guard=100)
+        >>> found = estimate(network, simulate(network, 400_000, seed=1))
+        >>> {check.name: check.passed for check in found.checks}["independent pairs"]
+        True
+    """
 
     name: str
     passed: bool | None
-    """None where the data cannot tell."""
     p_value: float | None
     finding: str
     evidence: dict[str, list[Any]] = field(default_factory=dict, repr=False)
-    """What `--plot` draws: `labels`, the `observed` values, the `expected` ones and `stderr`."""
     significance: float | None = None
-    """The p-value under which it fails, unless what it found is too small to matter."""
 
 
 @dataclass(frozen=True)

@@ -21,7 +21,15 @@ Text = Annotated[str, BeforeValidator(_as_text)]
 
 
 class ReadOptions(Schema):
-    """How to read a table, a log or a capture. Each key is also a flag, such as `--time-unit`."""
+    """How to read a table, a log or a capture. Each key is also a flag, such as `--time-unit`.
+
+    Raises:
+        ValueError: pydantic's `ValidationError`, if a key is unknown or invalid.
+
+    Example:
+        >>> ReadOptions(columns={"time": 1, "sequence": 2}, time_unit="us").columns
+        {'time': '1', 'sequence': '2'}
+    """
 
     columns: dict[Text, Text] = {}
     """`{role: column name}`; as a flag, `--column ROLE=NAME`. A log's roles are receiver, pair,

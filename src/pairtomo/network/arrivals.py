@@ -117,7 +117,15 @@ ARRIVAL_LAWS = {
 
 
 class Arrivals(Schema):
-    """The cross traffic that enters the network at a queue. The queue's load sets its mean."""
+    """The cross traffic that enters the network at a queue. The queue's load sets its mean.
+
+    Raises:
+        ValueError: pydantic's `ValidationError`, if a key is unknown or invalid.
+
+    Example:
+        >>> Arrivals(law="batch_poisson", batch_mean=2).shape
+        2.0
+    """
 
     model_config = ConfigDict(serialize_by_alias=True)
 

@@ -23,7 +23,15 @@ NewSeparation = Annotated[Count, Field(le=1000)]
 
 
 class Delay(Schema):
-    """A conditional law of the separation after a link, given the separation before it."""
+    """A random transfer delay, as the law of a pair's separation after it given that before it.
+
+    Raises:
+        ValueError: pydantic's `ValidationError`, if a key is unknown or invalid.
+
+    Example:
+        >>> Delay(change={-1: 1, 1: 1}).moves(3)  # a slot shorter or longer, equally often
+        [((2,), 0.5), ((4,), 0.5)]
+    """
 
     law: Literal["kernel", "light"] = "kernel"
     """`light` is the paper's lightly loaded link; `kernel` is given by `change` and `rows`."""
@@ -85,7 +93,16 @@ class JointTarget(Schema):
 
 
 class Fork(Schema):
-    """A joint law of the separations with which copies of a pair enter the branches of a fork."""
+    """A joint law of the separations with which copies of a pair enter the branches of a fork.
+
+    Raises:
+        ValueError: pydantic's `ValidationError`, if a key is unknown or invalid.
+
+    Example:
+        >>> either = [{"by": [1, 0], "weight": 1}, {"by": [0, 1], "weight": 1}]
+        >>> Fork(branches=["q2", "q3"], change=either).moves(2)
+        [((3, 2), 0.5), ((2, 3), 0.5)]
+    """
 
     branches: tuple[Name, ...]
     """All the queues that come after this one, in the order that `by` and `to` use."""

@@ -7,7 +7,16 @@ from pairtomo.support.schema import Name, Schema
 
 
 class Flow(Schema):
-    """Cross traffic over several links. It has sources of its own, with its first queue's law."""
+    """Cross traffic over several links. It has sources of its own, with its first queue's law.
+
+    Raises:
+        ValueError: pydantic's `ValidationError`, if a key is unknown or invalid.
+
+    Example:
+        >>> flow = Flow(**{"from": "q1", "to": "q3", "load": 0.1})
+        >>> flow.first, flow.last
+        ('q1', 'q3')
+    """
 
     model_config = ConfigDict(serialize_by_alias=True)
 

@@ -73,7 +73,15 @@ def _two_sizes(given: Any) -> Any:
 
 
 class Pair(Schema):
-    """One kind of pair in `probes.pairs`."""
+    """One kind of pair in `probes.pairs`.
+
+    Raises:
+        ValueError: pydantic's `ValidationError`, if a key is unknown or invalid.
+
+    Example:
+        >>> Pair(separation=0, bytes=[125, 1250]).bytes
+        (125, 1250)
+    """
 
     separation: Separation
     """Slots from sending the first probe to sending the second. 0 is back to back."""
@@ -136,7 +144,15 @@ def separation_law(kinds: Iterable[PairKind]) -> dict[float, float]:
 
 
 class Probes(Schema):
-    """The probe plan. Times are in slots of the root queue."""
+    """The probe plan. Times are in slots of the root queue.
+
+    Raises:
+        ValueError: pydantic's `ValidationError`, if a key is unknown or invalid.
+
+    Example:
+        >>> Probes(separation={0: 1, 3: 3}, mean_gap=100, guard=50).mix
+        {0: 0.25, 3: 0.75}
+    """
 
     pairs: PairPlan | None = None
     """Unslotted links, in place of `separation`: a list of the kinds of pair, whose probes may
@@ -223,7 +239,15 @@ class Probes(Schema):
 
 
 class Link(Schema):
-    """Real, unslotted links. One slot is the time that a probe takes to send at `rate`."""
+    """Real, unslotted links. One slot is the time that a probe takes to send at `rate`.
+
+    Raises:
+        ValueError: pydantic's `ValidationError`, if a key is unknown or invalid.
+
+    Example:
+        >>> Link(rate="10 Mbit/s", probe_bytes=1250).rate  # in bit/s
+        10000000.0
+    """
 
     rate: Rate
     """The rate of every queue that has no `rate` of its own, such as `10 Mbit/s`."""

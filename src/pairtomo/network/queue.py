@@ -12,7 +12,15 @@ from pairtomo.support.schema import Count, Name, Positive, Probability, Schema
 
 
 class Queue(Schema):
-    """One link's queue."""
+    """One link's queue.
+
+    Raises:
+        ValueError: pydantic's `ValidationError`, if a key is unknown or invalid.
+
+    Example:
+        >>> Queue(after="q1", load=0.4, arrivals={"law": "on_off"}).arrivals.has_memory
+        True
+    """
 
     after: Name | None = None
     """The queue that feeds this one. The root has none; leaves are observed."""

@@ -31,7 +31,17 @@ SIZE_COLUMNS = ("first_bytes", "second_bytes")
 
 
 class Network(Schema):
-    """What is probed, and how."""
+    """A path or a tree of queues, with its cross traffic and its probe plan.
+
+    Raises:
+        ValueError: pydantic's `ValidationError`, if a key is unknown or invalid, or the queues make
+            no tree. `load_network` raises an `InputError` instead.
+
+    Example:
+        >>> network = Network(queues={"q1": {"load": 0.7}, "q2": {"after": "q1"}})
+        >>> network.leaves, network.queues["q1"].load
+        (('q2',), 0.7)
+    """
 
     queues: Annotated[dict[Name, Queue], Field(min_length=1, max_length=MOST_QUEUES)]
     """The queues, by name. The name `*` gives keys to all of them, and

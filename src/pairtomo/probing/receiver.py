@@ -32,7 +32,12 @@ _ON_REQUEST = "on request"
 
 @dataclass(frozen=True)
 class ReceiveReport:
-    """What a receiver counted."""
+    """What `receive` counted, and why it ended.
+
+    Example:
+        >>> receive("127.0.0.1", "log.csv", duration=200).lost  # doctest: +SKIP
+        0
+    """
 
     probes: int
     """Distinct probes of the run."""
@@ -51,6 +56,7 @@ class ReceiveReport:
     ending: str
     """Why the receiver stopped."""
     warnings: tuple[str, ...]
+    """A message for each fault of the run or of its log."""
     unwritten: int = 0
     """Of `probes`, those whose rows the output did not take."""
 

@@ -23,12 +23,18 @@ _NOTABLE_SHARE = 0.05
 
 @dataclass(frozen=True)
 class SendReport:
-    """How a run went. Times are in seconds."""
+    """How well `send` kept to its schedule. Times are in seconds.
+
+    Example:
+        >>> median, tail = send("net.yaml", "127.0.0.1", pairs=40).lateness  # doctest: +SKIP
+    """
 
     pairs: int
     """The pairs that were sent."""
     pairs_planned: int
+    """The pairs in the schedule. Fewer are sent if the run is stopped."""
     seconds: float
+    """How long the run took."""
     payload_bytes: int
     """The UDP payload of the plan's largest probe."""
     lateness: tuple[float, float]
@@ -38,6 +44,7 @@ class SendReport:
     kernel_times: bool
     """Whether the kernel timed the probes as they left."""
     warnings: tuple[str, ...]
+    """A message for each way in which the run fell short of its plan."""
     payload_sizes: tuple[int, ...] = ()
     """The bytes of each payload in the plan, from the smallest."""
 

@@ -1,5 +1,6 @@
 """The config reference, which `make docs` generates from the models."""
 
+import inspect
 import json
 from typing import Any, Literal, get_args, get_origin
 
@@ -67,7 +68,13 @@ def _meaning(field: FieldInfo) -> str:
     return " ".join(parts)
 
 
+def _summary(schema: type[Schema]) -> str:
+    """Return a schema's docstring up to its errors and example, which concern only Python."""
+    return inspect.cleandoc(schema.__doc__ or "").partition("\n\nRaises:")[0]
+
+
 def config_reference() -> str:
+    """Return the table of methods, and a table of keys for each schema, as Markdown."""
     methods = (
         f"| `{name}` | `{cls.kind}` | [{cls.__name__}](#{cls.__name__.lower()}) |"
         for name in METHODS
@@ -80,5 +87,5 @@ def config_reference() -> str:
             for key, f in schema.model_fields.items()
         )
         table = "\n".join(["| Key | Default | Meaning |", "|---|---|---|", *rows])
-        sections.append(f"## {schema.__name__}\n\n{schema.__doc__}\n\n{table}\n")
+        sections.append(f"## {schema.__name__}\n\n{_summary(schema)}\n\n{table}\n")
     return "\n".join(sections)

@@ -46,7 +46,15 @@ SeedPart = Literal["network", "slots", "warmup", "replicate", "role"]
 
 
 class ProbeDesign(Schema):
-    """Separations and a guard time chosen as `pairtomo design` does, without the true loads."""
+    """Separations and a guard time chosen as `pairtomo design` does, without the true loads.
+
+    Raises:
+        ValueError: pydantic's `ValidationError`, if a key is unknown or invalid.
+
+    Example:
+        >>> ProbeDesign(pilot_share=0.1).load_range
+        (0.1, 0.9)
+    """
 
     load_range: tuple[Load, Load] = (0.1, 0.9)
     """All that the design knows of the loads."""
@@ -55,7 +63,15 @@ class ProbeDesign(Schema):
 
 
 class ScenarioFiles(Schema):
-    """Keys of a scenario that name files, relative to the config file."""
+    """Keys of a scenario that name files, relative to the config file.
+
+    Raises:
+        ValueError: pydantic's `ValidationError`, if a key is unknown or invalid.
+
+    Example:
+        >>> ScenarioFiles(each="captures/*.pcap").each
+        ('captures/*.pcap',)
+    """
 
     network: str | None = None
     """A network file. Keys that the scenario gives itself override the file's."""
@@ -66,7 +82,15 @@ class ScenarioFiles(Schema):
 
 
 class RunResources(Schema):
-    """What one run, trace or training takes. Jobs are sized from it; no result depends on it."""
+    """What one run, trace or training takes. Jobs are sized from it; no result depends on it.
+
+    Raises:
+        ValueError: pydantic's `ValidationError`, if a key is unknown or invalid.
+
+    Example:
+        >>> RunResources(seconds=30, megabytes=2000).seconds
+        30.0
+    """
 
     seconds: Positive | None = None
     """CPU time. For your own method, the default is 0.1 and 1 more per million pairs."""
@@ -138,7 +162,15 @@ class Target(Schema):
 
 
 class EstimatorKeys(Schema):
-    """Keys of any estimator in a campaign, beside those of its method."""
+    """Keys of any estimator in a campaign, beside those of its method.
+
+    Raises:
+        ValueError: pydantic's `ValidationError`, if a key is unknown or invalid.
+
+    Example:
+        >>> EstimatorKeys(assume={"queues.q2.fixed": True}, timeout=60).timeout
+        60.0
+    """
 
     assume: dict[str, Any] | None = None
     """`{dotted.key: value}`: what the estimator is told of the network, where that is not the
@@ -157,7 +189,16 @@ class EstimatorKeys(Schema):
 
 
 class Scenario(Network):
-    """A network, and where its pairs come from."""
+    """A network, and where its pairs come from.
+
+    Raises:
+        ValueError: pydantic's `ValidationError`, if a key is unknown or invalid.
+
+    Example:
+        >>> scenario = Scenario(queues={"q1": {"load": 0.7}}, slots="2e6")
+        >>> scenario.slots, scenario.network.leaves
+        (2000000, ('q1',))
+    """
 
     other_keys = ("sweep", "sample", "network", "each", "topology")
 
@@ -192,7 +233,16 @@ class Scenario(Network):
 
 
 class Campaign(Schema):
-    """Every scenario crossed with every estimator, with replicates."""
+    """Every scenario crossed with every estimator, with replicates.
+
+    Raises:
+        ValueError: pydantic's `ValidationError`, if a key is unknown or invalid.
+
+    Example:
+        >>> path = {"topology": {"path": 2}, "queues": {"*": {"load": 0.5}}}
+        >>> Campaign(scenarios={"path": path}, estimators={"fit": {"method": "fit"}}).replicates
+        4
+    """
 
     scenarios: Annotated[dict[Name, Sweepable], Field(min_length=1)]
     """By name: the keys of [Scenario](#scenario), [ScenarioFiles](#scenariofiles) and
@@ -244,7 +294,15 @@ class Campaign(Schema):
 
 
 class Jobs(Schema):
-    """How small cases are batched into jobs. No result depends on it."""
+    """How small cases are batched into jobs. No result depends on it.
+
+    Raises:
+        ValueError: pydantic's `ValidationError`, if a key is unknown or invalid.
+
+    Example:
+        >>> Jobs(seconds=600).most
+        100
+    """
 
     threads: Count = 2
     """The most cores that one job uses."""
@@ -255,7 +313,15 @@ class Jobs(Schema):
 
 
 class RunSettings(Schema):
-    """What all the campaigns of a config share."""
+    """What all the campaigns of a config share.
+
+    Raises:
+        ValueError: pydantic's `ValidationError`, if a key is unknown or invalid.
+
+    Example:
+        >>> RunSettings(seed=1, jobs={"threads": 4}).jobs.threads
+        4
+    """
 
     seed: Natural = 20091118
     """The master seed. A case's seed follows from it and the case alone."""

@@ -8,7 +8,15 @@ from pairtomo.support.schema import Count, Name, Positive, Probability, Schema
 
 
 class Scoring(Schema):
-    """How a run is scored, and what is kept of it."""
+    """How a run is scored, and what is kept of it.
+
+    Raises:
+        ValueError: pydantic's `ValidationError`, if a key is unknown or invalid.
+
+    Example:
+        >>> Scoring(metrics={"worst": "my.py:worst"}, choose_by="worst").burn_in
+        0.1
+    """
 
     burn_in: Annotated[Probability, Field(lt=1)] = 0.1
     """The first share of a run, which the tracking error leaves out."""

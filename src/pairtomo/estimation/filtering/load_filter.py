@@ -92,6 +92,13 @@ class Belief:
         estimate: The posterior mean. A load is a share of its link's capacity.
         low: The lower end of the 95% band.
         high: The upper end of the 95% band.
+
+    Example:
+        >>> from pairtomo import Network, simulate
+        >>> network = Network.path([0.6])
+        >>> belief = LoadFilter(network).update(simulate(network, 200_000, seed=1))
+        >>> belief.low["q1"] < belief.estimate["q1"] < belief.high["q1"]
+        True
     """
 
     estimate: dict[str, float]

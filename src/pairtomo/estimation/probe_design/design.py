@@ -52,9 +52,15 @@ keeps most randomness."""
 
 @dataclass(frozen=True)
 class ProbePlan:
-    """A probe plan, and what to expect of it in the worst of the cases considered."""
+    """A probe plan, and what to expect of it in the worst of the cases considered.
+
+    Example:
+        >>> design(Network.path([0.5], mean_gap=10)).best.probes["mean_gap"]
+        10.0
+    """
 
     probes: dict[str, Any]
+    """The keys of a network's `probes`, with times in slots."""
     stderr: dict[str, float]
     """The Cramér-Rao bound on each unknown."""
     mirror_risk: float

@@ -28,7 +28,7 @@ _HOST_TAIL = 3
 """A host delays a few idle probes by this many times the usual spread, so the cut is set wider."""
 _HOST_SECONDS = 60e-6
 """In seconds: the least cut for a host's timestamps. On an idle Linux testbed, 95% of the delays
-lie within 36 us."""
+lie within about 40 us."""
 _WIDEST_WITH_TAIL = 0.12
 """In slots. A wider cut would cost more by taking in true waits than it gains."""
 _MOST_REORDERED = 0.02
