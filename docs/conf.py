@@ -17,6 +17,8 @@ html_theme = "furo"
 html_math_renderer = "mathml"
 html_show_copyright = False
 html_additional_pages = {"index": "redirect.html"}
+html_static_path = ["_static"]
+html_css_files = ["manual.css"]
 templates_path = ["_templates"]
 highlight_language = "text"
 
