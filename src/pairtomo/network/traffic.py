@@ -11,6 +11,7 @@ from pairtomo.network.schedule import knots_of, load_at
 from pairtomo.support.errors import InputError
 
 _ROUNDING = 1e-9
+"""The slack in a sum of loads or of shares, which floating point can put just beyond its bound."""
 
 
 class QueueTree(Protocol):

@@ -9,6 +9,7 @@ from pairtomo.support.arrays import Floats, Ints
 from pairtomo.support.compiling import compiled
 
 _MIDPOINTS = (np.arange(200) + 0.5) / 200
+"""The points of the midpoint rule that averages a schedule over the time after the last probe."""
 
 
 @compiled

@@ -16,7 +16,8 @@ SCENARIO = "scenario"
 def compared_keys(campaign: Campaign, swept: Sequence[SweptKey]) -> list[str]:
     """Return the columns of the keys in `compare`, and of those that vary together with them."""
     known = list(dict.fromkeys(key.label for key in swept if not key.is_sampled and key.size > 1))
-    known += [SCENARIO] * (len(campaign.scenarios) > 1)
+    if len(campaign.scenarios) > 1:
+        known.append(SCENARIO)
     named = [key if key in known else setting_label(key, False) for key in campaign.compare]
     for key in (key for key in named if key not in known):
         choice = f"use: {', '.join(known)}" if known else "sweep one, or add a scenario"

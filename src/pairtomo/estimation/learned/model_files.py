@@ -20,6 +20,7 @@ from pairtomo.support.errors import InputError
 from pairtomo.support.storage import read_dataset, write_dataset
 
 _FORMAT_VERSION = 3
+"""The first version of the file formats that has models."""
 
 
 def write_models(models: Sequence[RouteModel], path: PathLike) -> None:

@@ -62,6 +62,7 @@ PRIOR: Keys = {
 }
 FAMILIES = tuple(PRIOR["families"])
 _ETHERNET_BYTES = 1500
+"""Ethernet's MTU, which is the size of most packets of a bulk transfer."""
 _HEADER_BYTES = 40
 """The smallest cross packet, a bare TCP acknowledgement."""
 _MOST_PACKETS_A_LINK = 3e6

@@ -10,6 +10,7 @@ from pairtomo.measurements.observations import Observations
 from pairtomo.support.arrays import Floats, Ints
 
 OTHER_KIND = -1
+"""Marks a pair whose sizes or separation match none of the route's kinds."""
 _SEPARATION_ERROR = 0.15
 """A pair is left out if its separation is off the plan by more than this, in transmissions. The
 prior has senders that are late by up to 0.1."""

@@ -22,8 +22,9 @@ _STRIDES = (1, 1, 2, 3, 6, 12)
 _LEAST_MARGIN = 1.5
 """A stride is used if it leaves this many times LEAST_COUNT, as the count of a kind varies."""
 _CHECK_SEED = 1
+"""The seed of the fixed runs of `check_summaries`. A change would outdate the shipped models."""
 _CHECK_RUNS = 16
-"""The fixed runs of `check_summaries`. With this seed, they hold every family of traffic."""
+"""The count of those runs. With that seed, they hold every family of traffic."""
 _CHECK_PAIRS = 500
 """The pairs in each of those runs. They are few, so that rounding errors cannot grow."""
 

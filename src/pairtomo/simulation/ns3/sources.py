@@ -11,6 +11,7 @@ from pairtomo.network.traffic import entering_load
 from pairtomo.support.errors import InputError, errors_in
 
 _ROUNDING = 1e-9
+"""A difference of loads this near 0 is floating-point error, and counts as 0."""
 
 
 @dataclass(frozen=True)
