@@ -58,6 +58,10 @@ def test_links_too_fast_to_time_get_a_warning():
     assert not list(speed_warnings(chain({}, link=LINK)))
     (warning,) = speed_warnings(chain({}, {"rate": "1 Gbit/s"}, link=LINK))
     assert warning.startswith("q2 sends a probe in 10 us")
+    # The manual's limit: the intervals hold on the testbed at 25 Mbit/s, and miss at 50.
+    assert not list(speed_warnings(chain({}, {"rate": "25 Mbit/s"}, link=LINK)))
+    (warning,) = speed_warnings(chain({}, {"rate": "50 Mbit/s"}, link=LINK))
+    assert "which at this size is 25 Mbit/s" in warning
 
 
 @pytest.mark.parametrize(

@@ -16,9 +16,9 @@ from pairtomo.support.schema import Count, Positive, checked
 HIGHEST_SHARE = 0.05
 """The most of the slowest link's rate that probes may take on average, unless the user allows more.
 Probes add to the load that they measure, and delay other people's traffic."""
-SHORTEST_PROBE_SECONDS = 200e-6
-"""The shortest transmission of a probe for which software timestamps are accurate enough. It is 50
-Mbit/s at 1,250 bytes; at twice that rate, the intervals in `make validate-live` missed."""
+SHORTEST_PROBE_SECONDS = 400e-6
+"""The shortest transmission of a probe at which the intervals in `make validate-live` hold. It is
+25 Mbit/s at 1,250 bytes; at twice that rate, they miss."""
 _LONGEST_RUN_SECONDS = 30 * 86_400
 """The longest run. The time that is left must fit the payload's 32 bits of milliseconds."""
 
@@ -71,8 +71,9 @@ def speed_warnings(network: Network) -> Iterator[str]:
     seconds = link.slot_seconds * network.probe_slots(fastest)
     if seconds < SHORTEST_PROBE_SECONDS * (1 - 1e-9):
         yield (
-            f"{fastest} sends a probe in {duration_text(seconds)}, and hosts keep time well enough "
-            f"only down to {duration_text(SHORTEST_PROBE_SECONDS)}, which at this size is "
+            f"{fastest} sends a probe in {duration_text(seconds)}, and software timestamps are "
+            f"known to be accurate enough only down to {duration_text(SHORTEST_PROBE_SECONDS)}, "
+            "which at this size is "
             f"{8e-6 * link.probe_bytes / SHORTEST_PROBE_SECONDS:.3g} Mbit/s; the loads may be "
             "wrong. Use larger probes. A link that is over ten times as fast as the rest may be "
             "left out of the network file, which costs precision if it is busy"
